@@ -1,0 +1,1 @@
+"""Speed beside fairly tuned peers. Run `python -m benchmarks` from the checkout."""

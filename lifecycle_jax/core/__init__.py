@@ -1,0 +1,1 @@
+"""The household problem: parameters, checks, the closed form, the borrowing limit, batches."""

@@ -1,0 +1,118 @@
+"""Turning users' inputs into float arrays, and checking them against their domains."""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .errors import ParameterError
+
+Numbers: TypeAlias = Any
+"""A number, a list, a NumPy or JAX array, or a pandas column."""
+
+
+class Domain(NamedTuple):
+    """An interval. `ends` says which ends belong to it, as in "[)". NaN is in no domain."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    ends: str = "()"
+
+    def holds(self, x: Any) -> Bool[Array, "..."]:
+        """Whether each element of a NumPy or JAX array lies in the interval."""
+        above = x >= self.low if self.ends[0] == "[" else x > self.low
+        below = x <= self.high if self.ends[1] == "]" else x < self.high
+        return above & below
+
+    def __str__(self) -> str:
+        above = f"{'>=' if self.ends[0] == '[' else '>'} {self.low:g}"
+        below = f"{'<=' if self.ends[1] == ']' else '<'} {self.high:g}"
+        if math.isinf(self.low) and math.isinf(self.high):
+            return "finite" if self.ends == "()" else "finite or -inf"
+        if math.isinf(self.high):
+            return f"finite and {above}"
+        if math.isinf(self.low):
+            return f"finite and {below}"
+        return f"{above} and {below}"
+
+
+FINITE = Domain()
+POSITIVE = Domain(0)
+NONNEGATIVE = Domain(0, ends="[)")
+SHARE = Domain(0, 1, "[]")
+SHARE_BELOW_ONE = Domain(0, 1, "[)")
+GROWTH_RATE = Domain(-1)
+TAX_RATE = Domain(high=1)
+FLOOR = Domain(ends="[)")
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is under a JAX transformation, so that its value cannot raise."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def as_floats(name: str, value: Numbers) -> Float[Array, "..."]:
+    """`value` as a JAX float array. Python numbers stay weakly typed, so arrays set precision."""
+    if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jnp.floating):
+        return value
+    if type(value) in (int, float):
+        return jnp.asarray(float(value))
+    try:
+        if is_traced(value):
+            array = jnp.asarray(value)
+        else:
+            array = np.asarray(value)
+            if array.dtype == object and not any(isinstance(x, str | None) for x in array.flat):
+                array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ParameterError(f"{name} is not an array of numbers: {error}", field=name) from None
+    if jnp.issubdtype(array.dtype, jnp.floating):
+        return jnp.asarray(
+            array, jnp.promote_types(array.dtype, "float32") if array.itemsize < 4 else None
+        )
+    if array.dtype.kind in "iub":
+        return jnp.asarray(array, dtype=float)
+    raise ParameterError(f"{name} must hold real numbers, but it is {value!r:.80}.", field=name)
+
+
+def name_period(index: int, first_age: int | None) -> str:
+    """How messages name the period at `index`: "period 3", or "age 23 (period 3)"."""
+    period = f"period {index + 1}"
+    return period if first_age is None else f"age {first_age + index} ({period})"
+
+
+def require(
+    name: str,
+    value: Numbers,
+    domain: Domain,
+    *,
+    by_period: bool = False,
+    first_age: int | None = None,
+    where: Any = True,
+    hint: str = "",
+) -> Float[Array, "..."]:
+    """`value` as floats, checked against `domain` wherever `where` holds.
+
+    A known value outside the domain raises `ParameterError`, which names the period or age if
+    the last axis is `by_period`. A traced one cannot raise, and becomes NaN instead.
+    """
+    array = as_floats(name, value)
+    if is_traced((array, where)):
+        return jnp.where(domain.holds(array) | jnp.logical_not(where), array, jnp.nan)
+    values, checked = np.broadcast_arrays(np.asarray(array), np.asarray(where))
+    bad = np.argwhere(checked & ~domain.holds(values))
+    if not len(bad):
+        return array
+    index = [int(i) for i in bad[0]]
+    found = float(values[tuple(index)])
+    place, period = "", None
+    if by_period and array.ndim:
+        period = index.pop() + 1
+        place = f" at {name_period(period - 1, first_age)}"
+    if array.ndim and index:
+        place += f" at index {', '.join(map(str, index))}"
+    message = f"{name} is {found:.10g}{place}, but must be {domain}. {hint}".rstrip()
+    raise ParameterError(message, field=name, period=period, value=found)

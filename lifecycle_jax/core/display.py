@@ -1,0 +1,76 @@
+"""How results show themselves in a terminal and a notebook, with no table library."""
+
+import abc
+import html
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+_EDGE_ROWS = 12  # a long table shows this many rows at each end
+
+
+class Table(NamedTuple):
+    """A result as named columns of equal length. The first column labels the rows."""
+
+    title: str
+    columns: Mapping[str, Any]
+    notes: Sequence[str] = ()
+
+    def cells(self, edge: int | None = None) -> list[list[str]]:
+        """The header and the rows as text; with `edge`, only that many rows at each end."""
+        columns = [np.asarray(column) for column in self.columns.values()]
+        rows: list[int | None] = list(range(len(columns[0])))
+        if edge is not None and len(rows) > 2 * edge + 1:
+            rows = [*rows[:edge], None, *rows[-edge:]]
+        body = [["..." if i is None else _format(c[i]) for c in columns] for i in rows]
+        return [list(self.columns), *body]
+
+    def text(self, edge: int | None = None) -> str:
+        """The table in aligned plain text."""
+        cells = self.cells(edge)
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in cells]
+        return "\n".join([self.title, *lines, *self.notes])
+
+    def html(self, edge: int | None = None) -> str:
+        """The table in HTML, with all of its text escaped."""
+
+        def tags(tag: str, texts: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        header, *rows = self.cells(edge)
+        body = "".join(f"<tr>{tags('td', row)}</tr>" for row in rows)
+        head = f"{tags('caption', [self.title])}<thead><tr>{tags('th', header)}</tr></thead>"
+        return f"<table>{head}<tbody>{body}</tbody></table>{tags('p', self.notes)}"
+
+
+class Result(eqx.Module):
+    """A frozen result that prints as its `table()`."""
+
+    @abc.abstractmethod
+    def table(self) -> Table:
+        """The result as named columns. Raises `ValueError` if it has too many axes for that."""
+
+    def _shown(self) -> Table | None:
+        leaves = jax.tree.leaves(self)
+        if any(isinstance(x, jax.core.Tracer) or not eqx.is_array(x) for x in leaves):
+            return None
+        try:
+            return self.table()
+        except ValueError:
+            return None
+
+    def __repr__(self) -> str:
+        table = self._shown()
+        return eqx.tree_pformat(self) if table is None else table.text(_EDGE_ROWS)
+
+    def _repr_html_(self) -> str | None:
+        table = self._shown()
+        return None if table is None else table.html(_EDGE_ROWS)
+
+
+def _format(value: Any) -> str:
+    return f"{value + 0.0:.6g}" if isinstance(value, float | np.floating) else str(value)

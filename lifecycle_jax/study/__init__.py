@@ -1,0 +1,1 @@
+"""Study files, tables, reports and plots: all reading and writing."""
