@@ -1,0 +1,161 @@
+"""`calibrate`: the checks on the host, and the compiled search."""
+
+import dataclasses
+import numbers
+import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, PyTree
+
+from ..core.checks import SHARE_BELOW_ONE, Numbers, is_traced, require
+from ..core.errors import NoSolutionError, ParameterError
+from .diagnosis import CalibrationWarning, FitStatus
+from .fit import Fit
+from .inference import conclude
+from .inputs import Bounds, Start, pose
+from .loop import RUNNING, Search, advance, begin
+from .problem import Problem
+
+Progress = Callable[[int, float], object]
+
+
+def calibrate(
+    moments: Callable[..., PyTree],
+    start: Start | Sequence[Start],
+    targets: PyTree,
+    se: PyTree | None = None,
+    cov: Numbers | None = None,
+    bounds: Bounds | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    *,
+    args: Any = None,
+    max_steps: int | None = None,
+    tolerance: float = 1e-14,
+    progress: bool | Progress = False,
+) -> Fit:
+    """Find the parameters theta that minimize sum(((moments(theta) - targets) / se) ** 2).
+
+    The search is one compiled optax loop, and works under `jit` and `vmap`. There, bad inputs
+    give a `status` and NaN in place of an error, and `Fit.warnings` are not issued.
+
+    Args:
+        moments: A JAX function from a dict like `start` to an array or pytree like `targets`.
+            It may be an Equinox module or a `jax.tree_util.Partial` that holds arrays.
+        start: A first value, number or array, for each free parameter. A list of such dicts is
+            run as one batch, and gives the best fit.
+        targets: The values to match.
+        se: The targets' standard errors: like `targets`, or one number. With neither `se` nor
+            `cov`, targets count equally, and their error is estimated from the misses.
+        cov: The (m, m) covariance of the targets, in the order of `jax.tree.leaves`, which sorts
+            a dict's keys. Its inverse weighs the misses, unless `se` is given to do so.
+        bounds: `{name: (low, high)}`. A side that is None stays as it was: the edge of the domain
+            for a name that the library knows, such as gamma, and else open.
+        optimizer: Any optax optimizer, in place of Levenberg-Marquardt. It moves the logarithms
+            of the parameters that are known to be positive, and the others as they are.
+        args: Data for `moments(theta, args)`. New values of its floats and arrays reuse the
+            compiled program.
+        max_steps: By default 300, or 10,000 with an `optimizer`.
+        tolerance: Stop once a Gauss-Newton step would lower the loss by less than this share.
+        progress: True to report on standard error, or a function of the step and the best loss.
+
+    Example:
+        >>> def moments(theta):
+        ...     return theta["level"] * jnp.arange(1, 4) ** theta["power"]
+        >>> fit = calibrate(moments, {"level": 1, "power": 1}, targets=[2, 8, 18], se=0.1)
+        >>> round(float(fit.estimate["power"]), 4)
+        2.0
+    """
+    several = isinstance(start, list | tuple) and len(start) > 0 and hasattr(start[0], "keys")
+    starts: Any = start if several else [start]
+    problem, rows = pose(moments, starts, targets, se, cov, bounds, args)
+    search = plan_search(optimizer, max_steps, tolerance)
+    if progress and not is_traced((problem, rows)):
+        fit = _fit_in_chunks(problem, search, rows[0], progress)
+    else:
+        fit = fit_once(problem, search, rows[0])
+    return fit if is_traced(fit) else deliver(problem, rows[0], fit)
+
+
+def plan_search(optimizer: Any, max_steps: int | None, tolerance: float) -> Search:
+    """The settings of the search, checked."""
+    if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
+        raise ParameterError(
+            "optimizer must be an optax optimizer, such as optax.adam(0.05), or None for the "
+            f"default, but it is {optimizer!r:.80}.",
+            field="optimizer",
+        )
+    if max_steps is None:
+        max_steps = 300 if optimizer is None else 10_000
+    if not isinstance(max_steps, numbers.Integral) or max_steps < 0:
+        message = f"max_steps is {max_steps!r}, but must be a Python integer, 0 or more."
+        raise ParameterError(message, field="max_steps")
+    return Search(optimizer, int(max_steps), require("tolerance", tolerance, SHARE_BELOW_ONE))
+
+
+@eqx.filter_jit
+def fit_once(problem: Problem, search: Search, start: Float[Array, " n"]) -> Fit:
+    """The whole calibration from one start."""
+    state = advance(problem, search, begin(problem, search, start), search.max_steps)
+    return conclude(problem, start, state)
+
+
+def _fit_in_chunks(
+    problem: Problem, search: Search, start: Float[Array, " n"], progress: bool | Progress
+) -> Fit:
+    """The same steps, in chunks between which the host reports, so the loop needs no callback."""
+    report = progress if callable(progress) else _print_progress
+    state = eqx.filter_jit(begin)(problem, search, start)
+    until, chunk = 0, 1
+    while int(state.status) == RUNNING:
+        began = time.perf_counter()
+        state = eqx.filter_jit(advance)(problem, search, state, np.int32(until))
+        report(int(state.steps), float(state.best.loss.value))
+        # Processes must make the same calls, so only a lone one may go by its clock.
+        if jax.process_count() == 1 and time.perf_counter() - began < 0.25:
+            chunk *= 2
+        until += chunk
+    return eqx.filter_jit(conclude)(problem, start, state)
+
+
+def _print_progress(step: int, loss: float) -> None:
+    print(f"step {step}: loss {loss:.8g}", file=sys.stderr, flush=True)
+
+
+def deliver(problem: Problem, start: Float[Array, " n"], fit: Fit) -> Fit:
+    """Raise or warn about a fit whose values are known, and cut its history to length."""
+    if int(fit.status) == FitStatus.INFEASIBLE_START:
+        _explain_start(problem, start)
+    for warning in fit.warnings:
+        warnings.warn(warning, CalibrationWarning, stacklevel=3)
+    history = jax.device_put(np.asarray(fit.history)[: int(fit.steps) + 1])
+    estimate, se = ({k: x[k] for k in problem.layout.names} for x in (fit.estimate, fit.se))
+    return dataclasses.replace(fit, estimate=estimate, se=se, history=history)
+
+
+def _explain_start(problem: Problem, start: Float[Array, " n"]) -> None:
+    """Raise for a start that has no finite loss. Outside `jit`, the model may itself say why."""
+    theta = problem.layout.unflatten(jnp.asarray(start))
+    shown = ", ".join(
+        f"{k} = {np.array2string(np.asarray(x), threshold=6)}" for k, x in theta.items()
+    )
+    opening = f"The search cannot start from {shown}"
+    try:
+        outputs = problem.model.moments(theta, *problem.model.args)
+    except ParameterError as error:
+        where = {"field": error.field, "period": error.period, "value": error.value}
+        raise NoSolutionError(f"{opening}: {error}", **where) from error
+    reason = "the moments are finite there, but their derivatives or the loss are not"
+    for path, leaf in jax.tree.leaves_with_path(outputs):
+        if len(bad := np.argwhere(~np.isfinite(leaf))):
+            label = f"moments{jax.tree_util.keystr(path)}{bad[0].tolist() or ''}"
+            reason = f"{label} is {np.asarray(leaf)[tuple(bad[0])]} there"
+            break
+    raise NoSolutionError(f"{opening}: {reason}. Try another start.", field="start")

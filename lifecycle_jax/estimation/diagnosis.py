@@ -1,0 +1,105 @@
+"""How a search can end, what can be wrong with an estimate, and the words for both."""
+
+import enum
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool
+
+
+class CalibrationWarning(UserWarning):
+    """A fit has not converged, or its estimates should not be taken at face value."""
+
+
+class FitStatus(enum.IntEnum):
+    """Why the search ended. `Fit.status` holds one of these as an integer array."""
+
+    CONVERGED = 0
+    OUT_OF_STEPS = 1
+    STALLED = 2
+    FLAT = 3
+    INFEASIBLE_START = 4
+    INVALID_INPUT = 5
+
+
+_ENDINGS = {
+    FitStatus.OUT_OF_STEPS: (
+        "it used all of its {steps} steps. Raise max_steps, or start again from this estimate."
+    ),
+    FitStatus.STALLED: (
+        "after {steps} steps the loss still slopes, yet no step lowers it. The moments may jump, "
+        "be noisy or be NaN just beyond this point. Set bounds, or try another start."
+    ),
+    FitStatus.FLAT: "no target responds to any parameter here. Try another start.",
+    FitStatus.INFEASIBLE_START: (
+        "the moments or their derivatives are not finite at the start. Try another start."
+    ),
+    FitStatus.INVALID_INPUT: (
+        "a target is not finite, se is not positive, cov is not positive definite, or the start is "
+        "out of bounds. Call calibrate outside jit and vmap to be told which."
+    ),
+}
+
+
+class Flags(NamedTuple):
+    """What is wrong with each element of the flattened estimate."""
+
+    on_bound: Bool[Array, " n"]
+    no_effect: Bool[Array, " n"]
+    confounded: Bool[Array, " n"]
+    """The other parameters can undo its effect on the targets."""
+    ran_off: Bool[Array, " n"]
+    imprecise: Bool[Array, " n"]
+    """It must be positive, and is smaller than its standard error."""
+    starts_disagree: Bool[Array, " n"]
+
+
+_ADVICE = {
+    "on_bound": (
+        "On a bound: {values}. The fit would improve beyond it. An estimate on a bound has no "
+        "standard error, and those of the others take it as fixed."
+    ),
+    "no_effect": (
+        "No target responds to {names} at the estimate, so the value means nothing. Fix it, or add "
+        "a target that depends on it."
+    ),
+    "confounded": (
+        "The targets cannot tell {names} apart: other combinations fit about as well. Fix one of "
+        "them, or add a target that separates them."
+    ),
+    "ran_off": (
+        "The estimate ran off, orders of magnitude from its start: {values}. The model may be "
+        "unable to match the targets at any sensible value. Check the fixed parameters and the "
+        "units of the targets, or set bounds."
+    ),
+    "imprecise": (
+        "The targets do not pin down {names}: the standard error is larger than the estimate "
+        "({values}). Fix it, or add a target that depends on it."
+    ),
+    "starts_disagree": (
+        "The starts disagree on {names}: they ended at different points, and this is the one with "
+        "the lowest loss. See `runs` for the others, and try more starts."
+    ),
+}
+
+
+def explain(
+    status: int, steps: int, flags: Flags, labels: Sequence[str], estimate: np.ndarray
+) -> list[str]:
+    """A sentence or two for each thing that is wrong with one fit."""
+    found = []
+    if status != FitStatus.CONVERGED:
+        reason = _ENDINGS[FitStatus(status)].format(steps=steps)
+        found.append(f"The search for {_list(labels)} did not converge: {reason}")
+    for name, advice in _ADVICE.items():
+        if len(flagged := np.flatnonzero(getattr(flags, name))):
+            names = _list([labels[i] for i in flagged])
+            values = _list([f"{labels[i]} = {estimate[i]:.4g}" for i in flagged])
+            found.append(advice.format(names=names, values=values))
+    return found
+
+
+def _list(words: Sequence[str], most: int = 8) -> str:
+    *others, last = words if len(words) <= most else [*words[:most], f"{len(words) - most} more"]
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,0 +1,132 @@
+"""The result of a calibration."""
+
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.scipy.special import gammaincc
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from ..core.checks import Domain, is_traced, require
+from ..core.display import Result, Table
+from .diagnosis import Flags, explain
+from .problem import Layout
+
+
+class JTest(NamedTuple):
+    """The test of overidentifying restrictions: could the misses be sampling error alone?
+
+    If so, `statistic` is chi-squared with `dof` degrees of freedom. It is NaN without `se` or
+    `cov`, and where no target is left over to test with.
+    """
+
+    statistic: Float[Array, ""]
+    dof: Int[Array, ""]
+
+    @property
+    def p_value(self) -> Float[Array, ""]:
+        """The chance of a statistic this large if the model is true."""
+        return _chi_squared_tail(self.statistic, self.dof)
+
+
+@jax.jit
+def _chi_squared_tail(statistic: Array, dof: Array) -> Array:
+    return gammaincc(dof.astype(statistic.dtype) / 2, statistic / 2)
+
+
+class Fit(Result):
+    """Estimates, their precision, and how the search went. Under `vmap`, all gain a first axis."""
+
+    estimate: dict[str, Float[Array, "..."]]
+    se: dict[str, Float[Array, "..."]]
+    """Sandwich standard errors: NaN on a bound, and inf where the targets say nothing."""
+    loss: Float[Array, ""]
+    """The sum of squared standardized misses."""
+    converged: Bool[Array, ""]
+    status: Int[Array, ""]
+    """A `FitStatus`."""
+    steps: Int[Array, ""]
+    history: Float[Array, " steps+1"]
+    """The loss at the start and after each step. Under a JAX transformation it has
+    `max_steps + 1` entries, and those after the last step repeat `loss`."""
+    fitted: PyTree
+    """The moments at the estimate."""
+    covariance: Float[Array, "n n"]
+    """Of the estimates, in the order of `names`."""
+    sensitivity: dict[str, PyTree]
+    """d estimate / d target, by parameter and then in the structure of the targets."""
+    j_test: JTest
+    flags: Flags
+    """The arrays behind `warnings`, in the order of `names`."""
+    runs: "Fit | None"
+    """With several starts, the fit from each, along a first axis."""
+    _layout: Layout = eqx.field(static=True)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A name for each element of the free parameters, in the order of `start`."""
+        return self._layout.labels()
+
+    def interval(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
+        """The ends of each confidence interval: the estimate, give or take a multiple of `se`."""
+        width = _normal_width(level)
+        return {
+            k: (x - width * self.se[k], x + width * self.se[k]) for k, x in self.estimate.items()
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong with the fit, in plain words. In a batch, each names its row."""
+        if is_traced(self):
+            raise ValueError("A traced fit has no words yet: return it first, or use its `flags`.")
+        status, steps, flags = jax.device_get((self.status, self.steps, self.flags))
+        estimate, names = self._flat(self.estimate), self.names
+        found = []
+        for row in np.ndindex(status.shape):
+            own = Flags(*(flag[row] for flag in flags))
+            prefix = f"Fit {', '.join(map(str, row))}: " if row else ""
+            found += [
+                prefix + w for w in explain(status[row], steps[row], own, names, estimate[row])
+            ]
+        return found
+
+    def table(self) -> Table:
+        """The estimates with their 95% intervals; the J-test and warnings are its notes."""
+        if self.loss.ndim:
+            raise ValueError("A batch of fits has no table: take a row with jax.tree.map.")
+        estimate, se = self._flat(self.estimate), self._flat(self.se)
+        margin = _normal_width(0.95) * se
+        columns = {"parameter": self.names, "estimate": estimate, "se": se}
+        columns |= {"95% low": estimate - margin, "95% high": estimate + margin}
+        ending = "converged in" if self.converged else "NOT converged after"
+        title = f"Fit: {ending} {int(self.steps)} steps, loss {float(self.loss):.8g}"
+        return Table(title, columns, [*self._verdict(), *(f"Warning: {w}" for w in self.warnings)])
+
+    def _verdict(self) -> list[str]:
+        statistic, dof = float(self.j_test.statistic), int(self.j_test.dof)
+        if np.isnan(statistic) or not self.converged:
+            return []
+        p = float(self.j_test.p_value)
+        verdict = "It does not reject the model at the 5% level."
+        if p < 0.05:
+            verdict = "It rejects the model: the misses are too large to be sampling error."
+        return [f"J-test: {statistic:.6g} on {dof} degrees of freedom, p = {p:.2g}. {verdict}"]
+
+    def _flat(self, by_name: dict[str, Any]) -> np.ndarray:
+        shape = (*self.loss.shape, -1)
+        return np.concatenate(
+            [np.asarray(by_name[k]).reshape(shape) for k in self._layout.names], -1
+        )
+
+
+def tail_share(level: float) -> float:
+    """The probability that an interval of this level leaves out on each side."""
+    if not 0 < level < 1:
+        require("level", level, Domain(0, 1), hint="For a 95% interval, pass 0.95.")
+    return (1 - level) / 2
+
+
+def _normal_width(level: float) -> float:
+    return -NormalDist().inv_cdf(tail_share(level))

@@ -1,0 +1,104 @@
+"""From the end of a search to a `Fit`: standard errors, sensitivity, the J-test and flags.
+
+With G the Jacobian of the moments, W the weights of the loss and C the targets' covariance,
+
+    sensitivity = (G' W G)^-1 G' W          (Andrews, Gentzkow and Shapiro, 2017)
+    covariance  = sensitivity C sensitivity'
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Bool, Float
+
+from .diagnosis import FitStatus, Flags
+from .fit import Fit, JTest
+from .loop import State
+from .problem import Evaluation, Problem
+from .quadratic import gram, invert, ridge, times
+
+_FAR = 1e4  # times its start, or that much smaller, is far for an estimate to have gone
+_CONFOUNDED = 1e6  # a variance this many times what it would be with the others known
+_UNIDENTIFIED = 1e11  # likewise, but beyond what can be computed
+
+
+def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
+    """The fit at the best point of a search. It evaluates the model no further."""
+    best, box, pinned = state.best, problem.box, state.pinned
+    found = jnp.isfinite(best.loss.value)
+    converged = state.status == int(FitStatus.CONVERGED)
+    loss = jnp.where(found, best.loss.value, jnp.nan)
+    theta = jnp.where(found, box.decode(best.loss.point), jnp.nan)
+
+    information = best.loss.curvature / 2
+    inverse = invert(information, ~pinned)
+    inflation = jnp.diagonal(inverse) * jnp.diagonal(information)
+    no_effect = found & (jnp.diagonal(information) == 0)
+    singular = min(_UNIDENTIFIED, 0.03 / ridge(inverse))
+    unidentified = no_effect | (inflation > singular)
+    # Each direction that the targets cannot see adds about 1 to this sum, and the others about 0.
+    unseen = jnp.sum(jnp.minimum(inflation * ridge(inverse), 1))
+    rank = jnp.sum(~pinned & ~no_effect) - jnp.maximum(
+        jnp.round(unseen), jnp.any(inflation > singular)
+    )
+    dof = len(problem.targets) - rank.astype(jnp.int32)
+
+    # d z / d (standardized targets); then d z / d targets.
+    response = jnp.matmul(inverse, best.slopes, precision="highest")
+    sensitivity = jax.vmap(lambda row: jax.linear_transpose(problem.whiten, row)(row)[0])(response)
+    if problem.cov_root is not None:
+        covariance = gram(jnp.matmul(sensitivity, problem.cov_root, precision="highest"))
+    elif problem.has_errors:
+        covariance = gram(response)
+    else:
+        covariance = gram(response) * jnp.where(dof > 0, loss / dof, jnp.nan)
+
+    slope = jnp.where(pinned | unidentified | ~found, jnp.nan, box.slope(theta))
+    se = jnp.where(unidentified, jnp.inf, slope * jnp.sqrt(jnp.diagonal(covariance)))
+    imprecise = box.logged & (se > theta) & ~unidentified
+    moved = jnp.abs(best.loss.point - box.enter(start))
+    far = moved > jnp.where(box.logged, math.log(_FAR), _FAR * jnp.maximum(jnp.abs(start), 1))
+    flags = Flags(
+        on_bound=pinned & found,
+        no_effect=no_effect & (state.status != int(FitStatus.FLAT)),
+        confounded=inflation > min(_CONFOUNDED, singular),
+        ran_off=far & ~pinned & ~(converged & (se < jnp.abs(theta))),
+        imprecise=imprecise,
+        starts_disagree=jnp.zeros_like(pinned),
+    )
+    statistic = _j_statistic(problem, best, ~pinned) if problem.has_errors else jnp.nan * loss
+    by_name = problem.layout.unflatten
+    rows = by_name((slope[:, None] * sensitivity).T)
+    return Fit(
+        estimate=by_name(theta),
+        se=by_name(se),
+        loss=loss,
+        converged=converged,
+        status=state.status,
+        steps=jnp.maximum(state.steps, 0),
+        history=jnp.where(jnp.arange(len(state.history)) <= state.steps, state.history, loss),
+        fitted=problem.like_targets(best.fitted),
+        covariance=slope[:, None] * covariance * slope[None, :],
+        sensitivity={k: problem.like_targets(jnp.moveaxis(x, 0, -1)) for k, x in rows.items()},
+        j_test=JTest(jnp.where(found & (dof > 0), statistic, jnp.nan), dof),
+        flags=flags,
+        runs=None,
+        _layout=problem.layout,
+    )
+
+
+def _j_statistic(problem: Problem, best: Evaluation, free: Bool[Array, " n"]) -> Float[Array, ""]:
+    """The least loss under the efficient weights, C^-1.
+
+    Under other weights the loss is not chi-squared. What an efficient Gauss-Newton step from the
+    estimate would leave of the misses is, and equals Newey's (1985) statistic.
+    """
+    if problem.cov_root is None or problem.whitener.ndim == 2:
+        return best.loss.value
+    misses = solve_triangular(problem.cov_root, best.fitted - problem.targets, lower=True)
+    jacobian = best.slopes.T / problem.whitener[:, None]
+    slopes = solve_triangular(problem.cov_root, jacobian, lower=True).T
+    step = times(invert(gram(slopes), free), times(slopes, misses))
+    return jnp.sum((misses - times(slopes.T, step)) ** 2)

@@ -1,0 +1,175 @@
+"""The optax loop, and the test of convergence that is the same for every optimizer."""
+
+import math
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Bool, Float, Int
+
+from .diagnosis import FitStatus
+from .optimizers import backing_out, levenberg_marquardt
+from .problem import Evaluation, Problem
+from .quadratic import Quadratic, descend, invert, select
+
+RUNNING = -1
+_SETTLED = 4  # steps without a better loss, after which the looser test is enough
+_STALLED = 25  # likewise, after which the damping has shrunk the default's step to nothing
+
+
+class Search(eqx.Module):
+    """How to search. An `optimizer` of None is Levenberg-Marquardt."""
+
+    optimizer: optax.GradientTransformation | None
+    max_steps: int
+    tolerance: Float[Array, ""]
+
+    def transformation(self) -> optax.GradientTransformationExtraArgs:
+        """The optimizer, able to back out of NaN."""
+        return levenberg_marquardt() if self.optimizer is None else backing_out(self.optimizer)
+
+
+class State(NamedTuple):
+    """The loop between two steps."""
+
+    z: Float[Array, " n"]
+    """The point to try next."""
+    optimizer: optax.OptState
+    best: Evaluation
+    other: Quadratic
+    """A model from across a kink, if there is one near the best point."""
+    pinned: Bool[Array, " n"]
+    """The parameters that a bound holds back at the best point."""
+    steps: Int[Array, ""]
+    """The steps evaluated so far. The start is step 0."""
+    idle: Int[Array, ""]
+    history: Float[Array, " max_steps+1"]
+    status: Int[Array, ""]
+
+
+def begin(problem: Problem, search: Search, start: Float[Array, " n"]) -> State:
+    """The state before any evaluation: the loop holds the program's only copy of the model."""
+    z = problem.box.enter(start)
+    unknown = Quadratic.unknown(z)
+    slopes = jnp.zeros((len(z), len(problem.targets)), z.dtype)
+    inputs = jax.tree.leaves((start, problem.targets, problem.whitener, problem.cov_root))
+    valid = jnp.isfinite(sum(jnp.sum(0 * x) for x in inputs))
+    return State(
+        z=z,
+        optimizer=search.transformation().init(z),
+        best=Evaluation(unknown, jnp.full_like(problem.targets, jnp.nan), slopes),
+        other=unknown,
+        pinned=jnp.zeros(len(z), bool),
+        steps=jnp.int32(-1),
+        idle=jnp.int32(0),
+        history=jnp.full(search.max_steps + 1, jnp.nan, z.dtype),
+        status=jnp.where(valid, RUNNING, int(FitStatus.INVALID_INPUT)).astype(jnp.int32),
+    )
+
+
+def advance(problem: Problem, search: Search, state: State, until: Int[Array, ""] | int) -> State:
+    """Step until the search ends, or has taken `until` steps."""
+    return jax.lax.while_loop(
+        lambda state: (state.status == RUNNING) & (state.steps < until),
+        lambda state: _step(problem, search, state),
+        state,
+    )
+
+
+def _step(problem: Problem, search: Search, state: State) -> State:
+    trial = problem.evaluate(state.z)
+    better = trial.loss.is_finite() & (trial.loss.value < state.best.loss.value)
+    best = select(better, trial, state.best)
+    displaced = select(better, state.best.loss, trial.loss)
+    steps, idle = state.steps + 1, jnp.where(better, 0, state.idle + 1)
+
+    # First-order optimality: how much could a full Gauss-Newton step within the bounds gain?
+    strict, loose = _negligible_gains(problem, search, best)
+    pinned, gain_to_bounds = _pinned(problem, best.loss, loose)
+    descent = descend(best.loss, state.other, displaced, invert(best.loss.curvature, ~pinned))
+    gain = descent.gain + gain_to_bounds
+
+    default = search.optimizer is None
+    spent = steps >= search.max_steps
+    flat = (jnp.trace(best.loss.curvature) == 0) & (best.loss.value > loose)
+    enough = jnp.where(spent | (idle >= _SETTLED), loose, strict)
+    endings = {
+        FitStatus.INFEASIBLE_START: ~jnp.isfinite(best.loss.value),
+        FitStatus.FLAT: flat & (spent | (idle >= _STALLED)),
+        FitStatus.CONVERGED: ~flat & (gain <= enough),
+        FitStatus.STALLED: default & (idle >= _STALLED),
+        FitStatus.OUT_OF_STEPS: spent,
+    }
+    status = jnp.int32(RUNNING)
+    for ending, reached in reversed(endings.items()):
+        status = jnp.where(reached, int(ending), status)
+
+    probe = _probe(problem, best.loss.point, idle)
+    z, optimizer = select(
+        flat,
+        (probe, search.transformation().init(probe)),
+        _propose(problem, search, trial.loss, state.optimizer),
+    )
+    shown = best.loss.value if default else trial.loss.value
+    shown = jnp.where(jnp.isfinite(shown), shown, state.history[steps - 1])
+    history = state.history.at[steps].set(shown)
+    return State(z, optimizer, best, descent.other, pinned, steps, idle, history, status)
+
+
+def _propose(
+    problem: Problem, search: Search, loss: Quadratic, state: optax.OptState
+) -> tuple[Float[Array, " n"], optax.OptState]:
+    """The optimizer's next point, projected on the bounds."""
+    low, high = problem.box.limits()
+    if search.optimizer is None:
+        grad, extra = loss.grad, {"curvature": loss.curvature, "room": problem.box.room}
+    else:  # optax's line searches refuse any argument but their own
+        grad = jnp.where(
+            jnp.where(loss.grad > 0, loss.point <= low, loss.point >= high), 0, loss.grad
+        )
+        extra = {"grad": grad, "value_fn": problem.loss_function()}
+    value = jnp.where(loss.is_finite(), loss.value, jnp.nan)
+    step, state = search.transformation().update(grad, state, loss.point, value=value, **extra)
+    return jnp.clip(loss.point + step, low, high), state
+
+
+def _probe(problem: Problem, z: Float[Array, " n"], attempt: Int[Array, ""]) -> Float[Array, " n"]:
+    """A point on a widening spiral about z, to leave a plateau such as one where nobody works."""
+    golden = (math.sqrt(5) - 1) / 2
+    turns = attempt.astype(z.dtype)
+    direction = -jnp.cos(jnp.pi * turns * (1 + golden * jnp.arange(len(z), dtype=z.dtype)))
+    extent = jnp.where(problem.box.logged | (z == 0), 1, jnp.abs(z))
+    return jnp.clip(z + (1 + turns / 6) * extent * direction, *problem.box.limits())
+
+
+def _negligible_gains(
+    problem: Problem, search: Search, best: Evaluation
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """A gain not worth a step, and a larger one to settle for once steps no longer help.
+
+    Each is a share of the loss plus what rounding hides, which is all that is left of the test
+    when the fit is perfect. The second allows for moments that come from an iterative solver.
+    """
+    loss, eps = best.loss, problem.eps
+    extent = jnp.where(problem.box.logged, 1, loss.point)
+    size = jnp.sum(problem.whiten(problem.targets) ** 2)
+    size = jnp.sqrt(size + jnp.sum(jnp.diagonal(loss.curvature) * extent**2) / 2)
+    rounding = eps * size * jnp.sqrt(loss.value)
+    strict = search.tolerance * loss.value + rounding / 2 + (4 * eps * size) ** 2
+    loose = 1e-8 * loss.value + 16 * rounding + (min(math.sqrt(eps), 1e-5) * size) ** 2
+    return strict, jnp.maximum(strict, loose)
+
+
+def _pinned(
+    problem: Problem, loss: Quadratic, negligible: Float[Array, ""]
+) -> tuple[Bool[Array, " n"], Float[Array, ""]]:
+    """The parameters that press on a bound and are as good as on it, and the gain that is left."""
+    box = problem.box
+    theta = box.decode(loss.point)
+    distance = jnp.where(loss.grad > 0, theta - box.low, box.high - theta) / box.slope(theta)
+    gain = jnp.abs(loss.grad) * distance
+    pressing = jnp.abs(loss.grad) > jnp.diagonal(loss.curvature) * distance
+    pinned = pressing & (gain <= negligible)
+    return pinned, jnp.sum(jnp.where(pinned, gain, 0))

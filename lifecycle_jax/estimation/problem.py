@@ -1,0 +1,136 @@
+"""The least-squares problem in flat arrays: n free parameters, and m targets."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PyTree
+
+from .domains import Box
+from .quadratic import Quadratic, gram, times
+
+Shapes = tuple[tuple[int, ...], ...]
+
+
+def split(flat: Any, shapes: Shapes) -> list[Any]:
+    """Cut the last axis of `flat` into arrays of these shapes."""
+    ends = itertools.accumulate(map(math.prod, shapes), initial=0)
+    return [
+        flat[..., first:last].reshape(flat.shape[:-1] + shape)
+        for (first, last), shape in zip(itertools.pairwise(ends), shapes, strict=True)
+    ]
+
+
+class Layout(NamedTuple):
+    """The names and shapes of the free parameters, in the order of `start`."""
+
+    names: tuple[str, ...]
+    shapes: Shapes
+
+    def unflatten(self, flat: Any) -> dict[str, Any]:
+        """The last axis of `flat`, by name."""
+        return dict(zip(self.names, split(flat, self.shapes), strict=True))
+
+    def labels(self) -> tuple[str, ...]:
+        """A name for each element, as in "gamma" or "wage[3]"."""
+        return tuple(
+            f"{name}{list(index) if index else ''}"
+            for name, shape in zip(self.names, self.shapes, strict=True)
+            for index in np.ndindex(shape)
+        )
+
+
+class Model(eqx.Module):
+    """The user's function and its data. Python traces it once, and JAX reuses that trace."""
+
+    moments: Callable[..., PyTree]
+    args: tuple[Any, ...]
+
+    @eqx.filter_jit
+    def __call__(self, theta: dict[str, Array]) -> PyTree:
+        return jax.tree.map(jnp.asarray, self.moments(theta, *self.args))
+
+
+class Evaluation(NamedTuple):
+    """The model at one point. Each row of `slopes` is d(standardized misses) / d(one of z)."""
+
+    loss: Quadratic
+    fitted: Float[Array, " m"]
+    slopes: Float[Array, "n m"]
+
+
+class Problem(eqx.Module):
+    """Minimize |whitener (moments(theta) - targets)|^2 over theta in `box`."""
+
+    model: Model
+    targets: Float[Array, " m"]
+    whitener: Float[Array, " m"] | Float[Array, "m m"]
+    """1 / se, or the inverse of `cov_root`."""
+    cov_root: Float[Array, "m m"] | None
+    """The lower Cholesky factor of the targets' covariance, where that is given."""
+    box: Box
+    layout: Layout = eqx.field(static=True)
+    target_tree: Any = eqx.field(static=True)
+    target_shapes: Shapes = eqx.field(static=True)
+    has_errors: bool = eqx.field(static=True)
+    """Whether the targets' sampling errors are known."""
+    eps: float = eqx.field(static=True)
+    """The precision of the parameters or of the moments, whichever is coarser."""
+
+    def like_targets(self, flat: Float[Array, "... m"]) -> PyTree:
+        """The last axis of `flat`, in the structure of the targets."""
+        return jax.tree.unflatten(self.target_tree, split(flat, self.target_shapes))
+
+    def whiten(self, misses: Float[Array, " m"]) -> Float[Array, " m"]:
+        """Misses in the units of the loss."""
+        return self.whitener * misses if self.whitener.ndim == 1 else times(self.whitener, misses)
+
+    def evaluate(self, z: Float[Array, " n"]) -> Evaluation:
+        """The loss, its gradient and its Gauss-Newton Hessian at z, from the exact Jacobian."""
+        theta = self.box.decode(z)
+
+        def moments(theta: Float[Array, " n"]) -> Float[Array, " m"]:
+            leaves = jax.tree.leaves(self.model(self.layout.unflatten(theta)))
+            return jnp.concatenate([leaf.ravel().astype(z.dtype) for leaf in leaves])
+
+        fitted, slopes = _differentiate(moments, theta, jnp.diag(self.box.slope(theta)))
+        misses, slopes = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(slopes)
+        loss = Quadratic(z, jnp.sum(misses**2), 2 * times(slopes, misses), 2 * gram(slopes))
+        return Evaluation(loss, fitted, slopes)
+
+    def loss_function(self) -> Callable[[Float[Array, " n"]], Float[Array, ""]]:
+        """The loss for a line search, which `jax.grad` can take even if `moments` has loops."""
+        low, high = self.box.limits()
+
+        def value_and_grad(z: Array) -> tuple[Array, Array]:
+            loss = self.evaluate(jnp.clip(z, low, high)).loss
+            grad = jnp.where((z < low) | (z > high), 0, loss.grad)
+            return jnp.where(loss.is_finite(), loss.value, jnp.inf), grad
+
+        @jax.custom_jvp
+        def loss(z: Array) -> Array:
+            return value_and_grad(z)[0]
+
+        @loss.defjvp
+        def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+            value, grad = value_and_grad(*primals)
+            return value, jnp.sum(grad * tangents[0])
+
+        return lambda z: loss(z)
+
+
+def _differentiate(
+    function: Callable[[Array], Array], x: Float[Array, " n"], directions: Float[Array, "n n"]
+) -> tuple[Float[Array, " m"], Float[Array, "n m"]]:
+    """A value and its slopes: in forward mode, whose memory is bounded, if `function` allows."""
+    try:
+        return jax.vmap(lambda v: jax.jvp(function, (x,), (v,)), out_axes=(None, 0))(directions)
+    except (TypeError, NotImplementedError):  # a custom_vjp; any other fault is raised again below
+        value, pull_back = jax.vjp(function, x)
+        (jacobian,) = jax.vmap(pull_back)(jnp.eye(len(value), dtype=value.dtype))
+        return value, jnp.diagonal(directions)[:, None] * jacobian.T
