@@ -17,7 +17,7 @@ from .diagnosis import FitStatus, Flags
 from .fit import Fit, JTest
 from .loop import State
 from .problem import Evaluation, Problem
-from .quadratic import gram, invert, ridge, times
+from .quadratic import diagonal_of, gram, invert, ridge, times
 
 _FAR = 1e4  # times its start, or that much smaller, is far for an estimate to have gone
 _CONFOUNDED = 1e6  # a variance this many times what it would be with the others known
@@ -34,8 +34,8 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
 
     information = best.loss.curvature / 2
     inverse = invert(information, ~pinned)
-    inflation = jnp.diagonal(inverse) * jnp.diagonal(information)
-    no_effect = found & (jnp.diagonal(information) == 0)
+    inflation = diagonal_of(inverse) * diagonal_of(information)
+    no_effect = found & (diagonal_of(information) == 0)
     singular = min(_UNIDENTIFIED, 0.03 / ridge(inverse))
     unidentified = no_effect | (inflation > singular)
     # Each direction that the targets cannot see adds about 1 to this sum, and the others about 0.
@@ -56,7 +56,7 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
         covariance = gram(response) * jnp.where(dof > 0, loss / dof, jnp.nan)
 
     slope = jnp.where(pinned | unidentified | ~found, jnp.nan, box.slope(theta))
-    se = jnp.where(unidentified, jnp.inf, slope * jnp.sqrt(jnp.diagonal(covariance)))
+    se = jnp.where(unidentified, jnp.inf, slope * jnp.sqrt(diagonal_of(covariance)))
     imprecise = box.logged & (se > theta) & ~unidentified
     moved = jnp.abs(best.loss.point - box.enter(start))
     far = moved > jnp.where(box.logged, math.log(_FAR), _FAR * jnp.maximum(jnp.abs(start), 1))

@@ -12,11 +12,11 @@ from jaxtyping import Array, Bool, Float, Int
 from .diagnosis import FitStatus
 from .optimizers import backing_out, levenberg_marquardt
 from .problem import Evaluation, Problem
-from .quadratic import Quadratic, descend, invert, select
+from .quadratic import Quadratic, descend, diagonal_of, invert, select
 
 RUNNING = -1
 _SETTLED = 4  # steps without a better loss, after which the looser test is enough
-_STALLED = 25  # likewise, after which the damping has shrunk the default's step to nothing
+_STALLED = 30  # likewise, after which the damping has shrunk the default's step to nothing
 
 
 class Search(eqx.Module):
@@ -88,12 +88,15 @@ def _step(problem: Problem, search: Search, state: State) -> State:
     # First-order optimality: how much could a full Gauss-Newton step within the bounds gain?
     strict, loose = _negligible_gains(problem, search, best)
     pinned, gain_to_bounds = _pinned(problem, best.loss, loose)
-    descent = descend(best.loss, state.other, displaced, invert(best.loss.curvature, ~pinned))
-    gain = descent.gain + gain_to_bounds
+    inverse = invert(best.loss.curvature, ~pinned)
+    others = jax.tree.map(lambda *x: jnp.stack(x), displaced, state.other)
+    _, gains = jax.vmap(descend, (None, 0, None))(best.loss, others, inverse)
+    other = select(gains[1] < gains[0], state.other, displaced)
+    gain = jnp.minimum(gains[0], gains[1]) + gain_to_bounds
 
     default = search.optimizer is None
     spent = steps >= search.max_steps
-    flat = (jnp.trace(best.loss.curvature) == 0) & (best.loss.value > loose)
+    flat = jnp.all(best.loss.curvature == 0) & (best.loss.value > loose)
     enough = jnp.where(spent | (idle >= _SETTLED), loose, strict)
     endings = {
         FitStatus.INFEASIBLE_START: ~jnp.isfinite(best.loss.value),
@@ -110,21 +113,29 @@ def _step(problem: Problem, search: Search, state: State) -> State:
     z, optimizer = select(
         flat,
         (probe, search.transformation().init(probe)),
-        _propose(problem, search, trial.loss, state.optimizer),
+        _propose(problem, search, trial.loss, best.loss, other, state.optimizer),
     )
     shown = best.loss.value if default else trial.loss.value
     shown = jnp.where(jnp.isfinite(shown), shown, state.history[steps - 1])
     history = state.history.at[steps].set(shown)
-    return State(z, optimizer, best, descent.other, pinned, steps, idle, history, status)
+    return State(z, optimizer, best, other, pinned, steps, idle, history, status)
 
 
 def _propose(
-    problem: Problem, search: Search, loss: Quadratic, state: optax.OptState
+    problem: Problem,
+    search: Search,
+    loss: Quadratic,
+    best: Quadratic,
+    other: Quadratic,
+    state: optax.OptState,
 ) -> tuple[Float[Array, " n"], optax.OptState]:
     """The optimizer's next point, projected on the bounds."""
     low, high = problem.box.limits()
     if search.optimizer is None:
-        grad, extra = loss.grad, {"curvature": loss.curvature, "room": problem.box.room}
+        grad, extra = (
+            loss.grad,
+            {"best": best, "other": other, "room": problem.box.room(best.point)},
+        )
     else:  # optax's line searches refuse any argument but their own
         grad = jnp.where(
             jnp.where(loss.grad > 0, loss.point <= low, loss.point >= high), 0, loss.grad
@@ -155,7 +166,7 @@ def _negligible_gains(
     loss, eps = best.loss, problem.eps
     extent = jnp.where(problem.box.logged, 1, loss.point)
     size = jnp.sum(problem.whiten(problem.targets) ** 2)
-    size = jnp.sqrt(size + jnp.sum(jnp.diagonal(loss.curvature) * extent**2) / 2)
+    size = jnp.sqrt(size + jnp.sum(diagonal_of(loss.curvature) * extent**2) / 2)
     rounding = eps * size * jnp.sqrt(loss.value)
     strict = search.tolerance * loss.value + rounding / 2 + (4 * eps * size) ** 2
     loose = 1e-8 * loss.value + 16 * rounding + (min(math.sqrt(eps), 1e-5) * size) ** 2
@@ -170,6 +181,6 @@ def _pinned(
     theta = box.decode(loss.point)
     distance = jnp.where(loss.grad > 0, theta - box.low, box.high - theta) / box.slope(theta)
     gain = jnp.abs(loss.grad) * distance
-    pressing = jnp.abs(loss.grad) > jnp.diagonal(loss.curvature) * distance
+    pressing = jnp.abs(loss.grad) > diagonal_of(loss.curvature) * distance
     pinned = pressing & (gain <= negligible)
     return pinned, jnp.sum(jnp.where(pinned, gain, 0))

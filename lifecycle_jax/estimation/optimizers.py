@@ -7,52 +7,47 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
-from .quadratic import Quadratic, descend, invert, ridge, select, times
+from .quadratic import descend, invert, times
 
 
 class _Marquardt(NamedTuple):
-    best: Quadratic
-    other: Quadratic
+    from_loss: Float[Array, ""]
     promised: Float[Array, ""]
+    """The fall from that loss which the last step was predicted to bring."""
     damping: Float[Array, ""]
-    growth: Float[Array, ""]
 
 
 def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
     """Damped Gauss-Newton steps within a box, for a flat vector of parameters:
 
-        (curvature + damping * diag(curvature)) step = -grad
+        (H + damping * diag(H)) step = -grad
 
-    so that the units of neither the parameters nor the loss matter. The damping follows Nielsen's
-    rule. Each update judges the point that the last one proposed, and steps from the best point so
-    far, which takes one evaluation a step and backs out of NaN like any other rise in the loss.
+    so that the units of neither the parameters nor the loss matter. Each update judges the point
+    that the last one proposed, and steps from the best point so far. That takes one evaluation a
+    step, and backs out of NaN as out of any other rise in the loss.
 
-    `update` takes the loss as `value`, its Gauss-Newton Hessian as `curvature`, and as `room` a
-    function from a point to the lower and upper limits of the next.
+    `update` takes the loss at `params` as `value`, the quadratic models `best` and `other` that
+    `descend` needs, and the lower and upper limits of the next point as `room`.
     """
 
     def init(params: Any) -> _Marquardt:
-        unknown, one = Quadratic.unknown(params), jnp.ones((), params.dtype)
-        return _Marquardt(unknown, unknown, one, 1e-3 * one, 2 * one)
+        return _Marquardt(*jnp.array([jnp.inf, 1, 3e-3], params.dtype))
 
     def update(
         updates: Any, state: Any, params: Any = None, **extra_args: Any
     ) -> tuple[Float[Array, " n"], _Marquardt]:
-        trial = Quadratic(params, extra_args["value"], updates, extra_args["curvature"])
-        better = trial.is_finite() & (trial.value < state.best.value)
-        best, displaced = select(better, (trial, state.best), (state.best, trial))
+        best, other, (low, high) = (extra_args[name] for name in ("best", "other", "room"))
 
-        delivered = jnp.clip((state.best.value - trial.value) / state.promised, 0, 1)
-        relief = jnp.maximum(1 / 5, 1 - (2 * delivered - 1) ** 3)
-        damping = state.damping * jnp.where(better, relief, state.growth)
-        damping = jnp.clip(damping, ridge(params), ridge(params) ** -2)
-        growth = jnp.where(better, 2, 2 * state.growth)
-        damped = best.curvature + damping * jnp.diag(jnp.diagonal(best.curvature))
+        # Nielsen's rule relieves the damping as far as the step kept its promise.
+        delivered = (state.from_loss - extra_args["value"]) / state.promised
+        relief = jnp.maximum(1 / 5, 1 - (2 * jnp.minimum(delivered, 1) - 1) ** 3)
+        raised = jnp.maximum(4 * state.damping, 1e-5)
+        damping = jnp.where(delivered > 0, state.damping * relief, raised)
+        damped = best.curvature * (1 + damping * jnp.eye(len(params), dtype=params.dtype))
 
-        low, high = extra_args["room"](best.point)
         free = jnp.where(best.grad > 0, best.point > low, best.point < high)
         inverse = invert(damped, free)
-        grad, _, other = descend(best, state.other, displaced, inverse)
+        grad, _ = descend(best, other, inverse)
         wanted = best.point - times(inverse, grad)
 
         # Hold whatever hit a limit there, and let the others adjust to that.
@@ -61,8 +56,9 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
         point -= times(inverse, grad + times(damped, point - best.point))
         point = jnp.clip(point, low, high)
 
-        promised = best.value - best._replace(grad=grad).at(point)
-        return point - params, _Marquardt(best, other, jnp.abs(promised), damping, growth)
+        step = point - best.point
+        promised = jnp.abs(jnp.sum(step * (grad + times(best.curvature, step) / 2)))
+        return point - params, _Marquardt(best.value, promised, damping)
 
     return optax.GradientTransformationExtraArgs(init, update)
 

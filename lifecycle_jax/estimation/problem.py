@@ -100,7 +100,7 @@ class Problem(eqx.Module):
 
         fitted, slopes = _differentiate(moments, theta, jnp.diag(self.box.slope(theta)))
         misses, slopes = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(slopes)
-        loss = Quadratic(z, jnp.sum(misses**2), 2 * times(slopes, misses), 2 * gram(slopes))
+        loss = Quadratic(z, gram(jnp.vstack([slopes, misses])))
         return Evaluation(loss, fitted, slopes)
 
     def loss_function(self) -> Callable[[Float[Array, " n"]], Float[Array, ""]]:

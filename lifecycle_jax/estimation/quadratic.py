@@ -31,6 +31,11 @@ def gram(rows: Float[Array, "n m"]) -> Float[Array, "n n"]:
     return jnp.matmul(rows, rows.T, precision="highest")
 
 
+def diagonal_of(matrix: Float[Array, "n n"]) -> Float[Array, " n"]:
+    """As a strided slice, which compiles to less than the gather of `jnp.diagonal`."""
+    return jax.lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
+
+
 def ridge(like: Array) -> float:
     """The least eigenvalue of a correlation matrix that rounding leaves meaningful."""
     return 8 * float(jnp.finfo(like.dtype).eps)
@@ -42,7 +47,7 @@ def invert(matrix: Float[Array, "n n"], free: Bool[Array, " n"]) -> Float[Array,
     The matrix is scaled to a unit diagonal, so units do not matter, and a ridge keeps a singular
     one finite. The sweep operator needs no LAPACK call, which would run a batch row by row.
     """
-    diagonal = jnp.diagonal(matrix)
+    diagonal = diagonal_of(matrix)
     free = free & (diagonal > 0)
     scale = jnp.where(free, jax.lax.rsqrt(jnp.where(free, diagonal, 1)), 0)
     index = jnp.arange(len(free))
@@ -59,58 +64,56 @@ def invert(matrix: Float[Array, "n n"], free: Bool[Array, " n"]) -> Float[Array,
 
 
 class Quadratic(NamedTuple):
-    """loss(point + d) is about value + grad . d + d . curvature . d / 2."""
+    """The loss at point + d is about [d, 1] . form . [d, 1], or value + grad . d + d . H . d / 2."""
 
     point: Float[Array, " n"]
-    value: Float[Array, ""]
-    grad: Float[Array, " n"]
-    curvature: Float[Array, "n n"]
+    form: Float[Array, "n+1 n+1"]
 
     @classmethod
     def unknown(cls, point: Float[Array, " n"]) -> "Quadratic":
         """A model that any finite one improves on."""
-        zeros = jnp.zeros_like(point)
-        return cls(point, jnp.full((), jnp.inf, point.dtype), zeros, jnp.diag(zeros))
+        return cls(point, jnp.zeros((len(point) + 1,) * 2, point.dtype).at[-1, -1].set(jnp.inf))
+
+    @property
+    def value(self) -> Float[Array, ""]:
+        return self.form[-1, -1]
+
+    @property
+    def grad(self) -> Float[Array, " n"]:
+        return 2 * self.form[-1, :-1]
+
+    @property
+    def curvature(self) -> Float[Array, "n n"]:
+        """H, the Gauss-Newton Hessian."""
+        return 2 * self.form[:-1, :-1]
 
     def is_finite(self) -> Bool[Array, ""]:
         """Whether the loss and its slopes exist here."""
-        return jnp.isfinite(self.value + jnp.sum(self.grad) + jnp.trace(self.curvature))
+        return jnp.isfinite(jnp.sum(self.form))
 
     def at(self, point: Float[Array, " n"]) -> Float[Array, ""]:
         """The loss that the model predicts at `point`."""
-        step = point - self.point
-        return self.value + jnp.sum(step * (self.grad + times(self.curvature, step) / 2))
-
-
-class Descent(NamedTuple):
-    """The step is -inverse . grad, and is predicted to lower the loss by `gain`."""
-
-    grad: Float[Array, " n"]
-    gain: Float[Array, ""]
-    other: Quadratic
+        step = jnp.append(point - self.point, 1)
+        return jnp.sum(self.form * jnp.outer(step, step))
 
 
 def descend(
-    best: Quadratic, kept: Quadratic, new: Quadratic, inverse: Float[Array, "n n"]
-) -> Descent:
-    """Minimize the larger of `best` and one other model: whichever of two promises less.
+    best: Quadratic, other: Quadratic, inverse: Float[Array, "n n"]
+) -> tuple[Float[Array, " n"], Float[Array, ""]]:
+    """g and the gain of the step -inverse . g, which minimizes the larger of two models.
 
     With a weight w on the other model, which lies `gap` lower at the best point, the gain is
 
         min over 0 <= w <= 1 of  g . inverse . g / 2 + w gap,   g = (1 - w) grad + w other grad
     """
 
-    def beside(other: Quadratic) -> Descent:
-        apart = best.point - other.point
-        bend = times(other.curvature, apart)
-        distance = jnp.sum(apart * (bend + times(best.curvature, apart)))
-        gap = jnp.abs(best.value - other.at(best.point)) + _DISTRUST * distance
-        jump = best.grad - other.grad - bend
-        turn = times(inverse, jump)
-        weight = jnp.minimum((jnp.sum(turn * best.grad) - gap) / jnp.sum(turn * jump), 1)
-        grad = jnp.where(weight > 0, best.grad - weight * jump, best.grad)
-        gain = jnp.sum(grad * times(inverse, grad)) / 2 + jnp.where(weight > 0, weight * gap, 0)
-        return Descent(grad, gain, other)
+    def inner(a: Array, matrix: Array, b: Array) -> Float[Array, ""]:
+        return jnp.sum(matrix * jnp.outer(a, b))
 
-    old, fresh = beside(kept), beside(new)
-    return select(old.gain < fresh.gain, old, fresh)
+    apart = best.point - other.point
+    distance = inner(apart, best.curvature + other.curvature, apart)
+    gap = jnp.abs(best.value - other.at(best.point)) + _DISTRUST * distance
+    jump = best.grad - other.grad - times(other.curvature, apart)
+    weight = jnp.minimum((inner(jump, inverse, best.grad) - gap) / inner(jump, inverse, jump), 1)
+    grad = jnp.where(weight > 0, best.grad - weight * jump, best.grad)
+    return grad, inner(grad, inverse, grad) / 2 + jnp.where(weight > 0, weight * gap, 0)
