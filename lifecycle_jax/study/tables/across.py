@@ -1,0 +1,121 @@
+"""Tables laid out for print: ages across the top, and a labelled row for each item."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from .ages import Span, parse_age, why_no_age
+from .cells import Row, Unreadable, fold, hint, is_missing, listed, matches, plain
+from .layout import AgeTable, Entry, Record, select
+from .numerals import is_number
+from .sheet import Sheet, Widths
+from .source import Source
+
+
+class _Item(NamedTuple):
+    """A row of values, and its names from `Mean` to `Section / Food / Mean`."""
+
+    row: Row
+    names: list[str]
+
+
+def _find_header(sheet: Sheet, source: Source) -> tuple[Row, dict[int, Span]] | None:
+    """The first row with several ages or numbers in it, provided that they are ages."""
+    for row in sheet.head:
+        spans = {i: span for i, cell in enumerate(row.cells) if (span := parse_age(cell))}
+        others = [i for i, cell in enumerate(row.cells) if i not in spans and is_number(cell)]
+        if len(spans) + len(others) < 2:
+            continue
+        steps = {b.first - a.first for a, b in pairwise(spans.values())}
+        in_order = all(step >= 0 for step in steps) or all(step <= 0 for step in steps)
+        plausible = source.age is not None or all(span.first <= 150 for span in spans.values())
+        is_named = bool(matches(source.age or "age", row.cells))
+        has_bands = any(not is_number(row.at(i)) for i in spans)
+        is_counted = len(spans) > 2 and in_order and len(steps) <= 3 and steps != {0}
+        if len(spans) < 2 or not plausible or not (is_named or has_bands or is_counted):
+            return None
+        for i, cell in enumerate(row.cells):
+            if i in others or isinstance(cell, Unreadable):
+                raise sheet.error(why_no_age(cell, source.age or "age"), row.number, f"{i + 1}")
+        return row, spans
+    return None
+
+
+def _items(rows: list[Row], spans: dict[int, Span], labels: list[int]) -> list[_Item]:
+    """Name each row of values by its label, and by the headings above it."""
+    items, section, heading = [], "", ""
+    for row in rows:
+        texts = [plain(row.at(i)) for i in labels]
+        parts = [re.sub(r" (\w/|\*+|\[\w\])$", "", text) for text in texts if text]  # footnotes
+        if not parts:
+            continue
+        if all(row.at(i) == "" for i in spans):
+            heading = parts[0].rstrip(":")
+            section = heading if parts[0].endswith(":") else section
+            continue
+        path = [part for part in dict.fromkeys((section, heading)) if part] + parts
+        names = [" / ".join(path[start:]) for start in reversed(range(len(path)))]
+        items.append(_Item(row, names + parts[:-1]))
+    return items
+
+
+def _find_item(sheet: Sheet, name: str, items: list[_Item], spans: dict[int, Span]) -> Row:
+    rows = [item.row for item in items for _ in item.names]
+    names = [other for item in items for other in item.names]
+    found = {
+        rows[i].number: rows[i] for i in matches(name, names) or matches(f"{name} / Mean", names)
+    }
+    if len({tuple(row.at(i) for i in spans) for row in found.values()}) == 1:
+        return next(iter(found.values()))
+    counts = Counter(map(fold, names))
+    shortest = {
+        item.row.number: next((n for n in item.names if counts[fold(n)] == 1), item.names[-1])
+        for item in items
+    }
+    if not found:
+        raise sheet.error(f"no row is labelled {name!r}. {hint(name, list(shortest.values()))}")
+    first, second, *_ = found
+    raise sheet.error(
+        f"rows {first} and {second} are both labelled {name!r}. Add the heading above the one "
+        f"you mean, or use `where`: {listed((shortest[number] for number in found), most=4)}."
+    )
+
+
+def find_across(
+    sheet: Sheet, source: Source, columns: Sequence[str]
+) -> Callable[[], AgeTable] | None:
+    """The reader of a table with a column for each age, if the sheet has one."""
+    if (found := _find_header(sheet, source)) is None:
+        return None
+    header, spans = found
+    body = [row for row in sheet.rows() if row.number > header.number]
+    if not body:
+        raise sheet.error("there are no rows below the header.", header.number)
+    filled = [row for row in body[:200] if any(is_number(row.at(i)) for i in spans)]
+    filters = [sheet.find(name, header) for name in source.where]
+    labels = []
+    for i in range(max(len(row.cells) for row in [header, *filled])):
+        if i in spans or i in filters:
+            continue
+        cells = [row.at(i) for row in filled if not is_missing(row.at(i))]
+        if 2 * sum(map(is_number, cells)) < len(cells):
+            labels.append(i)
+        elif cells and min(spans) < i and re.search(r"\d", plain(header.at(i))):
+            why = why_no_age(header.at(i), source.age or "age")
+            raise sheet.error(why, header.number, header.at(i))
+    if not labels:
+        return None
+    items = _items(select(sheet, header, body, source), spans, labels)
+    rows = [_find_item(sheet, name, items, spans) for name in columns]
+    records = [
+        Record(
+            span,
+            Entry(header.at(i), header.number, header.at(i)),
+            [Entry(row.at(i), row.number, header.at(i)) for row in rows],
+            rows,
+        )
+        for i, span in spans.items()
+    ]
+    return lambda: AgeTable(sheet, source.age or "age", records, Widths.of(sheet, header, filled))

@@ -1,0 +1,156 @@
+"""The rows below a households table's header, as blocks of columns and without the notes."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute, csv
+
+from .cells import NOTE, TOTAL, Cell, Row, Unreadable, first_text, is_marked_note, is_prose
+from .delimited import BLANKS, TextSheet
+from .households import Columns
+from .numerals import is_number
+from .parquet import ParquetSheet
+from .sheet import Widths
+
+pc: Any = compute  # its functions are generated, so type checkers cannot see them
+
+BLOCK_CHARACTERS = 2_000_000
+_TAIL_LINES = 50  # where totals are
+
+
+class Block(NamedTuple):
+    rows: np.ndarray
+    columns: Sequence[pa.Array | list[Cell]]
+
+
+def found(strings: pa.Array, pattern: str, *, ignore_case: bool = False) -> np.ndarray:
+    """Which of `strings` hold the regular expression."""
+    matched = pc.match_substring_regex(strings, pattern, ignore_case=ignore_case)
+    return matched.to_numpy(zero_copy_only=False)
+
+
+class _Sieve:
+    """Passes on households and drops the notes below them. A row that is neither is an error."""
+
+    def __init__(self, table: Columns) -> None:
+        self.table, self.sheet = table, table.sheet
+        self.previous = table.header.number  # the last row that was not empty
+        self.note: Row | None = None  # the first note, after which no household may come
+        head = [row for row in self.sheet.head if row.number > self.previous]
+        households = [row for row in head if self._has_values(row) and not is_marked_note(row)]
+        self.widths = Widths.of(self.sheet, table.header, households[:200])
+        # Prose is no sign of a note where a household's row could consist of prose.
+        self.prose_is_note = len(table.header.cells) > 1 and not any(
+            is_prose(first_text(row)) for row in households
+        )
+
+    def _has_values(self, row: Row) -> bool:
+        cells = map(row.at, self.table.values.values())
+        return any(is_number(cell) or isinstance(cell, Unreadable) for cell in cells)
+
+    def _is_note(self, row: Row) -> bool:
+        text = first_text(row)
+        if NOTE.match(text) or TOTAL.fullmatch(text):
+            return True
+        if self._has_values(row):
+            return False
+        if self.note is not None or (self.prose_is_note and is_prose(text)):
+            return True
+        # After an empty row, a few words are a note too; an id such as h17 is not.
+        is_apart = self.table.header.number < self.previous < row.number - 1
+        return is_apart and (is_prose(text) or bool(re.fullmatch(r"\D{4,}", text)))
+
+    def households(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for row in rows:
+            if not self._is_note(row):
+                if self.note is not None:
+                    raise self.sheet.error(
+                        "this row is not a household, yet households follow it. Remove it, or "
+                        "move it below the table.",
+                        self.note.number,
+                    )
+                self.widths.check(row)
+                yield row
+            elif self.note is None and not first_text(row).startswith("# "):
+                self.note = row
+            self.previous = row.number
+
+    def block(self, rows: Iterable[Row]) -> Block:
+        kept = list(self.households(rows))
+        columns = [[row.at(i) for row in kept] for i in range(len(self.table.header.cells))]
+        return Block(np.array([row.number for row in kept], dtype=np.int64), columns)
+
+
+def _regular(lines: list[str], delimiter: str, table: Columns) -> list[pa.Array] | None:
+    """Arrow's fast reading of `lines`, if each is one full row with a digit in a value."""
+    text, width = "".join(lines), len(table.header.cells)
+    if delimiter == " " or ('"' in text and (text.count('"') % 2 or f'{delimiter} "' in text)):
+        return None
+    names = [str(index) for index in range(width)]
+    try:
+        parsed = csv.read_csv(
+            pa.BufferReader(text.encode()),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 25),
+            csv.ParseOptions(delimiter=delimiter),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if parsed.num_rows != len(lines):
+        return None
+    columns = [pc.utf8_trim(column.combine_chunks(), BLANKS) for column in parsed.columns]
+    notes = f"^({NOTE.pattern}|({TOTAL.pattern})$)"
+    if found(columns[0], notes, ignore_case=True).any():
+        return None
+    has_value = np.zeros(len(lines), dtype=bool)
+    for index in table.values.values():
+        has_value |= found(columns[index], r"^[^\pL]*\d")
+        if has_value.all():
+            return columns
+    return None
+
+
+def _text_blocks(sheet: TextSheet, table: Columns) -> Iterator[Block]:
+    sieve = _Sieve(table)
+    below = [row.number for row in sheet.head if row.number > table.header.number]
+    if not below:
+        return
+    with sheet.open() as text:
+        done = sum(1 for _ in islice(text, below[0] - 1))
+        taken = 0  # lines beyond the block, where a quoted cell runs over its end
+
+        def beyond() -> Iterator[str]:
+            nonlocal taken
+            while line := text.readline():
+                taken += 1
+                yield line
+
+        while lines := text.readlines(BLOCK_CHARACTERS):
+            # The last lines go the slow way alone, so that notes do not slow a whole block.
+            front = [] if sieve.note else lines[: max(0, sheet.length - _TAIL_LINES - done)]
+            if front and (columns := _regular(front, sheet.delimiter or ",", table)):
+                yield Block(np.arange(done, done + len(front)) + 1, columns)
+                sieve.previous = done = done + len(front)
+                lines = lines[len(front) :]
+            if lines:
+                taken, end = 0, done + len(lines)
+                block = sieve.block(sheet.parse(chain(lines, beyond()), after=done, until=end))
+                yield Block(block.rows, [pa.array(cells, pa.string()) for cells in block.columns])
+                done = end + taken
+
+
+def blocks_of(table: Columns) -> Iterator[Block]:
+    sheet = table.sheet
+    if isinstance(sheet, ParquetSheet):
+        yield from (Block(*batch) for batch in sheet.batches())
+    elif isinstance(sheet, TextSheet):
+        yield from _text_blocks(sheet, table)
+    else:
+        sieve = _Sieve(table)
+        rows = (row for row in sheet.rows() if row.number > table.header.number)
+        while batch := list(islice(rows, 1 + 200_000 // len(table.header.cells))):
+            yield sieve.block(batch)

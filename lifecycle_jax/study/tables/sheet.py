@@ -1,0 +1,104 @@
+"""A grid of cells from any format, and the rules that its rows share."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+from ..errors import StudyError
+from .cells import Cell, Row, hint, listed, matches, plain
+from .numerals import is_number, readings
+from .source import HEAD_ROWS, MAX_COLUMNS, Limits
+
+
+class Sheet:
+    """A text file, a Parquet file, or one sheet of a workbook."""
+
+    name: str  # as messages give it
+    title: str = ""  # of a workbook's sheet
+    length: int = 0  # the number of its last row, as far as that is known beforehand
+    delimiter: str | None = None
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not empty, from the top."""
+        raise NotImplementedError
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows, among which is the header."""
+        head, cells = [], 0
+        for row in islice(self.rows(), HEAD_ROWS):
+            head.append(row)
+            if (cells := cells + len(row.cells)) > 20 * MAX_COLUMNS:
+                break
+        return head
+
+    def error(self, message: str, row: int | None = None, column: Cell = "") -> StudyError:
+        return StudyError(message, file=self.name, row=row or None, column=plain(column) or None)
+
+    def check_size(self, limits: Limits, *, rows: int = 0, columns: int = 0) -> None:
+        for count, limit, what in ((rows, limits.rows, "rows"), (columns, MAX_COLUMNS, "columns")):
+            if count > limit:
+                raise self.error(f"more than {limit:,} {what}. Save only the part that you need.")
+
+    def find(self, name: str, header: Row) -> int:
+        """The position of the one column that is called `name`."""
+        found = matches(name, header.cells)
+        if not found:
+            raise self.error(f"no column {name!r}. {hint(name, header.cells)}", header.number)
+        if len(found) > 1:
+            places = " and ".join(str(index + 1) for index in found[:5])
+            message = f"columns {places} have this name. Rename all but one."
+            raise self.error(message, header.number, name)
+        return found[0]
+
+    def no_match(self, name: str, value: Cell, seen: Sequence[Cell]) -> StudyError:
+        """The error for a `where` that leaves no row."""
+        advice = hint(value, seen) if not is_number(value) else f"It has {listed(seen)}."
+        return self.error(f"no row has {value!r}, which `where` asks for. {advice}", column=name)
+
+
+def equal_to(value: Cell) -> Callable[[Cell], bool]:
+    """The test of a cell against a value in `where`: as numbers, or else in any case or spacing."""
+    number = readings(value).get(".")
+    if number is not None:
+        return lambda cell: number in readings(cell).values()
+    text = plain(value).casefold()
+    return lambda cell: (
+        plain(cell).casefold() == text
+        or (text[-1:].isalnum() and plain(cell)[-1:].isalnum() and bool(matches(value, [cell])))
+    )
+
+
+@dataclass(frozen=True)
+class Widths:
+    """Tells when a row of a text file has lost or gained a cell, so that others have shifted."""
+
+    sheet: Sheet
+    header: Row
+    named: int  # up to the last column with a name
+    least: int  # up to the last column with numbers: a column of remarks may be left off
+    most: float
+
+    @classmethod
+    def of(cls, sheet: Sheet, header: Row, body: Sequence[Row]) -> "Widths":
+        named = max(i for i, cell in enumerate(header.cells) if cell != "") + 1
+        numeric = (i + 1 for i in reversed(range(named)) if any(is_number(r.at(i)) for r in body))
+        usual = Counter(len(row.cells) for row in body).most_common(1)
+        most = max(len(header.cells), usual[0][0] if usual else 0)
+        # One more blank at the end is harmless, unless it may be the last column's own blank.
+        may_be_blank = any(row.at(named - 1) == "" and len(row.cells) >= named for row in body)
+        return cls(sheet, header, named, next(numeric, 0), most if may_be_blank else float("inf"))
+
+    def check(self, row: Row) -> None:
+        size, expected = len(row.cells), len(self.header.cells)
+        if self.sheet.delimiter is None or size == expected:
+            return
+        count = f"the row has {size} cell{'s' * (size != 1)} and the header has {expected}."
+        if size < (self.named if self.sheet.delimiter == " " else self.least):
+            message = f"{count} Is the file cut short, or a cell left out?"
+            raise self.sheet.error(message, row.number, self.header.at(size))
+        if size > self.most or (size > expected and any(row.cells[self.named :])):
+            message = f"{count} Put quotes around any cell that holds {self.sheet.delimiter!r}."
+            raise self.sheet.error(message, row.number)

@@ -1,0 +1,61 @@
+"""What a user says about a table, and how large a table may be."""
+
+import io
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, field_validator
+
+
+class Source(BaseModel):
+    """A table, the rows to take from it, and options that settle what its content leaves open.
+
+    Attributes:
+        file: A CSV, TSV, xlsx or Parquet file. Its content decides which, not its name.
+        age: The column of ages (or of years). By default it is found by its usual names.
+        where: Keep the rows that hold these values, such as `{"Year": 2017}`.
+        sheet: A workbook's sheet, by name or counted from 1. By default, the one that fits.
+        decimal: The decimal mark, which settles `1,234`.
+        delimiter: The character between the cells of a text file.
+        encoding: The encoding of a text file that has no byte-order mark, such as `"gbk"`.
+        repeat_bands: Let a path give the value of a band such as `25-34` to each of its ages.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    file: str
+    age: str | None = None
+    where: dict[str, str | int | float] = {}
+    sheet: str | int | None = None
+    decimal: Literal[".", ","] | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    encoding: str | None = None
+    repeat_bands: bool = False
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_text_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            io.TextIOWrapper(io.BytesIO(b"age\n"), encoding or "utf-8", "replace").read()
+        except LookupError:
+            raise ValueError(
+                f'{encoding!r} is not an encoding. Try "utf-8", "cp1252" or "gbk".'
+            ) from None
+        except UnicodeError:
+            pass  # a real encoding, which wants a byte-order mark
+        return encoding
+
+
+class Limits(NamedTuple):
+    """The largest table of one kind. `unpacked` is the content of a workbook or Parquet file."""
+
+    size: int
+    unpacked: int
+    rows: int
+
+
+MB = 10**6
+BY_AGE = Limits(size=50 * MB, unpacked=50 * MB, rows=500_000)
+HOUSEHOLDS = Limits(size=200_000 * MB, unpacked=500 * MB, rows=10**9)
+MAX_COLUMNS = 10_000
+MAX_LINE = MB
+HEAD_ROWS = 1_000  # the header is looked for this far down
