@@ -1,6 +1,7 @@
 """Turning users' inputs into float arrays, and checking them against their domains."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -56,12 +57,26 @@ def is_traced(tree: Any) -> bool:
 
 def as_floats(name: str, value: Numbers) -> Float[Array, "..."]:
     """`value` as a JAX float array. Python numbers stay weakly typed, so arrays set precision."""
-    if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jnp.floating):
-        return value
     if type(value) in (int, float):
         return jnp.asarray(float(value))
+    array = _as_real(name, value)
+    if not jnp.issubdtype(array.dtype, jnp.floating):
+        return _cast(array, jnp.result_type(float))
+    return array if isinstance(array, jax.Array) else _cast(array, _precision([array]))
+
+
+def as_common_floats(values: Mapping[str, Numbers]) -> dict[str, Float[Array, "..."]]:
+    """`values` as JAX arrays of one float type: that of the float arrays among them, if any."""
+    real = {name: _as_real(name, value) for name, value in values.items()}
+    dtype = _precision([real[name] for name in real if hasattr(values[name], "dtype")])
+    return {name: _cast(array, dtype) for name, array in real.items()}
+
+
+def _as_real(name: str, value: Numbers) -> Any:
     try:
-        if is_traced(value):
+        if isinstance(value, jax.Array):
+            array = value
+        elif is_traced(value):
             array = jnp.asarray(value)
         else:
             array = np.asarray(value)
@@ -69,13 +84,23 @@ def as_floats(name: str, value: Numbers) -> Float[Array, "..."]:
                 array = array.astype(float)
     except (TypeError, ValueError) as error:
         raise ParameterError(f"{name} is not an array of numbers: {error}", field=name) from None
-    if jnp.issubdtype(array.dtype, jnp.floating):
-        return jnp.asarray(
-            array, jnp.promote_types(array.dtype, "float32") if array.itemsize < 4 else None
-        )
-    if array.dtype.kind in "iub":
-        return jnp.asarray(array, dtype=float)
+    if array.dtype.kind in "fiub" or jnp.issubdtype(array.dtype, jnp.floating):
+        return array
     raise ParameterError(f"{name} must hold real numbers, but it is {value!r:.80}.", field=name)
+
+
+def _precision(arrays: Sequence[Any]) -> np.dtype:
+    strong = [array.dtype for array in arrays if not getattr(array, "weak_type", False)]
+    sizes = [dtype.itemsize for dtype in strong if dtype.kind not in "iub"]
+    single = sizes and max(sizes) <= 4
+    return jax.dtypes.canonicalize_dtype(np.float32 if single else np.float64)
+
+
+def _cast(array: Any, dtype: np.dtype) -> Array:
+    if not isinstance(array, jax.Array):
+        # np.array copies: JAX may otherwise share the memory of an array that its owner changes.
+        return jax.device_put(np.array(array, dtype, order="C"))
+    return array if array.dtype == dtype and not array.weak_type else jnp.asarray(array, dtype)
 
 
 def name_period(index: int, first_age: int | None) -> str:

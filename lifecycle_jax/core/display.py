@@ -74,3 +74,10 @@ class Result(eqx.Module):
 
 def _format(value: Any) -> str:
     return f"{value + 0.0:.6g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def period_labels(periods: int, first_age: int | None) -> dict[str, Any]:
+    """A table's first column: ages where they are known, and else periods from 1."""
+    if first_age is None:
+        return {"period": np.arange(1, periods + 1)}
+    return {"age": first_age + np.arange(periods)}

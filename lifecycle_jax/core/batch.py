@@ -1,0 +1,81 @@
+"""Applying a function of one household to a batch of them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PyTree
+
+from .errors import ParameterError
+from .params import PATHS, Params, arrays, batch_shape, leading_axes
+
+
+class Batch(NamedTuple):
+    """The fields of `Params`, split by whether the households differ in them."""
+
+    own: dict[str, Array]
+    """With one leading axis, a row a household."""
+    shared: dict[str, Array]
+    shape: tuple[int, ...]
+
+    def unflatten(self, rows: PyTree) -> PyTree:
+        """Give results, a row a household, the batch's own leading axes."""
+        if len(self.shape) == 1:
+            return rows
+        return jax.tree.map(lambda x: x.reshape(self.shape + x.shape[1:]), rows)
+
+
+def checked(params: Params) -> Params:
+    """`params`, with its leaves of one float type, which a tree operation may have undone."""
+    if not isinstance(params, Params):
+        raise ParameterError(
+            f"Expected Params, but got {type(params).__name__}. Build one with "
+            "lifecycle_jax.household(...) or lifecycle_jax.Params(...)."
+        )
+    leaves = arrays(params).values()
+    if all(isinstance(x, jax.Array) and x.dtype == params.beta.dtype for x in leaves):
+        return params
+    return params.replace()
+
+
+def split(params: Params, shape: tuple[int, ...]) -> Batch:
+    """Split `params` as a batch of `shape`, without copying what the households share."""
+    own, shared = {}, {}
+    size = math.prod(shape)
+    for name, leading in leading_axes(params).items():
+        value = getattr(params, name)
+        periods = value.shape[len(leading) :]
+        if name in PATHS and name != "beta" and periods == (1,):
+            value, periods = value[..., 0], ()
+        if math.prod(leading) == 1 and (size != 1 or name != "beta"):
+            shared[name] = value.reshape(periods) if leading else value
+        elif leading == (size,):
+            own[name] = value
+        else:
+            own[name] = jnp.broadcast_to(value, shape + periods).reshape(size, *periods)
+    return Batch(own, shared, shape)
+
+
+def each_household(function: Callable[..., PyTree], params: Params, *paths: Array) -> PyTree:
+    """`function(params, *paths)`, mapped over any leading axes of its arguments."""
+    params = checked(params)
+    shape = jnp.broadcast_shapes(batch_shape(params), *(path.shape[:-1] for path in paths))
+    if not shape:
+        return function(params, *paths)
+    batch = split(params, shape)
+    rows = [jnp.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]) for x in paths]
+
+    def one(own: dict[str, Array], *paths: Array) -> PyTree:
+        return function(Params(**own, **batch.shared, first_age=params.first_age), *paths)
+
+    return batch.unflatten(jax.vmap(one)(batch.own, *rows))
+
+
+def isolate(params: Params, ok: Array) -> Params:
+    """`params`, passing on no derivative unless `ok`.
+
+    A failed household's derivatives are NaN, and this keeps them from parameters that it shares.
+    """
+    return jax.tree.map(lambda x: jnp.where(ok, x, jax.lax.stop_gradient(x)), params)

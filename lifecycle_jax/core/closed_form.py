@@ -1,0 +1,119 @@
+"""The closed form: from the lifetime budget to consumption, labor and wealth.
+
+Life falls into blocks, each of which ends with wealth on the floor or at death. One number x
+sets consumption and leisure throughout a block. Without a floor there is one block.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .kernels import divide, previous, tail_sums, total
+from .life import Life, Mask, Path, Terms
+
+Level = Float[Array, " *S"]
+"""x: a scalar for one block, and else a path that is constant in each block."""
+
+
+class Blocks(NamedTuple):
+    """A division of life into blocks that each balance their own budget."""
+
+    total: Callable[[Path], Level]
+    """Sums a path over each period's block."""
+    funds: Path
+    """Value at birth of the wealth brought into a block, in its first period, less that of the
+    wealth carried out of it, in its last."""
+    on_floor: Mask | None = None
+    """The periods that end on the floor."""
+
+
+class Paths(NamedTuple):
+    """A plan's numbers."""
+
+    consumption: Path
+    labor: Path
+    wealth: Float[Array, " S+1"]
+
+
+def whole_life(life: Life) -> Blocks:
+    """The single block of a household that may borrow."""
+    return Blocks(total, jnp.where(life.first, life.k1, 0))
+
+
+def level(life: Life, terms: Terms, blocks: Blocks) -> Callable[[Mask], Level]:
+    """x(m) = (k1 + sum p F + sum_m p D lbar) / (sum p E X + sum_m p D Z), for a mask m of work."""
+    p, X, Z = terms
+    unearned = blocks.total(blocks.funds + p * life.F)
+    spending = blocks.total(p * life.E * X)
+
+    def x(working: Mask) -> Level:
+        wage = jnp.where(working, p * life.D, 0)
+        return divide(unearned + blocks.total(wage * life.lbar), spending + blocks.total(wage * Z))
+
+    return x
+
+
+def works(life: Life, terms: Terms, x: Level) -> Mask:
+    """The periods that have a wage, and in which desired leisure leaves time to earn it."""
+    return (life.D > 0) & (x * terms.Z < life.lbar)
+
+
+def exact_level(life: Life, terms: Terms, blocks: Blocks) -> Level:
+    """The x that is consistent with its own mask of work. Not differentiable.
+
+    From everyone at work, drop the periods whose labor comes out negative and solve again. x
+    only rises and the mask only shrinks, so this ends, usually within four rounds.
+    """
+    x_of = level(life, terms, blocks)
+
+    def again(state: tuple[Level, Level]) -> tuple[Level, Level]:
+        x, _ = state
+        return jnp.maximum(x, x_of(works(life, terms, x))), x
+
+    x = x_of(life.D > 0)
+    return jax.lax.while_loop(lambda s: jnp.any(s[0] > s[1]), again, (x, jnp.zeros_like(x)))[0]
+
+
+def paths_at(life: Life, terms: Terms, blocks: Blocks, x: Level, working: Mask) -> Paths:
+    """c = x X and l = lbar - x Z, with the wealth that pays for them."""
+    consumption, labor = x * terms.X, _labor(life, terms, x, working)
+    return Paths(consumption, labor, _wealth(life, terms.p, blocks, consumption, labor))
+
+
+def clamped_paths(life: Life, terms: Terms) -> Paths:
+    """Zhao's one-pass rule: take x with everyone at work, clip labor, and rescale consumption."""
+    p, X, _ = terms
+    blocks = whole_life(life)
+    x = level(life, terms, blocks)(life.D > 0)
+    labor = _labor(life, terms, x, works(life, terms, x))
+    consumption = X * divide(life.k1 + total(p * (life.D * labor + life.F)), total(p * life.E * X))
+    return Paths(consumption, labor, _wealth(life, p, blocks, consumption, labor))
+
+
+def carried(life: Life, p: Path, blocks: Blocks, consumption: Path, labor: Path) -> Path:
+    """p_s B_s k_s, the value at birth of the wealth carried into each period inside a block.
+
+    It is the sum of the block's later deficits, and equally of its earlier surpluses. Rounding
+    is least from the end of life at which p is smaller: the last, unless returns are negative.
+    """
+    deficit = p * (life.E * consumption - life.D * labor - life.F) - blocks.funds
+    forwards = p[-1] > 1
+    sums = tail_sums(jnp.where(forwards, -previous(deficit, 0)[::-1], deficit))
+    return jnp.where(forwards, sums[::-1], sums)
+
+
+def _labor(life: Life, terms: Terms, x: Level, working: Mask) -> Path:
+    return jnp.where(working, life.lbar - x * terms.Z, 0)
+
+
+def _wealth(
+    life: Life, p: Path, blocks: Blocks, consumption: Path, labor: Path
+) -> Float[Array, " S+1"]:
+    k = divide(carried(life, p, blocks, consumption, labor), p * life.B)
+    if blocks.on_floor is not None and life.k_min is not None:
+        k = jnp.where(previous(blocks.on_floor, False), previous(life.k_min, 0), k)
+    k = jnp.where(life.first, life.k1, jnp.where(life.lived, k, 0))
+    return jnp.pad(k, (0, 1))

@@ -1,0 +1,98 @@
+"""The public solvers."""
+
+import functools
+from typing import get_args
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from .batch import checked, each_household, split
+from .blocks import map_in_blocks, spread_rows
+from .checks import is_traced
+from .errors import ParameterError, suggest
+from .optimum import Method, optimum
+from .params import Params, batch_shape
+from .plan import Plan
+from .status import Status
+from .validation import report
+
+# Household-periods in a block. A CPU wants its temporaries in cache; a GPU wants work enough
+# for all of its threads.
+_CPU_BLOCK = 2560
+_ACCELERATOR_BLOCK = 2**24
+
+
+def solve(params: Params, method: Method = "exact") -> Plan:
+    """The household's optimal consumption, labor and wealth, in closed form.
+
+    It is a pure function: `jit`, `vmap` and derivatives of any order work for every leaf, and
+    are one-sided where a bound starts to bind.
+
+    `method="clamp"` is Zhao's one-pass rule. It clips labor without planning again, so it is
+    feasible but not optimal once labor hits a bound, and it refuses a borrowing limit.
+
+    A bad household raises `ParameterError`. Under a JAX transformation, or if `params` has
+    leading axes, it gets a status and NaN instead. An overflow always gets a status.
+
+        plan = solve(params)
+        slope = jax.grad(lambda params: solve(params).consumption[0])(params)
+    """
+    params = checked(params)
+    _check_method(params, method)
+    plan = _solve(params, method)
+    if not is_traced(plan.status) and plan.status.ndim == 0 and (code := int(plan.status)):
+        report(params, Status(code))
+    return plan
+
+
+def solve_batch(params: Params, method: Method = "exact", *, block_size: int | None = None) -> Plan:
+    """`solve` for many households: in blocks that fit the cache, on every visible device.
+
+    Fields with a leading axis differ by household; the others are shared, and are not copied.
+    A bad household gets a status and NaN, and leaves the others' values and gradients alone.
+    `block_size` is the number of households a device solves at once; the default suits it.
+
+        plans = solve_batch(params.replace(gamma=jnp.linspace(0.2, 2, 10_000)))
+    """
+    params = checked(params)
+    _check_method(params, method)
+    if block_size is None:
+        cells = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
+        block_size = max(cells // params.periods, 1)
+    elif block_size < 1:
+        raise ParameterError(f"block_size is {block_size}, but must be >= 1.", field="block_size")
+    batch = split(params, batch_shape(params) or (1,))
+    own = spread_rows(batch.own)
+    return batch.unflatten(_solve_rows(own, batch.shared, params.first_age, method, block_size))
+
+
+@functools.partial(jax.jit, static_argnames="method")
+def _solve(params: Params, method: Method) -> Plan:
+    return each_household(lambda one: optimum(one, method), params)
+
+
+@functools.partial(jax.jit, static_argnames=("first_age", "method", "block_size"))
+def _solve_rows(
+    own: dict[str, Array],
+    shared: dict[str, Array],
+    first_age: int | None,
+    method: Method,
+    block_size: int,
+) -> Plan:
+    def one(own: dict[str, Array], shared: dict[str, Array]) -> Plan:
+        return optimum(Params(**own, **shared, first_age=first_age), method)
+
+    return map_in_blocks(one, own, shared, block_size=block_size)
+
+
+def _check_method(params: Params, method: str) -> None:
+    if method not in (methods := get_args(Method)):
+        raise ParameterError(f"There is no method {method!r}. {suggest(method, methods)}")
+    known_floor = params.k_min is not None and not is_traced(params.k_min)
+    if method == "clamp" and known_floor and np.any(np.asarray(params.k_min) > -np.inf):
+        raise ParameterError(
+            'method="clamp" has no rule for a borrowing limit, and k_min sets one. '
+            'Use method="exact", or k_min=None.',
+            field="k_min",
+        )

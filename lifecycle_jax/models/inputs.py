@@ -1,0 +1,124 @@
+"""Checking an economist's inputs, for every builder of `Params`."""
+
+import functools
+import operator
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from ..core.checks import Domain, Numbers, as_common_floats, is_traced, require
+from ..core.errors import ParameterError
+from ..core.params import check_periods, join_batches
+
+MAX_PERIODS = 100_000
+
+
+class Input(NamedTuple):
+    """The rule for one keyword of a builder."""
+
+    domain: Domain
+    by_age: bool = True
+    """Whether it may be a path."""
+
+
+def whole_number(name: str, value: Any) -> int:
+    """An age or a count, which fixes array shapes and so cannot be traced."""
+    if is_traced(value):
+        raise ParameterError(
+            f"{name} sets the length of the paths, so JAX cannot trace it. Keep it a Python int.",
+            field=name,
+        )
+    try:
+        if np.ndim(value) == 0 and value == int(value):
+            return int(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ParameterError(f"{name} is {value!r}, but must be a whole number.", field=name)
+
+
+def count_periods(first_age: int, last_age: int) -> int:
+    """The length of a life from `first_age` through `last_age`."""
+    periods = last_age - first_age + 1
+    if not 1 <= periods <= MAX_PERIODS:
+        raise ParameterError(
+            f"last_age is {last_age} and first_age is {first_age}, which makes {periods:,} "
+            f"periods, but there must be from 1 to {MAX_PERIODS:,}.",
+            field="last_age",
+            value=last_age,
+        )
+    return periods
+
+
+def check_inputs(
+    values: Mapping[str, Numbers],
+    rules: Mapping[str, Input],
+    *,
+    first_age: int,
+    periods: int,
+    used: Mapping[str, Any],
+) -> dict[str, Array]:
+    """`values` as floats of one type. Raises on a wrong shape, or a known value out of its domain.
+
+    `used` holds, for inputs that matter at some ages only, a mask of those ages.
+    """
+    arrays = as_common_floats(values)
+    lifetime = f"ages {first_age} to {first_age + periods - 1} make {periods} periods"
+    batch: tuple[int, ...] = ()
+    for name, value in arrays.items():
+        domain, by_age = rules[name]
+        if by_age:
+            check_periods(name, value.shape, periods, lifetime)
+        batch = join_batches(name, value.shape[:-1] if by_age else value.shape, batch)
+        where = used.get(name, True)
+        if not is_traced((value, where)):
+            require(name, value, domain, by_period=by_age, first_age=first_age, where=where)
+    return arrays
+
+
+def screen_inputs(
+    values: Mapping[str, Array],
+    rules: Mapping[str, Input],
+    *,
+    periods: int,
+    used: Mapping[str, Array],
+) -> tuple[dict[str, Array], Bool[Array, "*batch"]]:
+    """The traced half of `check_inputs`: safe values, and which households had valid ones.
+
+    Paths come back at full length and with equally many axes. A bad value is replaced by 1/2,
+    which is in every domain, so that no NaN reaches the derivatives of inputs that households
+    share. The builder then marks an invalid household by setting its `k1` to NaN.
+    """
+    axes = max([1, *(x.ndim for name, x in values.items() if rules[name].by_age)])
+    axes = max([axes, *(mask.ndim for mask in used.values())])
+    safe, valid = {}, []
+    for name, value in values.items():
+        domain, by_age = rules[name]
+        if by_age:
+            value = jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, (periods,)))
+            value = with_axes(value, axes)
+        holds = domain.holds(value)
+        safe[name] = jnp.where(holds, value, 0.5)
+        if name in used:
+            holds |= ~with_axes(used[name], axes)
+        valid.append(holds.all(-1) if by_age else holds)
+    return safe, functools.reduce(operator.and_, jnp.broadcast_arrays(*valid))
+
+
+def with_axes(x: Array, axes: int) -> Array:
+    """`x` with leading axes of length 1, to `axes` in all."""
+    return x.reshape((1,) * (axes - x.ndim) + x.shape)
+
+
+def cumulative_weights(discount: Array, survival: Array) -> Array:
+    """beta_s = prod_{i<s} discount_i survival_i, along the last axis.
+
+    A weight that underflows stays at the least positive float. The solver reports that as an
+    overflow, whereas a 0 would silently end the life.
+    """
+    factors = jnp.roll(discount * survival, 1, axis=-1).at[..., 0].set(1)
+    alive = jnp.cumsum(factors == 0, axis=-1) == 0
+    weights = jnp.maximum(jnp.cumprod(factors, axis=-1), jnp.finfo(factors.dtype).tiny)
+    return jnp.where(alive, weights, 0)
