@@ -1,0 +1,145 @@
+"""The infinite horizon's economics: the endogenous grid method, the value, and Euler errors."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from .fixed_point import Progress, Stop, fixed_point
+from .grids import every_state, locate, log_euler_mean, matmul
+from .household import Household, is_valid, stand_in
+from .inputs import in_state
+from .labor import LaborSupply
+from .markov import rescaled
+from .status import Status, first_failure, or_else
+
+OnGrid = Float[Array, "states grid"]
+
+
+class Choice(NamedTuple):
+    """What a household does in one period."""
+
+    consumption: Float[Array, "..."]
+    labor: Float[Array, "..."]
+    next_assets: Float[Array, "..."]
+
+
+def solvable(household: Household) -> tuple[Household, Int[Array, ""]]:
+    """The household, or a stand-in if it has no solution, and the status that says which."""
+    state, floor = every_state(len(household.transition)), household.asset_grid[0]
+    affords = LaborSupply.of(household, state).affords(cash(household, state, floor) - floor)
+    status = first_failure(
+        Status.OK, (is_valid(household), Status.INVALID), (affords.all(), Status.UNAFFORDABLE)
+    )
+    safe = or_else(status == 0, household, stand_in(household))
+    return eqx.tree_at(lambda h: h.transition, safe, rescaled(safe.transition)), status
+
+
+def cash(household: Household, state: Int[Array, "..."], assets: Array) -> Array:
+    """What the household has before it works: (1 + r) a + transfer."""
+    return (1 + household.interest) * assets + in_state(household.transfer, state)
+
+
+def find_thresholds(household: Household, stop: Stop) -> tuple[OnGrid, Progress]:
+    """The endogenous grid: the cash at which each state chooses each grid point for tomorrow."""
+    state, grid = every_state(len(household.transition)), household.asset_grid[None, :]
+    supply, cash_on_grid = LaborSupply.of(household, state), cash(household, state, grid)
+    log_growth = jnp.log(household.discount * (1 + household.interest)) / household.risk_aversion
+
+    # At either asset bound the Euler equation is slack, and the budget alone sets consumption.
+    first_guess = grid[:, :1] + jnp.minimum(jnp.exp(log_growth), 1) * (grid - grid[:, :1])
+    first_guess -= (1 - household.discount) * (first_guess - grid[:, :1])
+    saved = jnp.hstack([jnp.full_like(grid, grid[0, 0]), jnp.full_like(grid, grid[0, -1])])
+    budget = jnp.tile(cash_on_grid, (1, 3)) - jnp.hstack([saved, first_guess])
+    log_consumption = supply.log_consumption(jnp.where(supply.affords(budget), budget, 1))
+    at_floor, at_top, start = jnp.split(log_consumption, 3, axis=1)
+
+    def invert_euler(log_consumption: OnGrid) -> tuple[OnGrid, OnGrid]:
+        """Today's consumption and cash, given tomorrow's policy and the assets carried there."""
+        today = log_euler_mean(log_consumption, household.transition, household.risk_aversion)
+        today -= log_growth
+        consumption = jnp.exp(today)
+        return consumption, grid + consumption - supply.wage * supply.at(today)
+
+    def step(log_consumption: OnGrid) -> OnGrid:
+        consumption, thresholds = invert_euler(log_consumption)
+        free = jnp.log(locate(thresholds, cash_on_grid, state).clipped().read(consumption))
+        free = jnp.where(cash_on_grid > thresholds[:, -1:], at_top, free)
+        return jnp.where(cash_on_grid < thresholds[:, :1], at_floor, free)
+
+    log_consumption, progress = fixed_point(step, start, stop)
+    return invert_euler(log_consumption)[1], progress
+
+
+def save(household: Household, thresholds: OnGrid, state: Array, assets: Array) -> Array:
+    """Tomorrow's assets: linear between thresholds, and at a bound beyond them."""
+    bracket = locate(thresholds, cash(household, state, assets), state)
+    return bracket.clipped().read(household.asset_grid)
+
+
+def spend(household: Household, state: Array, assets: Array, next_assets: Array) -> Choice:
+    """Consumption and labor that meet the budget and labor's first-order condition exactly."""
+    supply = LaborSupply.of(household, state)
+    log_consumption = supply.log_consumption(cash(household, state, assets) - next_assets)
+    return Choice(jnp.exp(log_consumption), supply.at(log_consumption), next_assets)
+
+
+def choose(household: Household, thresholds: OnGrid, state: Array, assets: Array) -> Choice:
+    """The policy at any assets. `state` and `assets` broadcast, and have the same rank."""
+    return spend(household, state, assets, save(household, thresholds, state, assets))
+
+
+def find_value(household: Household, choice: Choice, stop: Stop) -> tuple[OnGrid, OnGrid, Progress]:
+    """The value of following `choice` for ever, with c^(1-rho) and with c^(1-rho) - 1 in it."""
+    rho, nu, discount = household.risk_aversion, household.nu, household.discount
+    state = every_state(len(household.transition))
+    lottery = locate(household.asset_grid, choice.next_assets, state)
+
+    # Utility is measured from that of the highest consumption, in its units, and each cell is
+    # scaled to about 1. So every cell converges, however poor, and in any currency.
+    top = lax.stop_gradient(choice.consumption.max())
+    unit, works = top ** (1 - rho), choice.labor > 0
+    effort = jnp.where(works, jnp.where(works, choice.labor, 1) ** (1 + nu), 0) / (1 + nu)
+    flow = felicity(choice.consumption / top, 1 / rho) - household.alpha * effort / unit
+    scale = lax.stop_gradient(1 + abs(flow))
+    flow, shrink = flow / scale, discount / scale
+
+    def step(value: OnGrid) -> OnGrid:
+        return flow + shrink * lottery.read(matmul(household.transition, scale * value))
+
+    scaled, progress = fixed_point(step, flow / (1 - discount), stop, affine=True)
+    below_top = unit * scale * scaled
+    smooth = felicity(top, 1 / rho)
+    plain = jnp.where(rho == 1, smooth, unit / jnp.where(rho == 1, 1, 1 - rho))
+    return below_top + plain / (1 - discount), below_top + smooth / (1 - discount), progress
+
+
+@jax.jit
+def euler_errors(household: Household, thresholds: OnGrid) -> Float[Array, "states grid-1"]:
+    """|c* / c - 1| midway between grid points, where c* is what the Euler equation asks for."""
+    household, _ = solvable(household)
+    state, grid = every_state(len(household.transition)), household.asset_grid
+    growth = (household.discount * (1 + household.interest)) ** (1 / household.risk_aversion)
+    today = choose(household, thresholds, state, (grid[None, 1:] + grid[None, :-1]) / 2)
+
+    def asked(row: tuple[Array, Array]) -> Array:
+        chances, next_assets = row
+        tomorrow = choose(household, thresholds, state, next_assets[None, :]).consumption
+        mean = log_euler_mean(jnp.log(tomorrow), chances[None, :], household.risk_aversion)
+        return jnp.exp(mean[0]) / growth
+
+    miss = lax.map(asked, (household.transition, today.next_assets)) / today.consumption - 1
+    miss = jnp.where(today.next_assets <= grid[0], jnp.minimum(miss, 0), miss)
+    return abs(jnp.where(today.next_assets >= grid[-1], jnp.maximum(miss, 0), miss))
+
+
+def felicity(x, gamma):
+    t, y = 1 - 1 / gamma, jnp.log(x)
+    z = t * y
+    near = abs(z) < 1e-3
+    return y * jnp.where(
+        near, 1 + z / 2 + z * z / 6 + z**3 / 24, jnp.expm1(z) / jnp.where(near, 1, z)
+    )

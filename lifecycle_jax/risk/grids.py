@@ -1,0 +1,111 @@
+"""Grids, and the steps on them that both horizons share.
+
+A choice between two grid points is a lottery over them with the same mean. `Bracket.read` takes
+the lottery's expectation, which is linear interpolation, and `Bracket.spread` is its transpose,
+which moves a distribution.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from ..core.checks import FINITE, POSITIVE, Numbers, require
+from .inputs import require_number
+from .limits import MAX_GRID_POINTS, count
+
+Knots = Float[Array, "*states knots"]
+"""A row of numbers for each state, or one row that all states share."""
+
+
+def asset_grid(
+    low: Numbers, high: Numbers, points: int = 200, *, shift: Numbers | None = None
+) -> Float[Array, " points"]:
+    """Points from `low` to `high`, evenly spaced in log(assets - low + shift).
+
+    They are densest at the floor, where policies bend. `shift` is (high - low) / 400 unless
+    given, and a larger one spaces them more evenly. Both ends are exact.
+
+    >>> grid = asset_grid(0, 150, 500, shift=0.25)  # geomspace(0.25, 150.25, 500) - 0.25
+    """
+    points = count("points", points, 2, MAX_GRID_POINTS)
+    low, high = require_number("low", low, FINITE), require_number("high", high, FINITE)
+    span = require("high - low", high - low, POSITIVE)
+    shift = span / 400 if shift is None else require_number("shift", shift, POSITIVE)
+    return (low + span * unit_grid(points, jnp.log1p(span / shift))).at[-1].set(high)
+
+
+def unit_grid(points: int, bend: Float[Array, ""]) -> Float[Array, " points"]:
+    """Points from 0 to 1, whose last step is about exp(bend) times the first."""
+    return jnp.expm1(bend * jnp.linspace(0, 1, points, dtype=bend.dtype)) / jnp.expm1(bend)
+
+
+def every_state(states: int) -> Int[Array, "states 1"]:
+    """The index of each state, ready to meet a (states, grid) array."""
+    return jnp.arange(states, dtype=jnp.int32)[:, None]
+
+
+class Bracket(NamedTuple):
+    """Where queries lie among knots: past knot `low`, and `weight` of the way to the next."""
+
+    state: Int[Array, "..."]
+    low: Int[Array, "..."]
+    weight: Float[Array, "..."]
+
+    def clipped(self) -> "Bracket":
+        """The same, with a query beyond the knots moved to their end."""
+        weight = jnp.where(self.weight < 0, 0, jnp.where(self.weight > 1, 1, self.weight))
+        return self._replace(weight=weight)
+
+    def ends(self, values: Knots) -> tuple[Array, Array]:
+        """The values at the knots below and above each query."""
+        return _take(values, self.state, self.low), _take(values, self.state, self.low + 1)
+
+    def read(self, values: Knots) -> Float[Array, "..."]:
+        """Interpolate linearly between values at the knots."""
+        below, above = self.ends(values)
+        return (1 - self.weight) * below + self.weight * above
+
+    def spread(self, mass: Float[Array, "states knots"]) -> Float[Array, "states knots"]:
+        """Move each query's mass to the two knots around it, keeping its mean."""
+        return jax.linear_transpose(self.read, mass)(mass)[0]
+
+
+def locate(knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."]) -> Bracket:
+    """Bracket each query among the rising knots of its state."""
+    # A bisection unrolled into plain gathers, which XLA fuses: several times faster on a CPU
+    # than `jnp.searchsorted`.
+    low = jnp.zeros(jnp.broadcast_shapes(queries.shape, state.shape), jnp.int32)
+    size = knots.shape[-1] - 1
+    while size > 1:
+        middle = low + size // 2
+        low = jnp.where(_take(lax.stop_gradient(knots), state, middle) <= queries, middle, low)
+        size -= size // 2
+    below, above = _take(knots, state, low), _take(knots, state, low + 1)
+    return Bracket(state, low, (queries - below) / jnp.where(above > below, above - below, 1))
+
+
+def _take(values: Knots, state: Array, index: Array) -> Array:
+    if values.ndim == 2:
+        index = index + values.shape[1] * state
+    return values.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def log_euler_mean(
+    log_consumption: Float[Array, "states grid"],
+    transition: Float[Array, "today states"],
+    risk_aversion: Float[Array, ""],
+) -> Float[Array, "today grid"]:
+    """log E[c'^-rho]^(-1/rho): the sure consumption that has tomorrow's mean marginal utility."""
+    # Powers are taken of ratios to a middle value, so that the units cannot overflow them.
+    middle = lax.stop_gradient(log_consumption)
+    middle = (middle.min(0, keepdims=True) + middle.max(0, keepdims=True)) / 2
+    marginal = jnp.exp(-risk_aversion * (log_consumption - middle))
+    return middle - jnp.log(matmul(transition, marginal)) / risk_aversion
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """A product in full precision: a GPU's default would round probabilities to three digits."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)

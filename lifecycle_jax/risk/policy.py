@@ -1,0 +1,216 @@
+"""Solving the household that lives for ever, and reading its policy."""
+
+import warnings
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from ..core.checks import Domain, Numbers, as_floats, is_traced, require
+from ..core.display import Result, Table
+from ..core.errors import NoSolutionError, ParameterError
+from . import bellman
+from .bellman import OnGrid
+from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
+from .grids import every_state, locate
+from .household import Household
+from .inputs import in_state, require_index, require_stop
+from .status import (
+    RiskWarning,
+    Status,
+    all_finite,
+    coarse_grid,
+    failure,
+    first_failure,
+    or_else,
+    or_nan,
+    require_one,
+)
+
+_NO_VALUE = (
+    "The policy was found, but its value is NaN: it overflowed or did not converge. Use float64, "
+    "or raise max_iterations."
+)
+
+
+class Decisions(eqx.Module):
+    """What households choose at some assets and states, and what it is worth to them."""
+
+    consumption: Float[Array, "..."]
+    labor: Float[Array, "..."]
+    next_assets: Float[Array, "..."]
+    value: Float[Array, "..."]
+
+    @property
+    def resources(self) -> Float[Array, "..."]:
+        """y = (1 + r) a + wage n + transfer, which is c + a'."""
+        return self.consumption + self.next_assets
+
+    @property
+    def saving_rate(self) -> Float[Array, "..."]:
+        """1 - c / y: the share of resources, and not of income, that is carried forward."""
+        return self.next_assets / self.resources
+
+
+class Policy(Result, Decisions):
+    """The decisions at each state and grid point, as (states, grid) arrays."""
+
+    smooth_value: OnGrid
+    """`value` with (c^(1-rho) - 1) / (1 - rho) for utility. That drops a constant which has a
+    pole at rho = 1, so use this one to compare or differentiate across risk aversions."""
+    household: Household
+    status: Int[Array, ""]
+    iterations: Int[Array, ""]
+    thresholds: OnGrid
+    """The endogenous grid: the (1 + r) a + transfer at which each grid point is chosen."""
+
+    @property
+    def ok(self) -> Bool[Array, ""]:
+        """Whether it was solved. If not, its numbers are NaN."""
+        return self.status == Status.OK.value
+
+    @property
+    def asset_grid(self) -> Float[Array, " grid"]:
+        """The assets at the start of the period, along the last axis of each array."""
+        return self.household.asset_grid
+
+    def at(self, assets: Numbers, state: Numbers | None = None) -> Decisions:
+        """The decisions at any assets within the grid's ends.
+
+        They have the shape (states, *assets.shape), or with `state`, an index or an array of
+        them, the shape to which the two broadcast. The budget and every bound hold exactly.
+        """
+        require_one(self.status)
+        grid, states = self.asset_grid, len(self.thresholds)
+        assets = as_floats("assets", assets).astype(grid.dtype)
+        if not is_traced(grid):
+            ends = Domain(float(grid[0]), float(grid[-1]), "[]")
+            assets = require("assets", assets, ends, hint="Those are the ends of asset_grid.")
+        if state is None:
+            return _at(self, every_state(states).reshape(-1, *[1] * assets.ndim), assets[None])
+        return _at(self, *jnp.broadcast_arrays(require_index("state", state, states), assets))
+
+    @property
+    def euler_errors(self) -> Float[Array, "states grid-1"]:
+        """The share by which consumption misses its Euler equation, midway between grid points.
+
+        It is 0 where an asset bound rightly binds.
+        """
+        require_one(self.status)
+        return or_nan(self.status, bellman.euler_errors(self.household, self.thresholds))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of this policy should know, in plain words."""
+        if failed := failure(self.status):
+            return failed
+        found = coarse_grid(self.euler_errors.mean())
+        if np.isnan(self.value).any():
+            found.append(_NO_VALUE)
+        if (patience := float(self.household.discount * (1 + self.household.interest))) > 1:
+            found.append(
+                f"discount * (1 + interest) is {patience:.6g}, above 1, so only the top of the "
+                f"grid ({float(self.asset_grid[-1]):.6g}) stops saving: the policy depends on it."
+            )
+        return tuple(found)
+
+    def table(self) -> Table:
+        require_one(self.status)
+        states, points = self.consumption.shape
+        columns = {
+            "state": np.repeat(np.arange(states), points),
+            "assets": np.tile(self.asset_grid, states),
+        }
+        for name in ("consumption", "labor", "next_assets", "value", "resources", "saving_rate"):
+            columns[name] = np.ravel(getattr(self, name))
+        return Table("Policy under wage risk", columns, self.warnings)
+
+
+def solve(
+    household: Household,
+    *,
+    tolerance: Numbers = TOLERANCE,
+    max_iterations: Numbers = MAX_ITERATIONS,
+) -> Policy:
+    """The optimal policy of a household that lives for ever, by the endogenous grid method.
+
+    It iterates on c^-rho = discount (1 + r) E[c'^-rho] until log consumption moves by less than
+    `tolerance`, or as little as the precision allows. A failure raises `NoSolutionError`; under
+    a JAX transformation it gives a `status` and NaN. Derivatives are implicit, in either mode.
+
+    >>> policy = solve(household)
+    >>> policy.consumption  # (states, grid)
+    >>> jax.grad(lambda h: solve(h).at(1.0, state=0).labor)(household).wage
+    """
+    require_household(household)
+    policy, progress = _solve(household, Stop(*require_stop(tolerance, max_iterations)))
+    if not is_traced(policy.status) and policy.status:
+        raise _diagnosis(policy, progress)
+    if not is_traced(policy.value) and np.isnan(policy.value).any():
+        warnings.warn(_NO_VALUE, RiskWarning, stacklevel=2)
+    return policy
+
+
+def require_household(household: Household) -> None:
+    """Refuse anything but one `Household`."""
+    if not isinstance(household, Household):
+        raise TypeError(
+            f"Expected an lc.risk.Household, not {type(household).__name__}. For lc.Params, use "
+            "lc.risk.solve_life_cycle."
+        )
+    if jnp.ndim(household.discount) or jnp.ndim(household.transition) != 2:
+        raise ParameterError("This Household holds a batch. Map over it with jax.vmap.")
+
+
+@jax.jit
+def _solve(given: Household, stop: Stop) -> tuple[Policy, Progress]:
+    household, status = bellman.solvable(given)
+    state, grid = every_state(len(household.transition)), household.asset_grid[None, :]
+    thresholds, progress = bellman.find_thresholds(household, stop)
+    choice = bellman.choose(household, thresholds, state, grid)
+    status = first_failure(
+        status,
+        (all_finite((progress, choice)), Status.OVERFLOW),
+        (progress.converged(stop), Status.NOT_CONVERGED),
+    )
+    # The status leaves the value out, so a compiled program that never reads it skips the work.
+    *values, valued = bellman.find_value(household, choice, stop)
+    value, smooth_value = or_else(valued.converged(stop) & (status == 0), values, [jnp.nan] * 2)
+    choice, thresholds = or_nan(status, (choice, thresholds))
+    iterations = progress.iterations.astype(jnp.int32)
+    return Policy(*choice, value, smooth_value, given, status, iterations, thresholds), progress
+
+
+@jax.jit
+def _at(policy: Policy, state: Int[Array, "..."], assets: Float[Array, "..."]) -> Decisions:
+    household, _ = bellman.solvable(policy.household)
+    grid = household.asset_grid
+    thresholds, value = or_else(policy.ok, (policy.thresholds, policy.value), (grid[None, :], 0))
+    known = policy.ok & (state >= 0) & (assets >= grid[0]) & (assets <= grid[-1])
+    state, assets = jnp.maximum(state, 0), jnp.where(known, assets, grid[0])
+    choice = bellman.choose(household, thresholds, state, assets)
+    decisions = Decisions(*choice, locate(grid, assets, state).read(value))
+    return jax.tree.map(lambda x: jnp.where(known, x, jnp.nan), decisions)
+
+
+def _diagnosis(policy: Policy, progress: Progress) -> ParameterError:
+    household, status = policy.household, Status(int(policy.status))
+    if status == Status.INVALID:
+        household.replace()  # raises, naming the field
+    if status == Status.UNAFFORDABLE:
+        state, floor = jnp.arange(len(household.transition)), household.asset_grid[0]
+        wage = in_state(household.wage, state)
+        earnings = jnp.where(wage > 0, wage * household.max_labor, 0)
+        most = bellman.cash(household, state, floor) - floor + earnings
+        return NoSolutionError(
+            f"In state {int(most.argmin())} with assets {float(floor):.6g}, the first grid point, "
+            f"the household can consume at most {float(most.min()):.6g}, even at full work. Raise "
+            "that point, or the state's wage or transfer.",
+            field="asset_grid",
+            value=float(most.min()),
+        )
+    if status == Status.NOT_CONVERGED:
+        return NoSolutionError(progress.describe("consumption") + status.message)
+    return NoSolutionError(status.message)
