@@ -3,5 +3,6 @@
 from .calibration import calibrate
 from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
+from .resampling import Bootstrap, bootstrap
 
-__all__ = ["CalibrationWarning", "Fit", "FitStatus", "calibrate"]
+__all__ = ["Bootstrap", "CalibrationWarning", "Fit", "FitStatus", "bootstrap", "calibrate"]

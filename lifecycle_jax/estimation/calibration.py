@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -21,8 +22,9 @@ from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
 from .inference import conclude
 from .inputs import Bounds, Start, pose
-from .loop import RUNNING, Search, advance, begin
+from .loop import RUNNING, Search, State, advance, begin
 from .problem import Problem
+from .starts import choose
 
 Progress = Callable[[int, float], object]
 
@@ -73,15 +75,13 @@ def calibrate(
         >>> round(float(fit.estimate["power"]), 4)
         2.0
     """
-    several = isinstance(start, list | tuple) and len(start) > 0 and hasattr(start[0], "keys")
-    starts: Any = start if several else [start]
-    problem, rows = pose(moments, starts, targets, se, cov, bounds, args)
+    problem, starts = pose(moments, start, targets, se, cov, bounds, args)
     search = plan_search(optimizer, max_steps, tolerance)
-    if progress and not is_traced((problem, rows)):
-        fit = _fit_in_chunks(problem, search, rows[0], progress)
+    if progress:
+        fit = _fit_in_chunks(problem, search, starts, progress)
     else:
-        fit = fit_once(problem, search, rows[0])
-    return fit if is_traced(fit) else deliver(problem, rows[0], fit)
+        fit = fit_once(problem, search, starts)
+    return fit if is_traced(fit) else deliver(problem, starts, fit)
 
 
 def plan_search(optimizer: Any, max_steps: int | None, tolerance: float) -> Search:
@@ -101,38 +101,60 @@ def plan_search(optimizer: Any, max_steps: int | None, tolerance: float) -> Sear
 
 
 @eqx.filter_jit
-def fit_once(problem: Problem, search: Search, start: Float[Array, " n"]) -> Fit:
-    """The whole calibration from one start."""
-    state = advance(problem, search, begin(problem, search, start), search.max_steps)
-    return conclude(problem, start, state)
+def fit_once(problem: Problem, search: Search, starts: Float[Array, "*starts n"]) -> Fit:
+    """The whole calibration, as one program."""
+    state = _advance(problem, search, _begin(problem, search, starts), search.max_steps)
+    return _conclude(problem, starts, state)
+
+
+def _begin(problem: Problem, search: Search, starts: Float[Array, "*starts n"]) -> State:
+    each = partial(begin, problem, search)
+    return each(starts) if starts.ndim == 1 else jax.vmap(each)(starts)
+
+
+def _advance(problem: Problem, search: Search, state: State, until: Any) -> State:
+    each = partial(advance, problem, search, until=until)
+    return each(state) if state.z.ndim == 1 else jax.vmap(each)(state)
+
+
+def _conclude(problem: Problem, starts: Float[Array, "*starts n"], state: State) -> Fit:
+    each = partial(conclude, problem)
+    return (
+        each(starts, state) if starts.ndim == 1 else choose(jax.vmap(each)(starts, state), starts)
+    )
 
 
 def _fit_in_chunks(
-    problem: Problem, search: Search, start: Float[Array, " n"], progress: bool | Progress
+    problem: Problem, search: Search, starts: Float[Array, "*starts n"], progress: bool | Progress
 ) -> Fit:
     """The same steps, in chunks between which the host reports, so the loop needs no callback."""
     report = progress if callable(progress) else _print_progress
-    state = eqx.filter_jit(begin)(problem, search, start)
+    state = eqx.filter_jit(_begin)(problem, search, starts)
     until, chunk = 0, 1
-    while int(state.status) == RUNNING:
+    while True:
         began = time.perf_counter()
-        state = eqx.filter_jit(advance)(problem, search, state, np.int32(until))
-        report(int(state.steps), float(state.best.loss.value))
+        state = eqx.filter_jit(_advance)(problem, search, state, np.int32(until))
+        if is_traced(state):  # there is nothing to report yet
+            return fit_once(problem, search, starts)
+        status, steps, best = jax.device_get((state.status, state.steps, state.best.loss))
+        report(int(steps.max()), float(best.value.min()))
+        if not np.any(status == RUNNING):
+            break
         # Processes must make the same calls, so only a lone one may go by its clock.
         if jax.process_count() == 1 and time.perf_counter() - began < 0.25:
             chunk *= 2
         until += chunk
-    return eqx.filter_jit(conclude)(problem, start, state)
+    return eqx.filter_jit(_conclude)(problem, starts, state)
 
 
 def _print_progress(step: int, loss: float) -> None:
     print(f"step {step}: loss {loss:.8g}", file=sys.stderr, flush=True)
 
 
-def deliver(problem: Problem, start: Float[Array, " n"], fit: Fit) -> Fit:
+def deliver(problem: Problem, starts: Float[Array, "*starts n"], fit: Fit) -> Fit:
     """Raise or warn about a fit whose values are known, and cut its history to length."""
     if int(fit.status) == FitStatus.INFEASIBLE_START:
-        _explain_start(problem, start)
+        _explain_start(problem, starts if starts.ndim == 1 else starts[0])
     for warning in fit.warnings:
         warnings.warn(warning, CalibrationWarning, stacklevel=3)
     history = jax.device_put(np.asarray(fit.history)[: int(fit.steps) + 1])

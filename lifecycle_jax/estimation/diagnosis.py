@@ -93,7 +93,7 @@ def explain(
         reason = _ENDINGS[FitStatus(status)].format(steps=steps)
         found.append(f"The search for {_list(labels)} did not converge: {reason}")
     for name, advice in _ADVICE.items():
-        if len(flagged := np.flatnonzero(getattr(flags, name))):
+        if flagged := np.flatnonzero(getattr(flags, name)).tolist():
             names = _list([labels[i] for i in flagged])
             values = _list([f"{labels[i]} = {estimate[i]:.4g}" for i in flagged])
             found.append(advice.format(names=names, values=values))

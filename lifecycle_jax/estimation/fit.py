@@ -1,7 +1,8 @@
 """The result of a calibration."""
 
+import math
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -28,12 +29,18 @@ class JTest(NamedTuple):
     @property
     def p_value(self) -> Float[Array, ""]:
         """The chance of a statistic this large if the model is true."""
-        return _chi_squared_tail(self.statistic, self.dof)
+        if is_traced(self) or self.statistic.ndim:
+            return gammaincc(self.dof.astype(self.statistic.dtype) / 2, self.statistic / 2)
+        tail = _chi_squared_tail(float(self.statistic), int(self.dof))
+        return jax.device_put(np.asarray(tail, self.statistic.dtype))
 
 
-@jax.jit
-def _chi_squared_tail(statistic: Array, dof: Array) -> Array:
-    return gammaincc(dof.astype(statistic.dtype) / 2, statistic / 2)
+def _chi_squared_tail(statistic: float, dof: int) -> float:
+    """The finite series for whole `dof`, since `gammaincc` takes half a second to compile."""
+    x = max(statistic / 2, 1e-300)
+    powers = (dof / 2 - k for k in range(1, dof // 2 + 1))
+    series = sum(math.exp(k * math.log(x) - x - math.lgamma(k + 1)) for k in powers)
+    return series + (math.erfc(math.sqrt(x)) if dof % 2 else 0) if dof > 0 else math.nan
 
 
 class Fit(Result):
@@ -62,12 +69,12 @@ class Fit(Result):
     """The arrays behind `warnings`, in the order of `names`."""
     runs: "Fit | None"
     """With several starts, the fit from each, along a first axis."""
-    _layout: Layout = eqx.field(static=True)
+    layout: Layout = eqx.field(static=True, repr=False)
 
     @property
     def names(self) -> tuple[str, ...]:
         """A name for each element of the free parameters, in the order of `start`."""
-        return self._layout.labels()
+        return self.layout.labels()
 
     def interval(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
         """The ends of each confidence interval: the estimate, give or take a multiple of `se`."""
@@ -82,7 +89,7 @@ class Fit(Result):
         if is_traced(self):
             raise ValueError("A traced fit has no words yet: return it first, or use its `flags`.")
         status, steps, flags = jax.device_get((self.status, self.steps, self.flags))
-        estimate, names = self._flat(self.estimate), self.names
+        estimate, names = self.layout.flatten(self.estimate), self.names
         found = []
         for row in np.ndindex(status.shape):
             own = Flags(*(flag[row] for flag in flags))
@@ -96,7 +103,7 @@ class Fit(Result):
         """The estimates with their 95% intervals; the J-test and warnings are its notes."""
         if self.loss.ndim:
             raise ValueError("A batch of fits has no table: take a row with jax.tree.map.")
-        estimate, se = self._flat(self.estimate), self._flat(self.se)
+        estimate, se = self.layout.flatten(self.estimate), self.layout.flatten(self.se)
         margin = _normal_width(0.95) * se
         columns = {"parameter": self.names, "estimate": estimate, "se": se}
         columns |= {"95% low": estimate - margin, "95% high": estimate + margin}
@@ -113,12 +120,6 @@ class Fit(Result):
         if p < 0.05:
             verdict = "It rejects the model: the misses are too large to be sampling error."
         return [f"J-test: {statistic:.6g} on {dof} degrees of freedom, p = {p:.2g}. {verdict}"]
-
-    def _flat(self, by_name: dict[str, Any]) -> np.ndarray:
-        shape = (*self.loss.shape, -1)
-        return np.concatenate(
-            [np.asarray(by_name[k]).reshape(shape) for k in self._layout.names], -1
-        )
 
 
 def tail_share(level: float) -> float:

@@ -30,7 +30,7 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
     found = jnp.isfinite(best.loss.value)
     converged = state.status == int(FitStatus.CONVERGED)
     loss = jnp.where(found, best.loss.value, jnp.nan)
-    theta = jnp.where(found, box.decode(best.loss.point), jnp.nan)
+    theta = jnp.where(found, box.decode(_final(best.loss.point)), jnp.nan)
 
     information = best.loss.curvature / 2
     inverse = invert(information, ~pinned)
@@ -60,6 +60,7 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
     imprecise = box.logged & (se > theta) & ~unidentified
     moved = jnp.abs(best.loss.point - box.enter(start))
     far = moved > jnp.where(box.logged, math.log(_FAR), _FAR * jnp.maximum(jnp.abs(start), 1))
+    far &= ~converged | box.logged | (start != 0)  # a start of 0 says nothing of the units
     flags = Flags(
         on_bound=pinned & found,
         no_effect=no_effect & (state.status != int(FitStatus.FLAT)),
@@ -85,7 +86,21 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
         j_test=JTest(jnp.where(found & (dof > 0), statistic, jnp.nan), dof),
         flags=flags,
         runs=None,
-        _layout=problem.layout,
+        layout=problem.layout,
+    )
+
+
+@jax.custom_jvp
+def _final(z: Float[Array, " n"]) -> Float[Array, " n"]:
+    """z, but refusing derivatives: those of the steps taken are not those of the minimum."""
+    return z
+
+
+@_final.defjvp
+def _(*_: object) -> tuple[Array, Array]:
+    raise TypeError(
+        "calibrate cannot be differentiated. For the response of the estimates to the targets, "
+        "use Fit.sensitivity; to treat them as constants, apply stop_gradient to its inputs."
     )
 
 

@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, PyTree
 
 from ..core.checks import FINITE, Numbers, as_floats, is_traced
 from ..core.errors import ParameterError, suggest
+from .captured import version_of
 from .domains import DOMAINS, Box
 from .problem import Layout, Model, Problem
 from .targets import backend, flatten_like, weights
@@ -26,20 +27,21 @@ Bounds = Mapping[str, tuple[Numbers | None, Numbers | None]]
 
 def pose(
     moments: Callable[..., PyTree],
-    starts: Sequence[Start],
+    start: Start | Sequence[Start],
     targets: PyTree,
     se: PyTree | None,
     cov: Numbers | None,
     bounds: Bounds | None,
     args: Any,
-) -> tuple[Problem, Float[Array, "starts n"]]:
-    """The problem, and each start as a flat row."""
+) -> tuple[Problem, Float[Array, "*starts n"]]:
+    """The problem, and the start as a vector; or a list of starts as the rows of a matrix."""
     if not callable(moments):
         raise ParameterError(
             f"moments must be a function of the free parameters, but it is {moments!r:.80}.",
             field="moments",
         )
-    values = [_read_start(start) for start in starts]
+    several = isinstance(start, list | tuple) and len(start) > 0 and hasattr(start[0], "keys")
+    values = [_read_start(one) for one in (start if several else [start])]
     layout = Layout(tuple(values[0]), tuple(x.shape for x in values[0].values()))
     for other in values[1:]:
         if {k: x.shape for k, x in other.items()} != dict(zip(*layout, strict=True)):
@@ -47,9 +49,11 @@ def pose(
     dtype = _precision((values, targets))
     box, rows = _confine(values, _read_bounds(bounds, layout), dtype)
 
-    model = Model(*jax.tree.map(_as_data, (moments, () if args is None else (args,))))
+    function, data = jax.tree.map(_as_data, (moments, () if args is None else (args,)))
     theta = {k: jax.ShapeDtypeStruct(shape, dtype) for k, shape in zip(*layout, strict=True)}
-    outputs = eqx.filter_eval_shape(model, theta)
+    with version_of(moments) as version:
+        model = Model(function, data, version)
+        outputs = eqx.filter_eval_shape(model, theta)
     leaves, tree = jax.tree.flatten(outputs)
     if not sum(leaf.size for leaf in leaves):
         raise ParameterError("moments returns no numbers to fit.", field="moments")
@@ -68,7 +72,7 @@ def pose(
         has_errors=se is not None or cov is not None,
         eps=max(float(jnp.finfo(kind).eps) for kind in [dtype, *floats]),
     )
-    return problem, rows
+    return problem, rows if several else rows[0]
 
 
 def _as_data(leaf: Any) -> Any:
@@ -95,7 +99,7 @@ def _precision(tree: Any) -> np.dtype:
     return np.dtype(jax.dtypes.canonicalize_dtype("f8" if max(sizes, default=8) > 4 else "f4"))
 
 
-def _read_start(start: Start) -> dict[str, Array]:
+def _read_start(start: Any) -> dict[str, Array]:
     names = list(start.keys()) if hasattr(start, "keys") else []
     if not names or not all(isinstance(name, str) for name in names):
         raise ParameterError(

@@ -143,7 +143,7 @@ def _propose(
         extra = {"grad": grad, "value_fn": problem.loss_function()}
     value = jnp.where(loss.is_finite(), loss.value, jnp.nan)
     step, state = search.transformation().update(grad, state, loss.point, value=value, **extra)
-    return jnp.clip(loss.point + step, low, high), state
+    return jnp.clip(loss.point + jnp.asarray(step), low, high), state
 
 
 def _probe(problem: Problem, z: Float[Array, " n"], attempt: Int[Array, ""]) -> Float[Array, " n"]:

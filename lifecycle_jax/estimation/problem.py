@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, PyTree
 
 from .domains import Box
 from .quadratic import Quadratic, gram, times
+from .targets import backend
 
 Shapes = tuple[tuple[int, ...], ...]
 
@@ -32,6 +33,13 @@ class Layout(NamedTuple):
     names: tuple[str, ...]
     shapes: Shapes
 
+    def flatten(self, by_name: dict[str, Any]) -> Any:
+        """The parameters along one last axis, after any axes of a batch."""
+        xp = backend(by_name)
+        first = by_name[self.names[0]]
+        batch = first.shape[: first.ndim - len(self.shapes[0])]
+        return xp.concatenate([xp.asarray(by_name[k]).reshape(*batch, -1) for k in self.names], -1)
+
     def unflatten(self, flat: Any) -> dict[str, Any]:
         """The last axis of `flat`, by name."""
         return dict(zip(self.names, split(flat, self.shapes), strict=True))
@@ -50,6 +58,8 @@ class Model(eqx.Module):
 
     moments: Callable[..., PyTree]
     args: tuple[Any, ...]
+    version: int = eqx.field(static=True)
+    """Of the variables that `moments` captures."""
 
     @eqx.filter_jit
     def __call__(self, theta: dict[str, Array]) -> PyTree:

@@ -64,7 +64,7 @@ def invert(matrix: Float[Array, "n n"], free: Bool[Array, " n"]) -> Float[Array,
 
 
 class Quadratic(NamedTuple):
-    """The loss at point + d is about [d, 1] . form . [d, 1], or value + grad . d + d . H . d / 2."""
+    """loss(point + d) is about [d, 1] . form . [d, 1] = value + grad . d + d . H . d / 2."""
 
     point: Float[Array, " n"]
     form: Float[Array, "n+1 n+1"]
@@ -76,7 +76,7 @@ class Quadratic(NamedTuple):
 
     @property
     def value(self) -> Float[Array, ""]:
-        return self.form[-1, -1]
+        return self.form[..., -1, -1]
 
     @property
     def grad(self) -> Float[Array, " n"]:

@@ -33,15 +33,8 @@ def flatten_like(
     one more axis in front, which is kept.
     """
     paths, tree = jax.tree.flatten_with_path(outputs)
-    if broadcast and not isinstance(given, dict | list | tuple) and np.ndim(given) == 0:
-        given = jax.tree.map(lambda _: given, outputs)
-    elif isinstance(outputs, dict) and hasattr(given, "keys"):
-        given = {key: given[key] for key in given.keys()}  # noqa: SIM118 (a Series yields values)
-    elif type(outputs) in (list, tuple) and not hasattr(given, "columns") and not batched:
-        if isinstance(given, list | tuple) or np.ndim(given):
-            given = type(outputs)(given)
     try:
-        leaves = tree.flatten_up_to(given)
+        leaves = tree.flatten_up_to(_conform(outputs, given, broadcast))
     except (TypeError, ValueError):
         shapes = jax.tree.map(lambda x: list(x.shape), outputs)
         raise ParameterError(
@@ -58,16 +51,28 @@ def flatten_like(
         if batch is None:
             batch = array.shape[:1] if batched else ()
         shape = batch + output.shape
-        if array.shape != shape and array.size * np.prod(shape) != 1:
-            if not (broadcast and array.ndim == 0):
-                raise ParameterError(
-                    f"{label} has shape {array.shape}, but must have shape {shape} to match what "
-                    "moments returns.",
-                    field=name,
-                )
+        if broadcast and array.ndim == 0:
             array = backend(array).broadcast_to(array, shape)
+        if array.shape != shape and array.size * np.prod(shape) != 1:
+            raise ParameterError(
+                f"{label} has shape {array.shape}, but must have shape {shape} to match what "
+                "moments returns.",
+                field=name,
+            )
         parts.append(backend(array).asarray(array, dtype).reshape(*batch, output.size))
     return backend(parts).concatenate(parts, -1)
+
+
+def _conform(outputs: PyTree, given: Any, broadcast: bool) -> Any:
+    """`given` in the containers of `outputs`: a list may stand for a tuple, a table for a dict."""
+    if broadcast and type(given) not in (dict, list, tuple) and np.ndim(given) == 0:
+        return jax.tree.map(lambda _: given, outputs)
+    if type(outputs) is dict and hasattr(given, "keys") and set(given.keys()) == set(outputs):
+        return {key: _conform(part, given[key], broadcast) for key, part in outputs.items()}
+    if type(outputs) in (list, tuple) and not hasattr(given, "columns"):
+        pairs = zip(outputs, given, strict=True)
+        return type(outputs)(_conform(part, value, broadcast) for part, value in pairs)
+    return given
 
 
 def weights(

@@ -1,0 +1,145 @@
+"""The bootstrap: many refits, as one batch."""
+
+import numbers
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Bool, Float, PyTree
+
+from ..core.checks import FINITE, Numbers, is_traced
+from ..core.display import Result, Table
+from ..core.errors import ParameterError
+from .calibration import deliver, fit_once, plan_search
+from .diagnosis import CalibrationWarning
+from .fit import Fit, tail_share
+from .inputs import Bounds, Start, pose
+from .problem import Problem
+from .quadratic import times
+from .refits import refit
+from .targets import flatten_like
+
+
+class Bootstrap(Result):
+    """Refits to resampled targets. Its summaries leave out those that did not converge."""
+
+    fit: Fit
+    """The fit to the targets themselves."""
+    estimates: dict[str, Float[Array, "draws ..."]]
+    converged: Bool[Array, " draws"]
+
+    @property
+    def se(self) -> dict[str, Float[Array, "..."]]:
+        """The standard deviation of each parameter over the refits."""
+        return {name: jnp.nanstd(x, axis=-1, ddof=1) for name, x in self._kept().items()}
+
+    def interval(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
+        """The ends of each percentile interval."""
+        shares = jnp.array([tail_share(level), 1 - tail_share(level)], self.fit.loss.dtype)
+        ends = {name: jnp.nanquantile(x, shares, axis=-1) for name, x in self._kept().items()}
+        return {name: (low, high) for name, (low, high) in ends.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """The fit's warnings, and one for any refits that did not converge."""
+        failed, draws = np.sum(~np.asarray(self.converged)), self.converged.size
+        own = (
+            f"{failed} of {draws} refits did not converge and are left out, so the spread may be "
+            "understated. Raise max_steps, or set bounds."
+        )
+        return self.fit.warnings + ([own] if failed else [])
+
+    def table(self) -> Table:
+        """The estimates, with the bootstrap's standard errors and 95% intervals."""
+        if self.converged.ndim != 1:
+            raise ValueError("A batch of bootstraps has no table: take a row with jax.tree.map.")
+        fit, ends = self.fit, self.interval()
+        low, high = ({name: pair[side] for name, pair in ends.items()} for side in (0, 1))
+        values = {"estimate": fit.estimate, "se": self.se, "95% low": low, "95% high": high}
+        columns = {"parameter": fit.names} | {k: fit.layout.flatten(x) for k, x in values.items()}
+        notes = [f"Warning: {warning}" for warning in self.warnings]
+        return Table(f"Bootstrap: {self.converged.size:,} refits", columns, notes)
+
+    def _kept(self) -> dict[str, Float[Array, "... draws"]]:
+        axis = self.converged.ndim - 1
+
+        def keep(x: Array) -> Array:
+            converged = jnp.expand_dims(self.converged, range(axis + 1, x.ndim))
+            return jnp.moveaxis(jnp.where(converged, x, jnp.nan), axis, -1)
+
+        return {name: keep(x) for name, x in self.estimates.items()}
+
+
+def bootstrap(
+    moments: Callable[..., PyTree],
+    start: Start | Sequence[Start] | Fit,
+    targets: PyTree,
+    se: PyTree | None = None,
+    cov: Numbers | None = None,
+    bounds: Bounds | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    *,
+    draws: int | PyTree = 1000,
+    seed: int | Array = 0,
+    args: Any = None,
+    max_steps: int | None = None,
+    tolerance: float = 1e-14,
+) -> Bootstrap:
+    """Calibrate, then refit from that estimate to many resampled targets, as one batch.
+
+    The arguments are those of `calibrate`, and `start` may be an earlier `Fit`.
+
+    Args:
+        draws: How many targets to draw from a normal distribution about `targets`, with `cov` or
+            else `se`. Or your own resampled targets: like `targets`, with one more axis in front.
+        seed: An integer or a JAX key, for the normal draws.
+
+    Example:
+        >>> refits = bootstrap(lambda t: t["mean"] * jnp.ones(4), {"mean": 0}, [1, 2, 3, 4], se=1)
+        >>> round(float(refits.se["mean"]), 1)
+        0.5
+    """
+    if isinstance(start, Fit):
+        start = {name: start.estimate[name] for name in start.layout.names}
+    problem, starts = pose(moments, start, targets, se, cov, bounds, args)
+    search = plan_search(optimizer, max_steps, tolerance)
+    samples = _resample(problem, draws, seed)
+    fit = fit_once(problem, search, starts)
+    if not is_traced(fit):
+        fit = deliver(problem, starts, fit)
+    estimates, converged = refit(problem, search, fit.estimate, samples)
+    result = Bootstrap(fit, {name: estimates[name] for name in problem.layout.names}, converged)
+    if not is_traced(result) and not np.all(converged):
+        warnings.warn(result.warnings[-1], CalibrationWarning, stacklevel=2)
+    return result
+
+
+def _resample(problem: Problem, draws: int | PyTree, seed: int | Array) -> Float[Array, "draws m"]:
+    if not isinstance(draws, numbers.Number):
+        outputs = jax.eval_shape(problem.like_targets, problem.targets)
+        return flatten_like(outputs, "draws", draws, FINITE, problem.targets.dtype, batched=True)
+    if not isinstance(draws, numbers.Integral) or int(draws) < 2:
+        raise ParameterError(f"draws is {draws!r}, but must be an integer >= 2.", field="draws")
+    if not problem.has_errors:
+        raise ParameterError(
+            "To draw targets, bootstrap needs their se or cov. Pass one, or pass your own "
+            "resampled targets as draws.",
+            field="se",
+        )
+    return _draw(problem.targets, problem.whitener, problem.cov_root, seed, int(draws))
+
+
+@jax.jit(static_argnames="count")
+def _draw(
+    targets: Float[Array, " m"], whitener: Array, cov_root: Array | None, seed: Any, count: int
+) -> Float[Array, "draws m"]:
+    is_key = seed.ndim or jnp.issubdtype(seed.dtype, jax.dtypes.prng_key)
+    key = seed if is_key else jax.random.key(seed)
+    shocks = jax.random.normal(key, (count, len(targets)), targets.dtype)
+    return jax.vmap(lambda e: targets + (e / whitener if cov_root is None else times(cov_root, e)))(
+        shocks
+    )

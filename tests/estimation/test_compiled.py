@@ -1,0 +1,125 @@
+"""`calibrate` under JAX's transformations, and what it does and does not compile."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from lifecycle_jax.estimation import FitStatus, bootstrap, calibrate
+
+from .household import HOURS, HOURS_SE, START, labor
+from .toys import COV, LINE, SE, X, Y, line
+
+
+def test_bad_rows_of_a_batch_get_a_status_and_leave_the_others_alone():
+    def moments(theta):
+        return jnp.log(theta["gamma"] - 1) * jnp.ones(2)
+
+    def fit(start, targets, se):
+        return calibrate(moments, {"gamma": start}, targets, se, progress=True)
+
+    starts = jnp.array([2, 30, -1, 0.5, 2, 2])
+    targets = jnp.array([[1, 1], [0, 4], [1, 1], [1, 1], [1, jnp.nan], [1, 1]])
+    fits = jax.jit(jax.vmap(fit))(starts, targets, jnp.array([1, 0.2, 1, 1, 1, -1.0]))
+    bad, infeasible = FitStatus.INVALID_INPUT, FitStatus.INFEASIBLE_START
+    np.testing.assert_array_equal(fits.status, [0, 0, bad, infeasible, bad, bad])
+    np.testing.assert_array_equal(fits.converged, [True] * 2 + [False] * 4)
+    np.testing.assert_allclose(fits.estimate["gamma"], [1 + np.e, 1 + np.e**2] + [np.nan] * 4, 1e-6)
+    np.testing.assert_array_equal(fits.history[:, -1], fits.loss)
+    assert np.isnan(fits.se["gamma"][2:]).all()
+    assert [warning[:5] for warning in fits.warnings] == ["Fit 2", "Fit 3", "Fit 4", "Fit 5"]
+    assert "Fit(" in repr(fits)
+    assert "converged in" in repr(jax.tree.map(lambda x: x[0], fits))
+
+
+def test_derivatives_of_the_search_are_refused():
+    with pytest.raises(TypeError, match=r"use Fit\.sensitivity"):
+        jax.eval_shape(jax.jacfwd(lambda y: calibrate(line, LINE, y, SE, args=X).estimate), Y)
+
+
+def test_moments_is_traced_once_and_new_values_compile_nothing(caplog):
+    traces = []
+
+    def moments(shift, theta, data):
+        traces.append(None)
+        return line(theta, data["design"]) * data["scale"] + shift
+
+    def fit(k):
+        function = jax.tree_util.Partial(moments, 0.1 * k)
+        options = {"bounds": {"a": (-9 * k, None)}, "tolerance": 10.0 ** (-4 * k)}
+        data = {"design": X * k, "scale": 1.0 / k}
+        return calibrate(function, {"a": k, "b": 0.5}, Y * k, SE * k, args=data, **options)
+
+    first = fit(1)
+    str(first)
+    with jax.log_compiles():
+        second = fit(3)
+        str(second)
+    assert len(traces) == 1
+    assert not [record for record in caplog.records if "Compiling" in record.getMessage()]
+    assert second.steps != first.steps
+    assert second.estimate["b"] == pytest.approx(3 * float(first.estimate["b"]), rel=1e-3)
+
+
+def test_a_captured_variable_that_changes_is_not_stale():
+    scale, table = 1.0, np.ones(1)
+
+    def scaled(x):
+        return scale * x * table[0]
+
+    def moments(theta):
+        return scaled(theta["x"])
+
+    assert calibrate(moments, {"x": 1}, 8).estimate["x"] == pytest.approx(8)
+    scale = 2.0
+    assert calibrate(moments, {"x": 1}, 8).estimate["x"] == pytest.approx(4)
+    table[0] = 4
+    assert calibrate(moments, {"x": 1}, 8).estimate["x"] == pytest.approx(1)
+
+
+def test_progress_is_reported_and_changes_nothing(capsys):
+    seen = []
+    quiet = calibrate(line, LINE, Y, SE, args=X)
+    fit = calibrate(line, LINE, Y, SE, args=X, progress=lambda *report: seen.append(report))
+    np.testing.assert_allclose(fit.history, quiet.history, rtol=1e-12)
+    assert seen[0] == (0, fit.history[0])
+    assert seen[-1] == (fit.steps, fit.loss)
+    calibrate(line, LINE, Y, SE, args=X, progress=True)
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert err.startswith("step 0: loss ")
+
+
+def test_moments_over_sharded_data():
+    mesh, rows = Mesh(np.array(jax.devices()), ("rows",)), PartitionSpec("rows")
+    sizes = jax.device_put(np.arange(1.0, 9), NamedSharding(mesh, rows))
+
+    def moments(sizes, theta):
+        powers = jax.shard_map(
+            lambda x, power: jax.lax.map(lambda size: size**power, x),
+            mesh=mesh,
+            in_specs=(rows, PartitionSpec()),
+            out_specs=rows,
+        )
+        return powers(sizes, theta["gamma"]).mean()
+
+    function = jax.tree_util.Partial(moments, sizes)
+    refits = bootstrap(function, {"gamma": 1}, 25.5, 1.0, draws=[4.5, 25.5, 162])
+    assert refits.fit.estimate["gamma"] == pytest.approx(2)
+    np.testing.assert_allclose(refits.estimates["gamma"], [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda targets: calibrate(labor, START, targets, HOURS_SE),
+        lambda targets: bootstrap(line, [LINE, LINE], targets[:6], SE, COV, args=X, draws=8),
+    ],
+    ids=["calibrate", "bootstrap"],
+)
+def test_lowers_for_cuda_and_never_calls_the_host(run):
+    leaves = jax.jit(lambda targets: jax.tree.leaves(run(targets)))
+    module = jax.export.export(leaves, platforms=["cuda"])(HOURS).mlir_module()
+    assert "stablehlo.while" in module
+    assert "callback" not in module
