@@ -73,7 +73,7 @@ def each_household(function: Callable[..., PyTree], params: Params, *paths: Arra
     return batch.unflatten(jax.vmap(one)(batch.own, *rows))
 
 
-def isolate(params: Params, ok: Array) -> Params:
+def isolate(params: PyTree, ok: Array) -> PyTree:
     """`params`, passing on no derivative unless `ok`.
 
     A failed household's derivatives are NaN, and this keeps them from parameters that it shares.

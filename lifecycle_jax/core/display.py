@@ -1,9 +1,10 @@
 """How results show themselves in a terminal and a notebook, with no table library."""
 
 import abc
+import dataclasses
 import html
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -70,6 +71,22 @@ class Result(eqx.Module):
     def _repr_html_(self) -> str | None:
         table = self._shown()
         return None if table is None else table.html(_EDGE_ROWS)
+
+
+class ByAge(Result):
+    """A result whose fields, but for a static `first_age`, are all paths by age."""
+
+    title: ClassVar[str]
+    first_age: eqx.AbstractVar[int | None]
+
+    def table(self) -> Table:
+        """The paths, a row an age."""
+        names = [field.name for field in dataclasses.fields(self) if field.name != "first_age"]
+        paths = {name: getattr(self, name) for name in names}
+        shape = paths[names[0]].shape
+        if len(shape) != 1:
+            raise ValueError(f"A table holds one household, but these paths have shape {shape}.")
+        return Table(self.title, period_labels(shape[0], self.first_age) | paths)
 
 
 def _format(value: Any) -> str:

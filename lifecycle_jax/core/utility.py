@@ -21,17 +21,13 @@ def felicity(x: Float[Array, "*shape"], curvature: Float[Array, ""]) -> Float[Ar
     `curvature` is 1 - 1/gamma, or 1 less risk aversion.
     """
     log_x = jnp.log(x)
-    return log_x * exprel(curvature * log_x)
-
-
-def exprel(z: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """(e^z - 1) / z, by its series near 0, where the quotient's derivatives lose their digits."""
+    z = curvature * log_x
+    # Near z = 0 the quotient's derivatives lose their digits, so sum the series of (e^z - 1) / z.
     near = jnp.abs(z) < _SERIES_BELOW
-    small, large = jnp.where(near, z, 0), jnp.where(near, 1, z)
-    series = jnp.ones_like(z)
+    small, series = jnp.where(near, z, 0), jnp.ones_like(z)
     for n in range(_SERIES_TERMS, 1, -1):
         series = 1 + series * small / n
-    return jnp.where(near, series, jnp.expm1(large) / large)
+    return jnp.where(near, log_x * series, (jnp.exp(z) - 1) / jnp.where(near, 1, curvature))
 
 
 def utility(params: Params, plan: Plan) -> Float[Array, "*batch"]:

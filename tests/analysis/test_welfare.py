@@ -1,0 +1,64 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import lifecycle_jax as lc
+
+from ..reference import S, check_household, random_household
+
+
+@pytest.mark.parametrize("gamma", [0.5, 1.0, 1 + 1e-9, 2.0])
+@pytest.mark.parametrize("change", [{"B": 1.07}, {"alpha": 1.4}, {"A": 0.95, "gamma": 0.9}])
+def test_the_share_makes_before_as_good_as_after(gamma, change):
+    before = check_household(gamma=gamma)
+    after = before.replace(**{k: np.full(S, v) if k in "AB" else v for k, v in change.items()})
+    plan = lc.solve(before)
+    richer = plan.consumption * (1 + lc.welfare_gain(before, after))
+    compensated = lc.Plan(richer, plan.labor, plan.wealth, plan.status)
+    assert_allclose(lc.utility(before, compensated), lc.utility(after, lc.solve(after)), rtol=1e-12)
+
+
+@pytest.mark.parametrize("unit", [1, 50_000])
+def test_with_fixed_labor_a_tenth_more_income_is_a_tenth_in_any_unit(unit):
+    base = check_household(alpha=0, gamma=0.2)
+    before, after = (base.replace(D=base.D * x, F=base.F * x) for x in (unit, 1.1 * unit))
+    assert_allclose(lc.welfare_gain(before, after), 0.1, rtol=1e-12)
+
+
+def test_it_says_when_no_share_would_do():
+    before = check_household()
+    with pytest.raises(lc.NoSolutionError, match="No share.*however much it rises"):
+        lc.welfare_gain(before, before.replace(k1=1e6, lbar=np.full(S, 100.0)))
+
+
+def test_a_household_with_no_share_leaves_the_others_gradients_alone():
+    before = check_household()
+
+    def gains(gamma, scale):
+        old = before.replace(gamma=gamma)
+        return lc.welfare_gain(old, old.replace(k1=scale, lbar=1 + scale[:, None]))
+
+    total = jax.jit(jax.grad(lambda gamma, scale: jnp.nansum(gains(gamma, scale))))
+    assert np.isnan(gains(0.5, jnp.array([0.1, 1e3]))).tolist() == [False, True]
+    twice = total(0.5, jnp.array([0.1, 0.1]))
+    assert_allclose(total(0.5, jnp.array([0.1, 1e3])), twice / 2, rtol=1e-12)
+
+
+def test_the_derivative_is_smooth_through_log_utility():
+    before = random_household(1)
+
+    @jax.jit
+    def gain(gamma):
+        old = before.replace(gamma=gamma)
+        return lc.welfare_gain(old, old.replace(D=1.2 * old.D))
+
+    assert_allclose(jax.grad(gain)(1.0), (gain(1 + 1e-5) - gain(1 - 1e-5)) / 2e-5, rtol=1e-7)
+
+
+def test_lives_of_different_lengths_compare_as_if_padded():
+    long = check_household()
+    short = jax.tree.map(lambda x: x[:-2] if x.ndim else x, long)
+    padded = long.replace(beta=long.beta.at[-2:].set(0))
+    assert_allclose(lc.welfare_gain(long, short), lc.welfare_gain(long, padded), rtol=1e-12)
