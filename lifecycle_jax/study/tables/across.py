@@ -106,7 +106,13 @@ def find_across(
             why = why_no_age(header.at(i), source.age or "age")
             raise sheet.error(why, header.number, header.at(i))
     if not labels:
-        return None
+        if all(is_number(header.at(i)) for i in spans):
+            return None
+        message = (
+            "ages run across the top, but the rows below have no labels. Add a column of them."
+        )
+        raise sheet.error(message, header.number)
+    labels = [i for i in labels if i < min(spans)] or labels  # text on the right is a remark
     items = _items(select(sheet, header, body, source), spans, labels)
     rows = [_find_item(sheet, name, items, spans) for name in columns]
     records = [

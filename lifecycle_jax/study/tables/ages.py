@@ -47,9 +47,9 @@ def parse_age(cell: Cell) -> Span | None:
     text = plain(cell).lower()
     if len(text) > 40:
         return None
-    text = " ".join(_WORDS.sub(" ", text.replace("_", " ")).split())
-    if "_" not in str(cell) and re.fullmatch(r"\d+ \d+", text):
+    if re.fullmatch(r"\d+ \d+", text):
         return None  # 25_34 is a band, but 1 234 is a number
+    text = " ".join(_WORDS.sub(" ", text.replace("_", " ")).split())
     for form, span in _FORMS:
         if found := form.fullmatch(text):
             first, last = span(*map(int, found.groups()))
@@ -65,7 +65,7 @@ def why_no_age(cell: Cell, key: str) -> str:
         return cell
     if cell == "":
         return f"the row has numbers but no {key}. Fill it in, or delete the row."
-    if _DATE.search(plain(cell)):
+    if _DATE.search(plain(cell)) and re.search(r"\d", plain(cell)):
         return (
             f"{shown(cell)} looks like a date, which Excel makes of a band such as 1-4. "
             "Format the column as text and type it again."

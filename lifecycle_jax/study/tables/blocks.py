@@ -36,7 +36,7 @@ def _cells(values: Values) -> list[Cell]:
 
 
 class _Column:
-    """Reads one column, block after block. Arrow takes plain numbers, and `reader` the rest."""
+    """Reads one column, block after block. Arrow takes usual forms, and `reader` the rest."""
 
     def __init__(self, table: Columns, index: int, reader: NumberReader, allow_blank: bool) -> None:
         self.sheet, self.name = table.sheet, table.header.at(index)
@@ -77,11 +77,20 @@ class _Column:
                 return _floats(strings)
             except pa.ArrowInvalid:
                 pass
-        fraction = rf"([{self.reader.mark}]\d+)?" if self.reader.mark else ""
-        is_plain = found(strings, rf"^-?\d+{fraction}([eE][-+]?\d{{1,4}})?$")
+        mark = self.reader.mark or "."
+        group = "," if mark == "." else "."
+        fraction = rf"([{mark}]\d+)?" if self.reader.mark else ""
+        # Without a fraction, 1,234 may be in doubt, which is for `reader` to judge.
+        grouped = rf"[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d+){'?' * self.reader.is_settled}"
+        digits = rf"(\d+{fraction}|{grouped})" if self.reader.mark else r"\d+"
+        usual = rf"^-?(\d+{fraction}[eE][-+]?\d{{1,3}}|[$£€]?{digits}( ?[%€])?)$"
+        is_usual = found(strings, usual)
+        bare = strings.filter(is_usual)
+        for old, new in [*((sign, "") for sign in f"{group}$£€ "), (",", "."), ("%", "e-2")]:
+            bare = pc.replace_substring(bare, old, new)
         numbers = np.empty(len(strings))
-        numbers[is_plain] = _floats(pc.replace_substring(strings.filter(is_plain), ",", "."))
-        numbers[~is_plain] = self._each(strings.filter(~is_plain).to_pylist(), rows[~is_plain])
+        numbers[is_usual] = _floats(bare)
+        numbers[~is_usual] = self._each(strings.filter(~is_usual).to_pylist(), rows[~is_usual])
         return numbers
 
     def _paths(self, lists: pa.Array, rows: np.ndarray) -> np.ndarray:

@@ -19,7 +19,9 @@ from .sheet import Widths
 pc: Any = compute  # its functions are generated, so type checkers cannot see them
 
 BLOCK_CHARACTERS = 2_000_000
-_TAIL_LINES = 50  # where totals are
+_TAIL_LINES = 50  # where notes and totals are
+_WORD = re.compile(r"\D{4,}")
+_UNIT = re.compile(r"([(\[]\D*[)\]]|-)?")
 
 
 class Block(NamedTuple):
@@ -43,30 +45,39 @@ class _Sieve:
         head = [row for row in self.sheet.head if row.number > self.previous]
         households = [row for row in head if self._has_values(row) and not is_marked_note(row)]
         self.widths = Widths.of(self.sheet, table.header, households[:200])
-        # Prose is no sign of a note where a household's row could consist of prose.
-        self.prose_is_note = len(table.header.cells) > 1 and not any(
-            is_prose(first_text(row)) for row in households
-        )
+        # What marks a note in most tables does not where the households look the same.
+        starts = [first_text(row) for row in households]
+        self.prose_is_note = not any(map(is_prose, starts))
+        self.word_is_note = not any(map(_WORD.fullmatch, starts))
+        self.total_is_note = sum(bool(TOTAL.fullmatch(text)) for text in starts) < 2
 
     def _has_values(self, row: Row) -> bool:
         cells = map(row.at, self.table.values.values())
         return any(is_number(cell) or isinstance(cell, Unreadable) for cell in cells)
 
-    def _is_note(self, row: Row) -> bool:
-        text = first_text(row)
-        if NOTE.match(text) or TOTAL.fullmatch(text):
+    def _is_note(self, row: Row, text: str) -> bool:
+        if NOTE.match(text) or (self.total_is_note and TOTAL.fullmatch(text)):
             return True
         if self._has_values(row):
             return False
-        if self.note is not None or (self.prose_is_note and is_prose(text)):
+        if self.note is not None:
             return True
-        # After an empty row, a few words are a note too; an id such as h17 is not.
-        is_apart = self.table.header.number < self.previous < row.number - 1
-        return is_apart and (is_prose(text) or bool(re.fullmatch(r"\D{4,}", text)))
+        is_apart = self.table.header.number < self.previous < row.number - 1  # by an empty row
+        is_filled = all(row.at(index) != "" for index in self.table.values.values())
+        if is_prose(text):
+            return is_apart or (self.prose_is_note and not is_filled)
+        return is_apart and not is_filled and self.word_is_note and bool(_WORD.fullmatch(text))
+
+    def _is_units(self, row: Row) -> bool:
+        is_first = self.previous == self.table.header.number
+        return is_first and all(_UNIT.fullmatch(str(cell)) for cell in row.cells)
 
     def households(self, rows: Iterable[Row]) -> Iterator[Row]:
         for row in rows:
-            if not self._is_note(row):
+            text = first_text(row)
+            if text.startswith("# ") or self._is_units(row):
+                continue
+            if not self._is_note(row, text):
                 if self.note is not None:
                     raise self.sheet.error(
                         "this row is not a household, yet households follow it. Remove it, or "
@@ -75,7 +86,7 @@ class _Sieve:
                     )
                 self.widths.check(row)
                 yield row
-            elif self.note is None and not first_text(row).startswith("# "):
+            elif self.note is None:
                 self.note = row
             self.previous = row.number
 
@@ -132,10 +143,12 @@ def _text_blocks(sheet: TextSheet, table: Columns) -> Iterator[Block]:
         while lines := text.readlines(BLOCK_CHARACTERS):
             # The last lines go the slow way alone, so that notes do not slow a whole block.
             front = [] if sieve.note else lines[: max(0, sheet.length - _TAIL_LINES - done)]
-            if front and (columns := _regular(front, sheet.delimiter or ",", table)):
-                yield Block(np.arange(done, done + len(front)) + 1, columns)
-                sieve.previous = done = done + len(front)
-                lines = lines[len(front) :]
+            filled = np.flatnonzero([line != "\n" for line in front])
+            full = front if len(filled) == len(front) else [front[i] for i in filled]
+            if full and (columns := _regular(full, sheet.delimiter or ",", table)):
+                yield Block(done + 1 + filled, columns)
+                sieve.previous = done + 1 + int(filled[-1])
+                done, lines = done + len(front), lines[len(front) :]
             if lines:
                 taken, end = 0, done + len(lines)
                 block = sieve.block(sheet.parse(chain(lines, beyond()), after=done, until=end))

@@ -51,7 +51,9 @@ def read_path(
     table = _load(source, [column], folder)
     if not wanted:
         return np.empty(0)
-    needed = [r for r in table.records if any(_covers(r, age) for age in wanted)]
+    spans = {record.span for record in table.records}
+    spans = {span for span in spans if any(span.first <= age <= span.last for age in wanted)}
+    needed = [record for record in table.records if record.span in spans]
     records = _disjoint(table, needed, Span(min(wanted), max(wanted)))
     _require_all(table, records, wanted)
     for record in records:
@@ -148,13 +150,9 @@ def _load(source: Source, columns: Sequence[str], folder: Path) -> AgeTable:
         return only_fit(sheets, find)()
 
 
-def _covers(record: Record, age: int) -> bool:
-    return record.span.first <= age <= record.span.last
-
-
 def _disjoint(table: AgeTable, records: list[Record], within: Span) -> list[Record]:
     """The records in order of age, without subtotals. Any other overlap is an error."""
-    spans = sorted({record.span for record in records})
+    spans = sorted({record.span for record in records})[:2000]  # beyond any real table
 
     def is_subtotal(band: Span) -> bool:
         reached = max(band.first, within.first)
@@ -163,7 +161,7 @@ def _disjoint(table: AgeTable, records: list[Record], within: Span) -> list[Reco
                 reached = part.last + 1
         return reached > min(band.last, within.last)
 
-    subtotals = {span for span in spans[:2000] if span.first < span.last and is_subtotal(span)}
+    subtotals = {span for span in spans if span.first < span.last and is_subtotal(span)}
     kept = sorted((r for r in records if r.span not in subtotals), key=lambda r: r.span)
     for one, other in pairwise(kept):
         if other.span.first <= one.span.last:
@@ -187,7 +185,9 @@ def _clash(table: AgeTable, one: Record, other: Record) -> str:
 
 
 def _require_all(table: AgeTable, records: list[Record], ages: Sequence[int]) -> None:
-    if gaps := [age for age in ages if not any(_covers(record, age) for record in records)]:
+    if gaps := [
+        age for age in ages if not any(r.span.first <= age <= r.span.last for r in records)
+    ]:
         ends = [end for record in table.records for end in record.span if abs(end) != OPEN]
         extent = f" The table runs from {min(ends)} to {max(ends)}." if ends else ""
         before = [record for record in records if record.span.last < gaps[0]]

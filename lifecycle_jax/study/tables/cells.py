@@ -37,7 +37,10 @@ def plain(cell: Cell) -> str:
     """A cell's text with ordinary digits, dashes and spaces."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return " ".join(str(cell).translate(_PLAIN).split())
+    text = str(cell)
+    return " ".join(
+        (text if text.isascii() and text.isprintable() else text.translate(_PLAIN)).split()
+    )
 
 
 def is_missing(cell: Cell) -> bool:

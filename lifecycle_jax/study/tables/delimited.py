@@ -24,23 +24,27 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    """The delimiter that Excel's `sep=` line names, or else the one that yields most numbers."""
+    """The delimiter that Excel's `sep=` line names, or else one that sets numbers apart."""
     if lines and (declared := re.match(r'"?sep=([,;\t|])', lines[0], re.IGNORECASE)):
         return declared[1]
     sample = [line[:500] for line in lines[:20] + lines[20 :: len(lines) // 20 + 1]]
 
-    def score(delimiter: str) -> tuple[int, int]:
+    def rows_with_numbers(delimiter: str) -> int:
         rows: list[list[str]] = []
         with suppress(csv.Error):
             rows.extend(row for line in sample for row in _split([line], delimiter))
-        numbers = sum(is_number(cell) for row in rows for cell in row)
-        return numbers, 2 * sum(len(row) > 1 for row in rows) >= len(rows)
+        return sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
 
-    scores = {delimiter: score(delimiter) for delimiter in "\t;|,"}  # a tie goes to the first
-    best = max(scores, key=scores.__getitem__)
-    if scores[best][0] < len(sample) / 4 and score(" ")[0] > 5 * scores[best][0] + len(sample) / 2:
+    # The comma comes last, since it also splits the numbers in files that use the others.
+    commas_are_decimal = all(is_number(line) for line in sample if "," in line)
+    scores = {d: rows_with_numbers(d) for d in ("\t;|" if commas_are_decimal else "\t;|,")}
+    best = max(scores.values())
+    spaced = sum(len(re.findall(r"(?:^|\s)-?\d", s)) > 1 and not is_number(s) for s in sample)
+    if spaced >= len(sample) / 2 and spaced > 4 * best:
         return " "
-    return best
+    if best == 0:
+        return max(scores, key="".join(sample).count)
+    return next(delimiter for delimiter, score in scores.items() if score > best / 2)
 
 
 class TextSheet(Sheet):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from .ages import OPEN, Span, parse_age, why_no_age
@@ -118,7 +119,7 @@ def find_down(
         return None
     header, keys = best
     keys = [sheet.find(plain(header.at(key)), header) for key in keys]  # refuses a second one
-    indexes = [sheet.find(name, header) for name in columns]
+    indexes = [sheet.find(name, header, taken=keys) for name in columns]
     return partial(_read_down, sheet, source, header, keys, indexes)
 
 
@@ -126,9 +127,21 @@ def _read_down(
     sheet: Sheet, source: Source, header: Row, keys: list[int], indexes: list[int]
 ) -> AgeTable:
     key = plain(header.at(keys[0])) if source.age else "age"
-    body = [row for row in sheet.rows() if row.number > header.number]
+
+    def is_same_table(row: Row) -> bool:
+        """False at the header of another table, stacked below this one."""
+        cell = row.at(keys[0])
+        is_header = isinstance(cell, str) and cell.lower() == str(header.at(keys[0])).lower()
+        return not is_header or all(fold(row.at(i)) == fold(header.at(i)) for i in indexes)
+
+    body = takewhile(is_same_table, (row for row in sheet.rows() if row.number > header.number))
+    rows = select(sheet, header, list(body), source)
+    # A total may sum the ages too. The same word on several rows is a group, such as both sexes.
+    totals = [row for row in rows[-200:] if TOTAL.fullmatch(first_text(row))]
+    if len(totals) == 1 and len(rows) > 2:
+        rows.remove(totals[0])
     parse, records = cache(parse_age), []
-    for row in select(sheet, header, body, source):
+    for row in rows:
         label = Entry(row.at(keys[0]), row.number, header.at(keys[0]))
         span = parse(label.cell)
         if span is None:

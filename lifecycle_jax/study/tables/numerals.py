@@ -16,6 +16,7 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]{0,400}[0-9.,])?)(?:[eE](?P<exponent>[-+]?[0-9]{1,4}))?"
     rf" ?(?:(?P<percent>%)|{_CURRENCY})?"
 )
+_PLAIN = re.compile(r"-?[0-9]{1,99}([.,][0-9]{1,99})?")
 _BRACKETED = re.compile(rf"(?:{_CURRENCY} ?)?\( ?([^-+]+?) ?\)")
 _THOUSANDS = r"[1-9]\d{0,2}(?P<group>[%s' ])(?:\d{3}(?P=group))*\d{3}"
 _LAKHS = r"[1-9]\d?(?:,\d\d)+,\d{3}"
@@ -52,7 +53,7 @@ def readings(cell: Cell) -> dict[str, float]:
 
 
 def is_number(cell: Cell) -> bool:
-    return bool(readings(cell))
+    return (isinstance(cell, str) and bool(_PLAIN.fullmatch(cell))) or bool(readings(cell))
 
 
 def _has_mark(cell: Cell) -> bool:
@@ -71,12 +72,27 @@ def table_mark(cells: Iterable[Cell]) -> Callable[[], str | None]:
     return mark
 
 
+def _ceiling(numbers: list[tuple[str, dict[str, float]]], mark: str) -> float:
+    """The size above which a number such as `1,234`, read as thousands, is out of its place.
+
+    Among 1.1 and 1.3 it is as likely a slip of the finger as a thousand.
+    """
+    thousands, others = [], []
+    for text, fits in numbers:
+        if mark in fits:
+            is_doubtful = mark not in text and len(set(fits.values())) == 2
+            (thousands if is_doubtful else others).append(abs(fits[mark]))
+    ceiling = 20 * max(others, default=0)
+    are_usual = len(thousands) > len(others) or min(thousands, default=math.inf) <= ceiling
+    return math.inf if are_usual or not ceiling else ceiling
+
+
 class NumberReader:
     """Reads the numbers of one column, with one decimal mark throughout.
 
     The mark is the user's, or that of the column's numbers that fit only one, or that of the
     rest of the table. With no such evidence `1,234` is refused, and `1.234` is taken as
-    programs write it, unless semicolons (which go with decimal commas) separate the cells.
+    programs write it, unless there are signs that its point may mark thousands.
     """
 
     def __init__(
@@ -85,18 +101,28 @@ class NumberReader:
         self.mark = decimal
         self._declared = decimal is not None
         self._elsewhere = elsewhere
-        self._semicolons = delimiter == ";"
+        self._delimiter = delimiter
+        self._point_is_safe = delimiter != ";"  # semicolons go with decimal commas
         self._mixed = False
-        self._largest = math.inf  # of the numbers that showed the mark
+        self._ceilings: dict[str, float] = {}
 
     def learn(self, cells: Iterable[Cell]) -> None:
         """Take the decimal mark from these cells, unless it is settled."""
         if self.mark is not None:
             return
-        fits = [fit for fit in map(readings, filter(_has_mark, cells)) if len(fit) == 1]
-        if votes := Counter(mark for fit in fits for mark in fit):
+        numbers = [(plain(cell), fits) for cell in cells if (fits := readings(cell))]
+        if votes := Counter(mark for _, fits in numbers if len(fits) == 1 for mark in fits):
             self.mark, self._mixed = votes.most_common(1)[0][0], len(votes) > 1
-            self._largest = max(abs(value) for fit in fits for value in fit.values()) or math.inf
+        if not self._ceilings:
+            self._ceilings = {mark: _ceiling(numbers, mark) for mark in ".,"}
+        if self._delimiter != "," and any(re.fullmatch(r"\d{3}", text) for text, _ in numbers):
+            self._point_is_safe = False  # 987 and then 1.012
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether `mark` alone decides how any cell is read."""
+        ceiling = self._ceilings.get(self.mark or "", math.inf)
+        return self.mark is not None and not self._mixed and ceiling == math.inf
 
     def read(self, cell: Cell) -> float:
         """A cell's value, or NaN if it is missing. A `ValueError` says why it has neither."""
@@ -120,12 +146,12 @@ class NumberReader:
 
     def _settle(self, cell: Cell, fits: dict[str, float]) -> float:
         """Choose between the two readings of a cell such as `1,234`."""
-        as_programs_write = "." in plain(cell) and not self._semicolons
+        as_programs_write = "." in plain(cell) and self._point_is_safe
         mark = self.mark or self._elsewhere() or ("." if as_programs_write else None)
         if mark is not None:
             self.mark = mark
-            # Among 1.1 and 1.3, "1,234" is as likely a slip of the finger as a thousand.
-            stands_out = mark not in plain(cell) and abs(fits[mark]) > 20 * self._largest
+            ceiling = self._ceilings.get(mark, math.inf)
+            stands_out = mark not in plain(cell) and abs(fits[mark]) > ceiling
             if not (self._mixed or stands_out):
                 return fits[mark]
         raise ValueError(

@@ -42,11 +42,13 @@ class Sheet:
             if count > limit:
                 raise self.error(f"more than {limit:,} {what}. Save only the part that you need.")
 
-    def find(self, name: str, header: Row) -> int:
-        """The position of the one column that is called `name`."""
+    def find(self, name: str, header: Row, *, taken: Sequence[int] = ()) -> int:
+        """The position of the one column called `name`. Those `taken` are never suggested."""
         found = matches(name, header.cells)
         if not found:
-            raise self.error(f"no column {name!r}. {hint(name, header.cells)}", header.number)
+            others = [cell for i, cell in enumerate(header.cells) if i not in taken]
+            advice = hint(name, others if any(others) else header.cells)
+            raise self.error(f"no column {name!r}. {advice}", header.number)
         if len(found) > 1:
             places = " and ".join(str(index + 1) for index in found[:5])
             message = f"columns {places} have this name. Rename all but one."
