@@ -1,8 +1,9 @@
 """Checking an economist's inputs, for every builder of `Params`."""
 
 import functools
+import inspect
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -10,8 +11,11 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from ..core.checks import Domain, Numbers, as_common_floats, is_traced, require
-from ..core.errors import ParameterError
-from ..core.params import check_periods, join_batches
+from ..core.errors import NoSolutionError, ParameterError, suggest
+from ..core.params import Params, check_periods, join_batches
+from ..core.plan import Plan
+from ..core.solve import solve
+from ..core.status import Status
 
 MAX_PERIODS = 100_000
 
@@ -52,11 +56,40 @@ def count_periods(first_age: int, last_age: int) -> int:
     return periods
 
 
+def count(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """A whole number from `least` to `most`."""
+    number = whole_number(name, value)
+    if number < least or (most is not None and number > most):
+        limits = f"at least {least}" if most is None else f"from {least} to {most:,}"
+        raise ParameterError(f"{name} is {number}, but must be {limits}.", field=name, value=number)
+    return number
+
+
+def describe_life(first_age: int | None, periods: int) -> str:
+    """Why a path needs `periods` values, as a clause of a message."""
+    if first_age is None:
+        return f"a life has {periods} periods"
+    return f"ages {first_age} to {first_age + periods - 1} make {periods} periods"
+
+
+def with_defaults(builder: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`given`, with `builder`'s defaults for its other keyword-only inputs. Raises on a typo."""
+    known = inspect.signature(builder).parameters
+    for name in given:
+        if name not in known:
+            raise ParameterError(f"There is no input {name!r}. {suggest(name, known)}", field=name)
+    for name, parameter in known.items():
+        if parameter.default is parameter.empty and name not in given:
+            raise ParameterError(f"{name} is missing, and has no default.", field=name)
+    keywords = {name: x.default for name, x in known.items() if x.kind is x.KEYWORD_ONLY}
+    return keywords | dict(given)
+
+
 def check_inputs(
     values: Mapping[str, Numbers],
     rules: Mapping[str, Input],
     *,
-    first_age: int,
+    first_age: int | None,
     periods: int,
     used: Mapping[str, Any],
 ) -> dict[str, Array]:
@@ -65,7 +98,7 @@ def check_inputs(
     `used` holds, for inputs that matter at some ages only, a mask of those ages.
     """
     arrays = as_common_floats(values)
-    lifetime = f"ages {first_age} to {first_age + periods - 1} make {periods} periods"
+    lifetime = describe_life(first_age, periods)
     batch: tuple[int, ...] = ()
     for name, value in arrays.items():
         domain, by_age = rules[name]
@@ -122,3 +155,16 @@ def cumulative_weights(discount: Array, survival: Array) -> Array:
     alive = jnp.cumsum(factors == 0, axis=-1) == 0
     weights = jnp.maximum(jnp.cumprod(factors, axis=-1), jnp.finfo(factors.dtype).tiny)
     return jnp.where(alive, weights, 0)
+
+
+def explain_failure(params: Params, plans: Plan, who: Callable[[int], str]) -> None:
+    """Raise the solver's own account of the first household in a batch that has no plan."""
+    status = np.atleast_1d(plans.status)
+    for row in np.flatnonzero(status != Status.OK)[:1].tolist():
+        if status[row] != Status.OVERFLOW:
+            try:
+                solve(params.select(row))
+            except ParameterError as error:
+                diagnosis = {"field": error.field, "period": error.period, "value": error.value}
+                raise type(error)(f"{who(row)} has no plan. {error}", **diagnosis) from None
+        raise NoSolutionError(f"{who(row)} has no plan. {Status(status[row]).message}")
