@@ -1,0 +1,163 @@
+"""Zhao's household under China's pension and health insurance for urban employees."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from ..core.checks import (
+    FINITE,
+    NONNEGATIVE,
+    POSITIVE,
+    SHARE,
+    Numbers,
+    is_traced,
+    require,
+)
+from ..core.params import Params
+from .household import INPUTS as HOUSEHOLD_INPUTS
+from .household import _retired, _through_retirement, household
+from .inputs import Input, check_inputs, count_periods, screen_inputs, whole_number, with_axes
+
+CONTRIBUTIONS = {
+    "worker_pension_rate": Input(SHARE),
+    "firm_pension_rate": Input(NONNEGATIVE),
+    "collection_rate": Input(SHARE),
+    "worker_medical_rate": Input(SHARE),
+    "firm_medical_rate": Input(NONNEGATIVE),
+    "medical_account_share": Input(SHARE),
+}
+INPUTS = {
+    **{k: rule for k, rule in HOUSEHOLD_INPUTS.items() if k not in ("transfer", "initial_wealth")},
+    **CONTRIBUTIONS,
+    "medical_transfer": Input(FINITE),
+    "copayment": Input(SHARE),
+    "outpatient_ratio": Input(NONNEGATIVE),
+    "initial_assets": Input(FINITE, by_age=False),
+    "initial_medical_account": Input(FINITE, by_age=False),
+}
+
+
+def social_insurance(
+    *,
+    first_age: int = 21,
+    last_age: int = 100,
+    retirement_age: Numbers = 61,
+    wage: Numbers = 1.0,
+    interest: Numbers = 0.03,
+    discount: Numbers = 0.99,
+    alpha: Numbers = 1.5,
+    gamma: Numbers = 0.5,
+    mortality: Numbers = 0,
+    wage_tax: Numbers = 0.24,
+    consumption_tax: Numbers = 0.13,
+    worker_pension_rate: Numbers = 0.08,
+    firm_pension_rate: Numbers = 0.2,
+    collection_rate: Numbers = 0.85,
+    worker_medical_rate: Numbers = 0.02,
+    firm_medical_rate: Numbers = 0.06,
+    medical_account_share: Numbers = 0.3,
+    pension: Numbers = 0,
+    medical_transfer: Numbers = 0,
+    health_share: Numbers = 0,
+    outpatient_ratio: Numbers = 1.0,
+    copayment: Numbers = 0.3,
+    time_endowment: Numbers = 1,
+    initial_assets: Numbers = 0,
+    initial_medical_account: Numbers = 0,
+    wealth_floor: Numbers | None = None,
+) -> Params:
+    """`Params` for a worker or retiree who pays into, and draws on, pension and health insurance.
+
+    `wage` is the firm's whole cost of labor, and rates apply to the contract wage, wage / n:
+
+        n = 1 + collection_rate firm_pension_rate + firm_medical_rate
+        b = 1 - wage_tax - (collection_rate (both pension rates) + both medical rates) / n
+        g = (worker_medical_rate + medical_account_share firm_medical_rate) / n
+        D = (b + g) wage                F = pension + medical_transfer, once retired
+        E = 1 + consumption_tax - health_share (1 - copayment) / (1 + outpatient_ratio)
+
+    The share b is paid out, and g goes to the worker's medical account. `outpatient_ratio` is
+    outpatient over inpatient spending, and `copayment` the patient's share of the latter. Wealth
+    is the sum of personal assets and the medical account; `social_insurance_accounts` splits it.
+
+    Every rate may be a path by age, and the other inputs are those of `household`. For someone
+    already retired, set `first_age` at or above `retirement_age`. The default taxes, contributions
+    and preferences are Zhao's.
+
+        params = social_insurance(pension=0.2, health_share=0.15, firm_pension_rate=0.16)
+    """
+    return scheme_of(locals()).params
+
+
+class Scheme(NamedTuple):
+    """A household, and the terms on which its medical account runs."""
+
+    params: Params
+    medical_pay: Array
+    """g wage: what a unit of labor adds to the account."""
+    medical_transfer: Array
+    initial_medical_account: Array
+    outpatient_share: Array
+    """Of health spending."""
+
+
+def scheme_of(given: Mapping[str, Any]) -> Scheme:
+    """The scheme for a full set of the keywords of `social_insurance`."""
+    first_age = whole_number("first_age", given["first_age"])
+    periods = count_periods(first_age, whole_number("last_age", given["last_age"]))
+    retired = _retired(first_age, periods, given["retirement_age"])
+    values = {name: given[name] for name in INPUTS}
+    values["wage"] = _through_retirement(values["wage"], retired)
+    if values["wealth_floor"] is None:
+        del values["wealth_floor"]
+    inputs = check_inputs(values, INPUTS, first_age=first_age, periods=periods, used=_used(retired))
+    net, account = _net_terms(inputs, retired)
+    if not is_traced((net, retired)):
+        by_age = {"by_period": True, "first_age": first_age}
+        hint = "Lower wage_tax or a contribution rate."
+        kept = 1 - net["wage_tax"]
+        require("The worker's share of the wage", kept, NONNEGATIVE, hint=hint, **by_age)
+        price = 1 + net["consumption_tax"]
+        hint = "Raise consumption_tax or copayment."
+        require("The price of consumption", price, POSITIVE, hint=hint, **by_age)
+    ages = {name: given[name] for name in ("first_age", "last_age", "retirement_age")}
+    return Scheme(household(**ages, **net), *account)
+
+
+@jax.jit
+def _net_terms(
+    inputs: dict[str, Array], retired: Bool[Array, "*batch S"]
+) -> tuple[dict[str, Any], tuple[Array, Array, Array, Array]]:
+    """The keywords of `household` that the scheme amounts to, and the medical account's terms."""
+    x, valid = screen_inputs(inputs, INPUTS, periods=retired.shape[-1], used=_used(retired))
+    retired = with_axes(retired, x["wage"].ndim)
+
+    firm_pension = x["collection_rate"] * x["firm_pension_rate"]
+    cost = 1 + firm_pension + x["firm_medical_rate"]
+    to_pension = (x["collection_rate"] * x["worker_pension_rate"] + firm_pension) / cost
+    to_pool = (1 - x["medical_account_share"]) * x["firm_medical_rate"] / cost
+    to_account = (x["worker_medical_rate"] + x["firm_medical_rate"]) / cost - to_pool
+    inpatient_share = 1 / (1 + x["outpatient_ratio"])
+    reimbursed = x["health_share"] * inpatient_share * (1 - x["copayment"])
+
+    assets, opening, valid = jnp.broadcast_arrays(
+        x["initial_assets"], x["initial_medical_account"], valid
+    )
+    net = {name: value for name, value in x.items() if name in HOUSEHOLD_INPUTS} | {
+        "mortality": x["mortality"].at[..., -1].set(0),
+        "wage_tax": jnp.where(retired, 0, x["wage_tax"] + to_pension + to_pool),
+        "consumption_tax": x["consumption_tax"] - reimbursed,
+        "pension": x["pension"] + x["medical_transfer"],
+        "initial_wealth": jnp.where(valid, assets + opening, jnp.nan),
+    }
+    pay = jnp.where(retired, 0, to_account * x["wage"])
+    transfer = jnp.where(retired, x["medical_transfer"], 0)
+    return net, (pay, transfer, opening, 1 - inpatient_share)
+
+
+def _used(retired: Any) -> dict[str, Any]:
+    at_work = dict.fromkeys(("wage", "wage_tax", *CONTRIBUTIONS), ~retired)
+    return at_work | dict.fromkeys(("pension", "medical_transfer"), retired)
