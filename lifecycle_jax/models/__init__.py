@@ -1,5 +1,27 @@
-"""Builders from an economist's inputs to `Params`."""
+"""Builders from an economist's inputs to `Params`, and what is reported from their plans."""
 
+from .accounts import (
+    Accounts,
+    RateElasticities,
+    contribution_elasticities,
+    social_insurance_accounts,
+)
+from .cohorts import cohorts
+from .generations import Cohorts
 from .household import household
+from .social_insurance import social_insurance
+from .textbook import Population, textbook, textbook_population
 
-__all__ = ["household"]
+__all__ = [
+    "Accounts",
+    "Cohorts",
+    "Population",
+    "RateElasticities",
+    "cohorts",
+    "contribution_elasticities",
+    "household",
+    "social_insurance",
+    "social_insurance_accounts",
+    "textbook",
+    "textbook_population",
+]

@@ -1,0 +1,162 @@
+"""Every cohort as one batch, from prices, policy and mortality by year and age."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from ..core.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, is_traced, require
+from ..core.errors import ParameterError
+from ..core.params import PATHS, Params, arrays, batch_shape
+from ..core.solve import solve
+from . import lexis
+from .generations import Cohorts, name_cohort
+from .household import INPUTS as HOUSEHOLD_INPUTS
+from .household import household
+from .inputs import MAX_PERIODS, count, explain_failure, with_defaults
+from .isolation import isolating
+from .social_insurance import INPUTS as INSURANCE_INPUTS
+from .textbook import INPUTS as TEXTBOOK_INPUTS
+
+_NEVER_BY_AGE = {"retirement_age", "birth_growth"} | {
+    name
+    for rules in (HOUSEHOLD_INPUTS, INSURANCE_INPUTS, TEXTBOOK_INPUTS)
+    for name, rule in rules.items()
+    if not rule.by_age
+}
+_LIFE_SPAN = ("first_age", "last_age", "periods")
+
+
+def cohorts(
+    before: Mapping[str, Any],
+    after: Mapping[str, Any],
+    *,
+    years: int | None = None,
+    builder: Callable[..., Params] = household,
+) -> Cohorts:
+    """Solve every cohort alive in years 1..`years`, when prices and policy change by surprise.
+
+    Until year 1 everyone follows the plan of `builder(**before)`. Those then alive plan their
+    remaining years again from the wealth that they hold, and later cohorts plan from birth.
+
+    Args:
+        before: Keywords of `builder`, and optionally `birth_growth`, 0 by default.
+        after: The keywords that change. The year takes the place of the builder's batch axis,
+            with year 1 in row 0 and the last row going on for ever: `(ages,)` varies by age,
+            `(years, 1)` by year and `(years, ages)` by both. Inputs that have no path by age, such
+            as `retirement_age` and `birth_growth`, vary by year as `(years,)`. A cohort keeps the
+            `alpha` and `gamma` of the year in which it plans.
+        years: How many years to report. By default, until one lifetime after the last change.
+        builder: `household`, `social_insurance` or `textbook`.
+
+    Example:
+        >>> before = dict(wage=1.0, interest=0.03, discount=0.98, alpha=1.5, gamma=0.5, pension=0.2)
+        >>> result = cohorts(before, {"pension": jnp.linspace(0.2, 0.1, 20)[:, None]})
+    """
+    before, after = dict(before), {**before, **after}
+    old_inputs = with_defaults(builder, _own(before))
+    for name in _LIFE_SPAN:
+        if name in old_inputs and after.get(name, old_inputs[name]) != old_inputs[name]:
+            message = f"{name} must be the same before and after. Change mortality instead."
+            raise ParameterError(message, field=name)
+    old = builder(**old_inputs)
+    old_growth = require("birth_growth", before.get("birth_growth", 0), GROWTH_RATE)
+    if batch_shape(old) or old_growth.ndim:
+        message = "`before` must describe one household, but an input has an axis for years."
+        raise ParameterError(message, field="before")
+
+    after, rows = _to_equal_length(after, old.periods)
+    years = rows + old.periods if years is None else count("years", years, 1, MAX_PERIODS)
+    new = builder(**with_defaults(builder, _own(after)))
+    growth = require("birth_growth", after.get("birth_growth", 0), GROWTH_RATE)
+    demography = (_survival(before, old), old_growth, _survival(after, new), growth)
+
+    result = _solve(old, new, demography, years)
+    if not is_traced(result) and not result.ok:
+        solve(old)  # raises, if the fault lies before the surprise
+        name = functools.partial(name_cohort, ages=old.periods, first_age=old.first_age)
+        explain_failure(result.params, result.plan, name)
+    return result
+
+
+def _own(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in inputs.items() if name != "birth_growth"}
+
+
+def _to_equal_length(inputs: dict[str, Any], ages: int) -> tuple[dict[str, Any], int]:
+    """`inputs`, with every path by year run on to the length of the longest, and that length."""
+    by_year = {}
+    for name, value in inputs.items():
+        if value is None or isinstance(value, int | float):
+            continue
+        array = as_floats(name, value)
+        axes = 1 if name in _NEVER_BY_AGE else 2
+        if array.ndim > axes or 0 in array.shape or _meant_by_year(name, array, ages):
+            shapes = "(years,)" if axes == 1 else f"({ages},), (years, 1) or (years, {ages})"
+            message = f"{name} has shape {array.shape}, but must be a scalar or {shapes}."
+            raise ParameterError(message, field=name)
+        if array.ndim == axes:
+            by_year[name] = array
+    rows = max(map(len, by_year.values()), default=1)
+    return inputs | {name: lexis.run_on(array, rows) for name, array in by_year.items()}, rows
+
+
+def _meant_by_year(name: str, array: Array, ages: int) -> bool:
+    """Whether this is a bare path that does not fit the ages. A wage may stop at retirement."""
+    return array.ndim == 1 and len(array) != ages and name not in {*_NEVER_BY_AGE, "wage"}
+
+
+def _survival(inputs: Mapping[str, Any], params: Params) -> Array:
+    """Survival by age. Every age must have people, or there would be cohorts of no one."""
+    mortality = as_floats("mortality", inputs.get("mortality", 0))
+    mortality = jnp.broadcast_to(mortality, (*mortality.shape[:-1], params.periods))
+    return 1 - require(
+        "mortality",
+        mortality.at[..., -1].set(0),
+        SHARE_BELOW_ONE,
+        by_period=True,
+        first_age=params.first_age,
+        hint="Lower last_age to the last age that anyone reaches.",
+    )
+
+
+@functools.partial(jax.jit, static_argnames="years")
+def _solve(old: Params, new: Params, demography: tuple, years: int) -> Cohorts:
+    return isolating(functools.partial(_replan, years=years))(old, new, demography)
+
+
+def _replan(old: Params, new: Params, demography: tuple, *, years: int) -> Cohorts:
+    old_survival, old_growth, survival, growth = (x.astype(new.beta.dtype) for x in demography)
+    survival = jnp.concatenate([old_survival[None], jnp.atleast_2d(survival)])
+    population = lexis.project_population(
+        lexis.stable_population(old_survival, old_growth),
+        lexis.run_on(survival, years),
+        lexis.run_on(jnp.atleast_1d(growth), years),
+    )
+    old_plan = solve(old)
+    params = _along_cohorts(new, old_plan.wealth[:-1], years)
+    # A bad input that could not raise has left NaN in one of these, and spoils every cohort.
+    valid = old_plan.ok & ~jnp.isnan(new.k1.sum() + survival.sum() + old_growth + growth.sum())
+    params = params.replace(k1=jnp.where(valid, params.k1, jnp.nan))
+    return Cohorts(params, solve(params), population, old, old_plan)
+
+
+def _along_cohorts(new: Params, held: Array, years: int) -> Params:
+    """`Params` with a row a cohort, from `Params` with a row a year."""
+    shape = (years, new.periods)
+    fields = {}
+    for name, value in arrays(new).items():
+        if name == "beta":
+            beta = jnp.atleast_2d(value)
+            factors = jnp.pad(beta[:, 1:] / beta[:, :-1], ((0, 0), (0, 1)), constant_values=1)
+            fields[name] = lexis.remaining_weights(lexis.by_cohort(factors, *shape))
+        elif name == "k1":
+            fields[name] = lexis.opening_wealth(held, lexis.run_on(jnp.atleast_1d(value), years))
+        elif value.ndim and name in PATHS:
+            fields[name] = lexis.by_cohort(jnp.atleast_2d(value), *shape)
+        elif value.ndim:
+            fields[name] = lexis.at_birth(value, *shape)
+    return new.replace(**fields)

@@ -1,0 +1,135 @@
+"""The result of a surprise for every cohort: by cohort, by year and age, and in total."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..analysis.welfare import gain_between
+from ..core.display import Result, Table
+from ..core.errors import ParameterError
+from ..core.params import Params
+from ..core.plan import Plan
+from .lexis import by_year
+
+
+class Cohorts(Result):
+    """Everyone alive in years 1..T, after a surprise in year 1.
+
+    Arrays by year have year 1 in row 0. Arrays by cohort have the oldest first, and follow
+    `birth_year`; a cohort's ages before year 1 are unlived, and hold 0.
+    """
+
+    params: Params
+    """Each cohort's problem, a row a cohort."""
+    plan: Plan
+    """Each cohort's plan, to the end of its life, which may lie beyond year T."""
+    population: Float[Array, "years ages"]
+    """People, for one birth in year 0."""
+    old_params: Params
+    old_plan: Plan
+    """The plan that everyone followed until the surprise."""
+
+    @property
+    def ok(self) -> Bool[Array, ""]:
+        """Whether every cohort was solved."""
+        return self.plan.ok.all(-1)
+
+    @property
+    def year(self) -> np.ndarray:
+        """1..T."""
+        return np.arange(1, self.population.shape[-2] + 1)
+
+    @property
+    def birth_year(self) -> np.ndarray:
+        """The year in which each cohort has the model's first age: 2 - ages, ..., T."""
+        years, ages = self.population.shape[-2:]
+        return np.arange(2 - ages, years + 1)
+
+    @property
+    def consumption(self) -> Float[Array, "years ages"]:
+        """Of one person, by year and age."""
+        return _cross_sections(self.plan.consumption)
+
+    @property
+    def labor(self) -> Float[Array, "years ages"]:
+        """Of one person, by year and age."""
+        return _cross_sections(self.plan.labor)
+
+    @property
+    def wealth(self) -> Float[Array, "years ages"]:
+        """Of one person at the start of the year, by year and age."""
+        return _cross_sections(self.plan.wealth[..., :-1])
+
+    @property
+    def total_consumption(self) -> Float[Array, " years"]:
+        return jnp.sum(self.population * self.consumption, -1)
+
+    @property
+    def total_labor(self) -> Float[Array, " years"]:
+        """Time at work, whatever its efficiency."""
+        return jnp.sum(self.population * self.labor, -1)
+
+    @property
+    def total_wealth(self) -> Float[Array, " years"]:
+        return jnp.sum(self.population * self.wealth, -1)
+
+    @property
+    def welfare_gain(self) -> Float[Array, " cohorts"]:
+        """The share of consumption, from year 1 on, that makes the old plan as good as the new.
+
+        Both plans are judged by the cohort's new tastes and chances of survival. The gain thus
+        puts no value on longer life itself, which would depend on the units of consumption.
+        """
+        return _gain(self.old_params, self.old_plan, self.params, self.plan)
+
+    def gain_over(self, baseline: "Cohorts") -> Float[Array, " cohorts"]:
+        """`welfare_gain`, measured from each cohort's plan in another scenario."""
+        ours, theirs = self.population.shape[-2:], baseline.population.shape[-2:]
+        if ours != theirs:
+            message = f"The baseline has {theirs} years and ages, but this scenario has {ours}."
+            raise ParameterError(message, field="baseline")
+        return _gain(baseline.params, baseline.plan, self.params, self.plan)
+
+    def table(self) -> Table:
+        """The population's totals, by year."""
+        self._require_one()
+        totals = {x: getattr(self, f"total_{x}") for x in ("consumption", "labor", "wealth")}
+        columns = {"year": self.year, "population": self.population.sum(-1), **totals}
+        return Table("Totals over cohorts", columns)
+
+    def cohort_table(self, baseline: "Cohorts | None" = None) -> Table:
+        """Each cohort's welfare gain, over the old plan or over a `baseline` scenario."""
+        self._require_one()
+        first_age = 1 if self.params.first_age is None else self.params.first_age
+        columns = {
+            "birth_year": self.birth_year,
+            "age_in_year_1": first_age + 1 - self.birth_year,
+            "welfare_gain": self.welfare_gain if baseline is None else self.gain_over(baseline),
+        }
+        return Table("Welfare gain by cohort, as a share of consumption", columns)
+
+    def _require_one(self) -> None:
+        if self.population.ndim > 2:
+            raise ValueError("A batch of scenarios has no table. Select one of them.")
+
+
+def name_cohort(row: int, ages: int, first_age: int | None) -> str:
+    """How messages name the cohort in `row`."""
+    born = row + 2 - ages
+    if born >= 1:
+        return f"The cohort born in year {born}"
+    age = f"in period {2 - born} of life" if first_age is None else f"aged {first_age + 1 - born}"
+    return f"The cohort {age} in year 1"
+
+
+@jax.jit
+def _cross_sections(x: Array) -> Array:
+    return by_year(x) if x.ndim == 2 else jax.vmap(_cross_sections)(x)
+
+
+@jax.jit
+def _gain(old: Params, old_plan: Plan, new: Params, new_plan: Plan) -> Array:
+    if new.beta.ndim > 2:
+        return jax.vmap(_gain)(old, old_plan, new, new_plan)
+    return gain_between(new.replace(q=old.q, lbar=old.lbar), old_plan, new, new_plan)
