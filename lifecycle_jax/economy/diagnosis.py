@@ -1,0 +1,135 @@
+"""Why there is no equilibrium: as a status inside JAX, and in words outside it."""
+
+from enum import IntEnum
+from typing import NoReturn
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Int
+
+from ..core.errors import NoSolutionError, ParameterError
+from ..core.params import Params
+from ..core.solve import solve
+from ..core.status import Status
+from . import markets
+from .economy import Economy, check_shapes, check_values, years_given
+from .implicit import Root
+
+SETTLED_WITHIN = 1e-4
+
+
+class HorizonWarning(UserWarning):
+    """A transition ended before the economy reached its new steady state."""
+
+
+class EquilibriumStatus(IntEnum):
+    """The values of an equilibrium's `status`. Every status but `OK` comes with NaN."""
+
+    OK = 0
+    INVALID = 1
+    NO_PLAN = 2
+    NOT_CLEARED = 3
+    NO_STEADY_STATE = 4
+
+    @property
+    def message(self) -> str:
+        """What the status means, and what to try."""
+        return _MESSAGES[self]
+
+
+_ALONE = "Solve this economy alone, outside jit, to see where and by how much."
+_MESSAGES = {
+    EquilibriumStatus.OK: "The markets cleared.",
+    EquilibriumStatus.INVALID: f"An input is outside its domain. {_ALONE}",
+    EquilibriumStatus.NO_PLAN: f"A cohort has no plan at the prices tried. {_ALONE}",
+    EquilibriumStatus.NOT_CLEARED: f"A market did not clear. {_ALONE}",
+    EquilibriumStatus.NO_STEADY_STATE: f"One end of the transition has no steady state. {_ALONE}",
+}
+
+
+def status_of(
+    valid: Bool[Array, ""],
+    planned: Bool[Array, ""],
+    misses: Array,
+    tolerance: Array | float,
+    anchored: Bool[Array, ""] | bool = True,
+) -> Int[Array, ""]:
+    """The first thing that is wrong with an equilibrium, or `EquilibriumStatus.OK`."""
+    passed = {
+        EquilibriumStatus.INVALID: valid,
+        EquilibriumStatus.NO_STEADY_STATE: anchored,
+        EquilibriumStatus.NO_PLAN: planned,
+        EquilibriumStatus.NOT_CLEARED: jnp.all(jnp.abs(misses) <= tolerance),
+    }
+    status = jnp.int32(EquilibriumStatus.OK)
+    for code, fine in reversed(passed.items()):
+        status = jnp.where(fine, status, int(code))
+    return status
+
+
+def require_constant(economy: Economy, role: str) -> None:
+    """Raise if an economy that must be in a steady state varies by year."""
+    check_shapes(economy)
+    for name, years in years_given(economy).items():
+        if years > 1:
+            raise ParameterError(
+                f"{name} is given for {years} years, but {role} needs constant inputs. Use "
+                "economy.long_run() for the last values, or jax.vmap for many economies.",
+                field=name,
+            )
+
+
+def explain_inputs(economy: Economy) -> None:
+    """Raise if the inputs are at fault, alone or together."""
+    check_values(economy)
+    setting, _ = markets.setting_of(economy)
+
+    def first(years: Array) -> str:
+        return f" in year {np.argmax(years) + 1}" if len(years) > 1 else ""
+
+    if (years := markets.no_workers(setting)).any():
+        message = f"No one can work{first(years)}: efficiency is 0, or retired, at every age."
+        raise ParameterError(message, field="efficiency")
+    if (years := markets.no_retirees(setting)).any():
+        raise ParameterError(
+            f"pension_tax is above 0{first(years)}, but no one is retired to receive it. Set "
+            "efficiency to 0 at some ages, or pension_tax to 0.",
+            field="pension_tax",
+        )
+
+
+def explain_steady_state(
+    subject: str, root: Root, params: Params, prices: markets.Prices, economy: Economy
+) -> NoReturn:
+    """Raise an account of where the search for a steady state ended."""
+    place = f"interest {prices.interest:.6g} and wage {prices.wage:.6g}"
+    if not root.outcome.ok:
+        reason = Status(int(root.outcome.status)).message
+        if root.outcome.status != Status.OVERFLOW:
+            try:
+                solve(params.replace(first_age=economy.first_age))
+            except ParameterError as error:
+                reason = str(error)
+        raise NoSolutionError(
+            f"{subject} has no steady state: the capital market cannot clear at any prices at "
+            f"which households have a plan. The search ended at {place}. {reason}"
+        )
+    market, _, miss = worst_miss(root.misses[:, None])
+    raise NoSolutionError(
+        f"{subject} has no steady state: {describe_miss(market, miss)}, at {place}. Check that "
+        "wealth_floor and pension_tax leave households room and reason to save, and use float64.",
+        field=market,
+        value=miss,
+    )
+
+
+def worst_miss(misses: Array) -> tuple[str, int, float]:
+    """The market, the year and the size of the largest miss."""
+    values = np.asarray(misses)
+    market, row = np.unravel_index(np.argmax(np.abs(values)), values.shape)
+    return ("capital", "labor")[market], int(row) + 1, float(values[market, row])
+
+
+def describe_miss(market: str, miss: float) -> str:
+    side = "exceeds" if miss > 0 else "falls short of"
+    return f"in the {market} market, supply {side} demand by {100 * abs(miss):.3g}%"

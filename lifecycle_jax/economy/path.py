@@ -1,0 +1,168 @@
+"""The equations of a transition: two markets a year, and all cohorts' plans behind them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..core.params import Params
+from ..core.plan import Plan
+from ..core.solve import solve
+from ..models import lexis
+from . import markets
+from .implicit import Root, implicit_root, largest_miss, target_miss
+from .markets import Prices, Setting, Unknowns
+from .newton import Linear, circulant_inverse, krylov, linear_solve, newton
+from .response import Years, supply_response
+from .results import SteadyState
+
+
+class Problem(NamedTuple):
+    """What does not depend on the path of prices."""
+
+    setting: Setting
+    """With a row for each of years 1..T, or one for all where an input is by age."""
+    people: Float[Array, "years ages"]
+    retired: Years
+    households: Params
+    """A row a cohort, with efficiency in place of the wage."""
+    final: Prices
+    """Those expected after year T."""
+    guess: Unknowns
+    fallback: Unknowns
+    tolerance: Float[Array, ""]
+
+
+def pose(
+    before: Setting,
+    after: Setting,
+    old: SteadyState,
+    new: SteadyState,
+    years: int,
+    tolerance: Array,
+) -> Problem:
+    """The problem of getting from `old`, the steady state of `before`, to `new`."""
+    ages = len(old.population)
+
+    def by_cohort(x: Array) -> Array:
+        return lexis.by_cohort(x, years, ages)
+
+    def own(x: Array) -> Array:
+        return x[0] if len(x) == 1 else lexis.at_birth(x, years, ages)
+
+    survival = by_cohort(after.survival)
+    households = Params(
+        A=survival,
+        B=1.0,
+        D=by_cohort(after.efficiency),
+        E=1.0,
+        F=0.0,
+        beta=lexis.remaining_weights(by_cohort(after.discount[:, None]) * survival),
+        q=0.0,
+        alpha=own(after.alpha),
+        gamma=own(after.gamma),
+        k1=lexis.opening_wealth(old.plan.wealth[:-1], jnp.zeros(years, survival.dtype)),
+        k_min=None if after.wealth_floor is None else by_cohort(after.wealth_floor),
+        first_age=old.plan.first_age,
+    )
+    setting = jax.tree.map(lambda x: lexis.run_on(x, years), after)
+    last_years_survival = jnp.concatenate([before.survival[None], setting.survival[:-1]])
+    people = lexis.project_population(old.population, last_years_survival, setting.birth_growth)
+
+    # The guess lets each age drift from its old wealth and work to its new.
+    left = jnp.exp(-jnp.arange(years, dtype=people.dtype) / (0.4 * ages))[:, None]
+    wealth = left * old.plan.wealth[None, :-1] + (1 - left) * new.plan.wealth[None, :-1]
+    hours = [x.labor / (x.population @ (x.params.D / x.wage)) for x in (old, new)]
+    hours = [h * (1 - tax) for h, tax in zip(hours, (before.pension_tax, after.pension_tax[-1]))]
+    labor = jnp.sum(people * setting.efficiency, 1) * (
+        hours[1] + left[:, 0] * (hours[0] - hours[1])
+    )
+    intensity = jnp.maximum(jnp.sum(people * wealth, 1) / labor, 0.1 * new.capital / new.labor)
+    guess = jnp.log(jnp.stack([intensity, labor]))
+    fallback = guess.at[0].set(jnp.log(old.capital / old.labor))
+
+    final = Prices(new.interest, new.wage, new.pension)
+    retired = markets.retirees(setting, people)
+    return Problem(setting, people, retired, households, final, guess, fallback, tolerance)
+
+
+def households_at(problem: Problem, unknowns: Unknowns) -> tuple[Params, Prices]:
+    """Every cohort's problem at the prices that `unknowns` imply, and those prices."""
+    prices = markets.prices_at(problem.setting, problem.retired, unknowns)
+    interest, wage, pension = map(jnp.append, prices, problem.final)
+    net_wage = (1 - lexis.run_on(problem.setting.pension_tax, len(wage))) * wage
+    met = (
+        lexis.by_cohort(x[:, None], *problem.people.shape) for x in (interest, net_wage, pension)
+    )
+    return markets.facing(problem.households, *met), prices
+
+
+def total(problem: Problem, by_cohort: Float[Array, "cohorts ages"]) -> Years:
+    """The sum over each year's people."""
+    return jnp.sum(problem.people * lexis.by_year(by_cohort), 1)
+
+
+def supply(problem: Problem, plan: Plan) -> tuple[Years, Years]:
+    """Households' capital and labor."""
+    return total(problem, plan.wealth[:, :-1]), total(problem, problem.households.D * plan.labor)
+
+
+def misses(problem: Problem, unknowns: Unknowns) -> tuple[Float[Array, "2 years"], Plan]:
+    """Roughly log(supply / demand) for capital and labor in each year, and the plans behind it.
+
+    asinh is the log that also takes a negative supply. A plain ratio would level off as demand
+    grows, and a search can lose itself on that plateau.
+    """
+    plan = solve(households_at(problem, unknowns)[0])
+    supplied, demanded = jnp.stack(supply(problem, plan)), markets.demand(unknowns)
+    unit = _unit(problem)
+    return jnp.arcsinh(supplied / unit) - jnp.arcsinh(demanded / unit), plan
+
+
+def _unit(problem: Problem) -> Float[Array, "2 years"]:
+    """The quantities below which `misses` turns from logs to levels."""
+    return jax.lax.stop_gradient(0.05 * markets.demand(problem.guess))
+
+
+def jacobian(problem: Problem, root: Root) -> Linear:
+    """The exact Jacobian of the misses in the unknowns, as its product with a vector."""
+    params, prices = households_at(problem, root.unknowns)
+    response = supply_response(params, root.outcome, problem.people, problem.households.D)
+    share, demand, unit = (
+        problem.setting.capital_share,
+        markets.demand(root.unknowns),
+        _unit(problem),
+    )
+    per_supply = 1 / (unit * jnp.cosh(root.misses + jnp.arcsinh(demand / unit)))
+    per_log_demand = demand / jnp.hypot(demand, unit)
+    rental = (prices.interest + problem.setting.depreciation) / (1 + prices.interest)
+
+    def product(change: Unknowns) -> Array:
+        intensity, labor = change
+        omega = share * intensity
+        supplied = response(
+            (share - 1) * rental * intensity, omega, prices.pension * (omega + labor)
+        )
+        demanded = jnp.stack([intensity + labor, labor])
+        return per_supply * jnp.stack(supplied) - per_log_demand * demanded
+
+    return product
+
+
+def _search(problem: Problem) -> Root:
+    def step_from(root: Root, precision: Array) -> Array:
+        product = jacobian(problem, root)
+        return krylov(product, circulant_inverse(product, root.misses), -root.misses, precision)[0]
+
+    tolerance = problem.tolerance / 2  # the misses are only close to shares of demand
+    return newton(
+        lambda x: misses(problem, x), step_from, problem.guess, problem.fallback, tolerance
+    )
+
+
+def _solve_linear(problem: Problem, root: Root, b: Array) -> Array:
+    return linear_solve(jacobian(problem, root), b, target_miss(b.dtype), largest_miss(b.dtype))
+
+
+find_path = implicit_root(misses, _search, _solve_linear)
