@@ -4,20 +4,27 @@ from .chains import Chain, rouwenhorst, tauchen
 from .distribution import Stationary, stationary, stationary_distribution
 from .grids import asset_grid
 from .household import Household
+from .life_cycle import solve_life_cycle
+from .life_cycle_result import LifeCycle
 from .policy import Decisions, Policy, solve
+from .simulation import Panel, simulate
 from .status import RiskWarning, Status
 
 __all__ = [
     "Chain",
     "Decisions",
     "Household",
+    "LifeCycle",
+    "Panel",
     "Policy",
     "RiskWarning",
     "Stationary",
     "Status",
     "asset_grid",
     "rouwenhorst",
+    "simulate",
     "solve",
+    "solve_life_cycle",
     "stationary",
     "stationary_distribution",
     "tauchen",

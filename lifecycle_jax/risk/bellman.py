@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from .fixed_point import Progress, Stop, fixed_point
-from .grids import every_state, locate, log_euler_mean, matmul
+from ..core.utility import felicity
+from .fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
+from .grids import euler_mean, euler_miss, every_state, locate, matmul
 from .household import Household, is_valid, stand_in
 from .inputs import in_state
 from .labor import LaborSupply
@@ -32,7 +33,7 @@ def solvable(household: Household) -> tuple[Household, Int[Array, ""]]:
     state, floor = every_state(len(household.transition)), household.asset_grid[0]
     affords = LaborSupply.of(household, state).affords(cash(household, state, floor) - floor)
     status = first_failure(
-        Status.OK, (is_valid(household), Status.INVALID), (affords.all(), Status.UNAFFORDABLE)
+        Status.OK, (is_valid(household), Status.INVALID), (affords.all(), Status.INFEASIBLE)
     )
     safe = or_else(status == 0, household, stand_in(household))
     return eqx.tree_at(lambda h: h.transition, safe, rescaled(safe.transition)), status
@@ -57,21 +58,28 @@ def find_thresholds(household: Household, stop: Stop) -> tuple[OnGrid, Progress]
     log_consumption = supply.log_consumption(jnp.where(supply.affords(budget), budget, 1))
     at_floor, at_top, start = jnp.split(log_consumption, 3, axis=1)
 
-    def invert_euler(log_consumption: OnGrid) -> tuple[OnGrid, OnGrid]:
-        """Today's consumption and cash, given tomorrow's policy and the assets carried there."""
-        today = log_euler_mean(log_consumption, household.transition, household.risk_aversion)
-        today -= log_growth
-        consumption = jnp.exp(today)
-        return consumption, grid + consumption - supply.wage * supply.at(today)
+    def invert_euler(tomorrow: OnGrid) -> tuple[OnGrid, OnGrid, Step]:
+        """Today's consumption and cash, given log consumption at the assets carried forward."""
+        mean, average = euler_mean(tomorrow, household.transition, household.risk_aversion)
+        consumption = jnp.exp(mean - log_growth)
+        return consumption, grid + consumption - supply.wage * supply.at(mean - log_growth), average
 
-    def step(log_consumption: OnGrid) -> OnGrid:
-        consumption, thresholds = invert_euler(log_consumption)
-        free = jnp.log(locate(thresholds, cash_on_grid, state).clipped().read(consumption))
-        free = jnp.where(cash_on_grid > thresholds[:, -1:], at_top, free)
-        return jnp.where(cash_on_grid < thresholds[:, :1], at_floor, free)
+    def linearize(tomorrow: OnGrid) -> tuple[OnGrid, Step]:
+        """Today's log consumption on the grid, and about how it responds to tomorrow's."""
+        consumption, thresholds, average = invert_euler(tomorrow)
+        bracket = locate(thresholds, cash_on_grid, state).clipped()
+        on_floor, on_top = cash_on_grid < thresholds[:, :1], cash_on_grid > thresholds[:, -1:]
+        free = jnp.log(bracket.read(consumption))
+        # Today's consumption follows tomorrow's by the marginal propensity to save.
+        saves = bracket.width(grid[0]) / jnp.maximum(
+            bracket.width(thresholds), bracket.width(grid[0])
+        )
+        saves = jnp.where(on_floor | on_top, 0, saves)
+        today = jnp.where(on_floor, at_floor, jnp.where(on_top, at_top, free))
+        return today, lambda change: saves * bracket.read(average(change))
 
-    log_consumption, progress = fixed_point(step, start, stop)
-    return invert_euler(log_consumption)[1], progress
+    solution, progress = fixed_point(linearize, start, stop)
+    return invert_euler(solution)[1], progress
 
 
 def save(household: Household, thresholds: OnGrid, state: Array, assets: Array) -> Array:
@@ -103,16 +111,16 @@ def find_value(household: Household, choice: Choice, stop: Stop) -> tuple[OnGrid
     top = lax.stop_gradient(choice.consumption.max())
     unit, works = top ** (1 - rho), choice.labor > 0
     effort = jnp.where(works, jnp.where(works, choice.labor, 1) ** (1 + nu), 0) / (1 + nu)
-    flow = felicity(choice.consumption / top, 1 / rho) - household.alpha * effort / unit
+    flow = felicity(choice.consumption / top, 1 - rho) - household.alpha * effort / unit
     scale = lax.stop_gradient(1 + abs(flow))
     flow, shrink = flow / scale, discount / scale
 
     def step(value: OnGrid) -> OnGrid:
         return flow + shrink * lottery.read(matmul(household.transition, scale * value))
 
-    scaled, progress = fixed_point(step, flow / (1 - discount), stop, affine=True)
+    scaled, progress = affine_fixed_point(step, flow / (1 - discount), stop)
     below_top = unit * scale * scaled
-    smooth = felicity(top, 1 / rho)
+    smooth = felicity(top, 1 - rho)
     plain = jnp.where(rho == 1, smooth, unit / jnp.where(rho == 1, 1, 1 - rho))
     return below_top + plain / (1 - discount), below_top + smooth / (1 - discount), progress
 
@@ -124,22 +132,12 @@ def euler_errors(household: Household, thresholds: OnGrid) -> Float[Array, "stat
     state, grid = every_state(len(household.transition)), household.asset_grid
     growth = (household.discount * (1 + household.interest)) ** (1 / household.risk_aversion)
     today = choose(household, thresholds, state, (grid[None, 1:] + grid[None, :-1]) / 2)
-
-    def asked(row: tuple[Array, Array]) -> Array:
-        chances, next_assets = row
-        tomorrow = choose(household, thresholds, state, next_assets[None, :]).consumption
-        mean = log_euler_mean(jnp.log(tomorrow), chances[None, :], household.risk_aversion)
-        return jnp.exp(mean[0]) / growth
-
-    miss = lax.map(asked, (household.transition, today.next_assets)) / today.consumption - 1
+    miss = euler_miss(
+        growth * today.consumption,
+        today.next_assets,
+        lambda assets: choose(household, thresholds, state, assets).consumption,
+        household.transition,
+        household.risk_aversion,
+    )
     miss = jnp.where(today.next_assets <= grid[0], jnp.minimum(miss, 0), miss)
     return abs(jnp.where(today.next_assets >= grid[-1], jnp.maximum(miss, 0), miss))
-
-
-def felicity(x, gamma):
-    t, y = 1 - 1 / gamma, jnp.log(x)
-    z = t * y
-    near = abs(z) < 1e-3
-    return y * jnp.where(
-        near, 1 + z / 2 + z * z / 6 + z**3 / 24, jnp.expm1(z) / jnp.where(near, 1, z)
-    )

@@ -13,7 +13,7 @@ from ..core.display import Result, Table
 from ..core.errors import NoSolutionError, ParameterError
 from . import bellman, markov
 from .bellman import OnGrid
-from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, fixed_point
+from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, affine_fixed_point
 from .grids import Bracket, every_state, locate, matmul
 from .household import Household
 from .inputs import in_state, require_stop
@@ -170,7 +170,7 @@ def _stationary(given: Household, policy: Policy, stop: Stop) -> tuple[Stationar
         mass = matmul(transition.T, lottery.spread(mass))
         return mass + jnp.outer(shares - mass.sum(1), floor)
 
-    mass, progress = fixed_point(step, jnp.outer(shares, floor), stop, affine=True)
+    mass, progress = affine_fixed_point(step, jnp.outer(shares, floor), stop)
     mass += lax.stop_gradient(jnp.maximum(-mass, 0))  # rounding leaves some just below 0
     mass /= mass.sum()
     unique = _all_reach(mass == mass.max(), transition, lottery, grid, consumption)

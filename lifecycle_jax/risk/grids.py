@@ -5,10 +5,14 @@ the lottery's expectation, which is linear interpolation, and `Bracket.spread` i
 which moves a distribution.
 """
 
+import functools
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
@@ -19,13 +23,16 @@ from .limits import MAX_GRID_POINTS, count
 Knots = Float[Array, "*states knots"]
 """A row of numbers for each state, or one row that all states share."""
 
+BEND = 6.0
+"""By default a grid's last step is about exp(BEND), or 400, times its first."""
+
 
 def asset_grid(
     low: Numbers, high: Numbers, points: int = 200, *, shift: Numbers | None = None
 ) -> Float[Array, " points"]:
     """Points from `low` to `high`, evenly spaced in log(assets - low + shift).
 
-    They are densest at the floor, where policies bend. `shift` is (high - low) / 400 unless
+    They are densest at the floor, where policies bend. `shift` is about (high - low) / 400 unless
     given, and a larger one spaces them more evenly. Both ends are exact.
 
     >>> grid = asset_grid(0, 150, 500, shift=0.25)  # geomspace(0.25, 150.25, 500) - 0.25
@@ -33,7 +40,13 @@ def asset_grid(
     points = count("points", points, 2, MAX_GRID_POINTS)
     low, high = require_number("low", low, FINITE), require_number("high", high, FINITE)
     span = require("high - low", high - low, POSITIVE)
-    shift = span / 400 if shift is None else require_number("shift", shift, POSITIVE)
+    shift = span / math.expm1(BEND) if shift is None else require_number("shift", shift, POSITIVE)
+    return _asset_grid(low, high, shift, points)
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _asset_grid(low: Array, high: Array, shift: Array, points: int) -> Float[Array, " points"]:
+    span = jnp.where(high > low, high - low, jnp.nan)
     return (low + span * unit_grid(points, jnp.log1p(span / shift))).at[-1].set(high)
 
 
@@ -63,6 +76,11 @@ class Bracket(NamedTuple):
         """The values at the knots below and above each query."""
         return _take(values, self.state, self.low), _take(values, self.state, self.low + 1)
 
+    def width(self, values: Knots) -> Float[Array, "..."]:
+        """How much the values rise between those two knots."""
+        below, above = self.ends(values)
+        return above - below
+
     def read(self, values: Knots) -> Float[Array, "..."]:
         """Interpolate linearly between values at the knots."""
         below, above = self.ends(values)
@@ -75,14 +93,18 @@ class Bracket(NamedTuple):
 
 def locate(knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."]) -> Bracket:
     """Bracket each query among the rising knots of its state."""
-    # A bisection unrolled into plain gathers, which XLA fuses: several times faster on a CPU
-    # than `jnp.searchsorted`.
+    # On a CPU this bisection takes less than half the time of `jnp.searchsorted`, or of the same
+    # steps unrolled.
+    last = knots.shape[-1] - 2
+    fixed_knots, fixed_queries = lax.stop_gradient((knots, queries))
+
+    def bisect(low: Array, stride: Array) -> tuple[Array, None]:
+        middle = jnp.minimum(low + stride, last)
+        return jnp.where(_take(fixed_knots, state, middle) <= fixed_queries, middle, low), None
+
+    strides = 2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1]
     low = jnp.zeros(jnp.broadcast_shapes(queries.shape, state.shape), jnp.int32)
-    size = knots.shape[-1] - 1
-    while size > 1:
-        middle = low + size // 2
-        low = jnp.where(_take(lax.stop_gradient(knots), state, middle) <= queries, middle, low)
-        size -= size // 2
+    low, _ = lax.scan(bisect, low, strides)
     below, above = _take(knots, state, low), _take(knots, state, low + 1)
     return Bracket(state, low, (queries - below) / jnp.where(above > below, above - below, 1))
 
@@ -93,17 +115,42 @@ def _take(values: Knots, state: Array, index: Array) -> Array:
     return values.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def log_euler_mean(
+def euler_mean(
     log_consumption: Float[Array, "states grid"],
     transition: Float[Array, "today states"],
     risk_aversion: Float[Array, ""],
-) -> Float[Array, "today grid"]:
-    """log E[c'^-rho]^(-1/rho): the sure consumption that has tomorrow's mean marginal utility."""
+) -> tuple[Float[Array, "today grid"], Callable[[Array], Array]]:
+    """log E[c'^-rho]^(-1/rho): the sure consumption that has tomorrow's mean marginal utility.
+
+    With it comes its derivative, the average over states that weighs each by marginal utility.
+    """
     # Powers are taken of ratios to a middle value, so that the units cannot overflow them.
     middle = lax.stop_gradient(log_consumption)
     middle = (middle.min(0, keepdims=True) + middle.max(0, keepdims=True)) / 2
     marginal = jnp.exp(-risk_aversion * (log_consumption - middle))
-    return middle - jnp.log(matmul(transition, marginal)) / risk_aversion
+    expected = matmul(transition, marginal)
+    mean = middle - jnp.log(expected) / risk_aversion
+    return mean, lambda change: matmul(transition, marginal * change) / expected
+
+
+def euler_miss(
+    planned: Float[Array, "states points"],
+    saved: Float[Array, "states points"],
+    tomorrow: Callable[[Array], Array],
+    transition: Float[Array, "states states"],
+    risk_aversion: Float[Array, ""],
+) -> Float[Array, "states points"]:
+    """The share by which tomorrow's `euler_mean` exceeds what today's consumption has `planned`.
+
+    `tomorrow` gives every state's consumption at a row of assets.
+    """
+
+    def mean(row: tuple[Array, Array]) -> Array:
+        chances, assets = row
+        log_consumption = jnp.log(tomorrow(assets[None, :]))
+        return jnp.exp(euler_mean(log_consumption, chances[None, :], risk_aversion)[0][0])
+
+    return lax.map(mean, (transition, saved)) / planned - 1
 
 
 def matmul(left: Array, right: Array) -> Array:

@@ -1,6 +1,7 @@
 """Checks of shape that the chains and both horizons share."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ..core.checks import Domain, Numbers, as_floats, is_traced, require
@@ -52,3 +53,25 @@ def require_index(name: str, value: Numbers, size: int) -> Int[Array, "..."]:
     if not is_traced(index) and not whole.all():
         raise ParameterError(f"{name} must hold indices, but it is {value!r:.60}.", field=name)
     return jnp.where(whole, index, -1).astype(jnp.int32)
+
+
+def state_and_assets(state: Numbers | None, assets: Array, states: int) -> tuple[Array, Array]:
+    """The two at one rank: broadcast together, or with no `state`, every state in a new axis."""
+    if state is None:
+        return jnp.arange(states, dtype=jnp.int32).reshape(-1, *[1] * assets.ndim), assets[None]
+    index = require_index("state", state, states)
+    try:
+        index, assets = jnp.broadcast_arrays(index, assets)
+    except ValueError:
+        message = f"state has shape {index.shape}, which does not broadcast with {assets.shape}."
+        raise ParameterError(message, field="state") from None
+    return index, assets
+
+
+def assets_within(name: str, value: Numbers, grid: Float[Array, " grid"]) -> Float[Array, "..."]:
+    """Assets between the grid's ends, in its precision."""
+    assets = as_floats(name, value).astype(grid.dtype)
+    if is_traced(grid):
+        return assets
+    low, high = np.asarray(grid)[[0, -1]].tolist()
+    return require(name, assets, Domain(low, high, "[]"), hint="Those are the ends of the grid.")

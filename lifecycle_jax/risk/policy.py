@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..core.checks import Domain, Numbers, as_floats, is_traced, require
+from ..core.checks import Numbers, is_traced
 from ..core.display import Result, Table
 from ..core.errors import NoSolutionError, ParameterError
 from . import bellman
@@ -16,7 +16,7 @@ from .bellman import OnGrid
 from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
 from .grids import every_state, locate
 from .household import Household
-from .inputs import in_state, require_index, require_stop
+from .inputs import assets_within, in_state, require_stop, state_and_assets
 from .status import (
     RiskWarning,
     Status,
@@ -83,14 +83,8 @@ class Policy(Result, Decisions):
         them, the shape to which the two broadcast. The budget and every bound hold exactly.
         """
         require_one(self.status)
-        grid, states = self.asset_grid, len(self.thresholds)
-        assets = as_floats("assets", assets).astype(grid.dtype)
-        if not is_traced(grid):
-            ends = Domain(float(grid[0]), float(grid[-1]), "[]")
-            assets = require("assets", assets, ends, hint="Those are the ends of asset_grid.")
-        if state is None:
-            return _at(self, every_state(states).reshape(-1, *[1] * assets.ndim), assets[None])
-        return _at(self, *jnp.broadcast_arrays(require_index("state", state, states), assets))
+        assets = assets_within("assets", assets, self.asset_grid)
+        return _at(self, *state_and_assets(state, assets, len(self.thresholds)))
 
     @property
     def euler_errors(self) -> Float[Array, "states grid-1"]:
@@ -172,7 +166,7 @@ def _solve(given: Household, stop: Stop) -> tuple[Policy, Progress]:
     choice = bellman.choose(household, thresholds, state, grid)
     status = first_failure(
         status,
-        (all_finite((progress, choice)), Status.OVERFLOW),
+        (all_finite((progress.change, choice)), Status.OVERFLOW),
         (progress.converged(stop), Status.NOT_CONVERGED),
     )
     # The status leaves the value out, so a compiled program that never reads it skips the work.
@@ -199,7 +193,7 @@ def _diagnosis(policy: Policy, progress: Progress) -> ParameterError:
     household, status = policy.household, Status(int(policy.status))
     if status == Status.INVALID:
         household.replace()  # raises, naming the field
-    if status == Status.UNAFFORDABLE:
+    if status == Status.INFEASIBLE:
         state, floor = jnp.arange(len(household.transition)), household.asset_grid[0]
         wage = in_state(household.wage, state)
         earnings = jnp.where(wage > 0, wage * household.max_labor, 0)

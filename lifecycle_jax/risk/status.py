@@ -1,6 +1,7 @@
 """How a solve under wage risk ended, and what its results warn of."""
 
 import enum
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -20,14 +21,17 @@ class RiskWarning(UserWarning):
 
 
 class Status(enum.IntEnum):
-    """The codes in a result's `status`. With any but OK, its numbers are NaN."""
+    """The codes in a result's `status`. With any but OK, its numbers are NaN.
+
+    A code that `lc.Status` also has means the same there.
+    """
 
     OK = 0
     INVALID = 1
-    UNAFFORDABLE = 2
-    OVERFLOW = 3
-    NOT_CONVERGED = 4
-    NOT_UNIQUE = 5
+    INFEASIBLE = 2
+    OVERFLOW = 4
+    NOT_CONVERGED = 5
+    NOT_UNIQUE = 6
 
     @property
     def message(self) -> str:
@@ -38,7 +42,7 @@ class Status(enum.IntEnum):
 _MESSAGES = {
     Status.OK: "Solved.",
     Status.INVALID: "An input is outside its domain. Call outside jit, vmap and grad to see which.",
-    Status.UNAFFORDABLE: (
+    Status.INFEASIBLE: (
         "In its worst state the household cannot afford to consume. Let it owe less, or give it "
         "more income."
     ),
@@ -78,6 +82,21 @@ def or_else(ok: Bool[Array, ""], tree: Tree, stand_in: Any) -> Tree:
 def or_nan(status: Int[Array, ""], tree: Tree) -> Tree:
     """`tree` if the status is OK, else NaN in its shape."""
     return jax.tree.map(lambda x: jnp.where(status == Status.OK.value, x, jnp.nan), tree)
+
+
+def isolated(solve: Callable[[Any], Tree], inputs: Any) -> Tree:
+    """`solve(inputs)`, passing on no derivative unless the result is `ok`.
+
+    A failed household's derivatives are NaN, and this keeps them from inputs that it shares.
+    """
+
+    def derivative(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+        result, linear = jax.linearize(solve, *primals)
+        return result, linear(jax.tree.map(lambda t: jnp.where(result.ok, t, 0), *tangents))
+
+    guarded = jax.custom_jvp(solve)
+    guarded.defjvp(derivative)
+    return guarded(inputs)
 
 
 def failure(status: Int[Array, ""]) -> tuple[str, ...]:

@@ -1,0 +1,176 @@
+"""Seeded panels of households, for both horizons."""
+
+import functools
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from ..core.checks import Numbers, as_floats
+from ..core.display import Result, Table, period_labels
+from ..core.errors import ParameterError
+from . import bellman, induction
+from .ages import Age
+from .chains import Chain
+from .distribution import Stationary, stationary
+from .grids import locate
+from .inputs import assets_within, require_index
+from .life_cycle_result import LifeCycle, ages_in
+from .limits import MAX_ENTRIES, count, limit_size
+from .policy import Policy
+from .status import or_else, or_nan, require_one
+
+History = Float[Array, "households periods"]
+
+
+class Panel(Result):
+    """Simulated households, a row each. Its table holds their means by period."""
+
+    state: Int[Array, "households periods"]
+    assets: History
+    """At the start of the period."""
+    consumption: History
+    labor: History
+    next_assets: History
+    first_age: int | None = eqx.field(static=True, default=None)
+
+    def table(self) -> Table:
+        if self.state.ndim != 2:
+            raise ValueError("A batch of panels has no table. Pick one with jax.tree.map.")
+        households, periods = self.state.shape
+        means = {n: np.mean(getattr(self, n), axis=0) for n in ("consumption", "labor", "assets")}
+        title = f"Means of {households:,} simulated households"
+        return Table(title, period_labels(periods, self.first_age) | means)
+
+
+def simulate(
+    solution: Policy | Stationary | LifeCycle,
+    *,
+    households: int = 1000,
+    periods: int | None = None,
+    seed: int | PRNGKeyArray = 0,
+    initial_assets: Numbers | None = None,
+    initial_state: Numbers | None = None,
+) -> Panel:
+    """Draw histories of the state, and follow the policy along them, off the grid.
+
+    Households that live for ever run for `periods` (100 unless given), and start from the
+    stationary distribution. With `initial_assets` they start there instead, in `initial_state` or
+    in states drawn from the chain's long-run shares; each is one number, or one a household.
+    A life cycle sets its own periods and start, and no one in its panel dies early.
+
+    `seed` is an integer or a JAX key. Derivatives hold the drawn states fixed, so they miss the
+    effect of `transition` on those draws, and of any parameter on a stationary start.
+
+    >>> simulate(policy, households=500, periods=200, seed=1, initial_assets=1.0).consumption
+    """
+    if not isinstance(solution, Policy | Stationary | LifeCycle):
+        raise TypeError(
+            "Expected the result of lc.risk.solve, stationary or solve_life_cycle, not "
+            f"{type(solution).__name__}."
+        )
+    require_one(solution.status)
+    households = count("households", households, 1, MAX_ENTRIES)
+    start_key, key = jax.random.split(_key(seed))
+    if isinstance(solution, LifeCycle):
+        if any(x is not None for x in (periods, initial_assets, initial_state)):
+            raise ParameterError(
+                "A life cycle sets its own periods and start. Give k1 in params, and "
+                "initial_shares to solve_life_cycle."
+            )
+        limit_size(MAX_ENTRIES, periods=solution.params.periods, households=households)
+        return _life_cycle(solution, start_key, key, households)
+
+    periods = count("periods", 100 if periods is None else periods, 1, MAX_ENTRIES)
+    limit_size(MAX_ENTRIES, periods=periods, households=households)
+    policy = solution if isinstance(solution, Policy) else solution.policy
+    grid, transition = policy.asset_grid, policy.household.transition
+    if initial_assets is None:
+        if initial_state is not None:
+            raise ParameterError("initial_state needs initial_assets.", field="initial_assets")
+        start = stationary(policy.household, policy) if isinstance(solution, Policy) else solution
+        cell = _draw(start_key, start.distribution.ravel(), households)
+        state, assets = cell // len(grid), jnp.where(start.ok, grid[cell % len(grid)], jnp.nan)
+    else:
+        assets = _each("initial_assets", initial_assets, households)
+        assets = assets_within("initial_assets", assets, grid)
+        if initial_state is None:
+            shares = Chain(jnp.zeros(len(transition)), transition).shares
+            state = jnp.where(jnp.isnan(shares[0]), -1, _draw(start_key, shares, households))
+        else:
+            state = _each("initial_state", initial_state, households)
+            state = require_index("initial_state", state, len(transition))
+    return _for_ever(policy, state, assets, key, periods)
+
+
+def _key(seed: int | PRNGKeyArray) -> PRNGKeyArray:
+    if isinstance(seed, jax.Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key):
+        return seed
+    if isinstance(seed, jax.Array) and seed.dtype == jnp.uint32 and seed.shape == (2,):
+        return jax.random.wrap_key_data(seed)
+    if isinstance(seed, jax.Array) and jnp.issubdtype(seed.dtype, jnp.integer) and not seed.ndim:
+        return jax.random.key(seed)
+    return jax.random.key(count("seed", seed, 0, 2**31 - 1))
+
+
+def _each(name: str, value: Numbers, households: int) -> Float[Array, " households"]:
+    array = as_floats(name, value)
+    if array.shape not in ((), (households,)):
+        raise ParameterError(
+            f"{name} has shape {array.shape}, but there are {households:,} households: give one "
+            "number, or one for each.",
+            field=name,
+        )
+    return jnp.broadcast_to(array, (households,))
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _draw(key: PRNGKeyArray, shares: Array, households: int) -> Int[Array, " households"]:
+    return _move(key, shares[None, :], jnp.zeros(households, jnp.int32))
+
+
+def _move(key: PRNGKeyArray, transition: Array, state: Array) -> Int[Array, " households"]:
+    """Each household's next state, by inverting its row's distribution function."""
+    below = jnp.pad(jnp.cumsum(lax.stop_gradient(transition), axis=1), ((0, 0), (1, 0)))
+    draws = jax.random.uniform(key, state.shape, below.dtype)
+    return locate(below / below[:, -1:], draws, state).low
+
+
+@functools.partial(jax.jit, static_argnums=4)
+def _for_ever(policy: Policy, state: Array, assets: Array, key: Array, periods: int) -> Panel:
+    household, _ = bellman.solvable(policy.household)
+    grid = household.asset_grid
+    thresholds = or_else(policy.ok, policy.thresholds, grid[None, :])
+    known = policy.ok & (state >= 0) & (assets >= grid[0]) & (assets <= grid[-1])
+
+    def step(now: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], tuple]:
+        state, assets = now
+        choice = bellman.choose(household, thresholds, state, assets)
+        return (_move(key, household.transition, state), choice.next_assets), (*now, *choice)
+
+    start = jnp.maximum(state, 0), jnp.where(known, assets, grid[0])
+    _, (state, *paths) = lax.scan(step, start, jax.random.split(key, periods))
+    return Panel(state.T, *(jnp.where(known[:, None], path.T, jnp.nan) for path in paths))
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _life_cycle(life: LifeCycle, start_key: Array, key: Array, households: int) -> Panel:
+    lived, k1 = life.params.beta != 0, life.params.k1
+
+    def step(now: tuple[Array, Array], period: tuple[Age, Array, Array, Array, Array]) -> tuple:
+        (state, wealth), (age, thresholds, next_grid, lived, key) = now, period
+        choice, _ = induction.choose(age, thresholds, next_grid, state, wealth)
+        later = or_else(lived, (_move(key, life.transition, state), choice.next_assets), now)
+        return later, jax.tree.map(lambda x: jnp.where(lived, x, 0), (*now, *choice))
+
+    shares = life.distribution[lived.argmax()].sum(1)
+    start = _draw(start_key, shares, households), jnp.full(households, k1)
+    next_grids, keys = jnp.roll(life.wealth_grid, -1, 0), jax.random.split(key, len(lived))
+    periods = (ages_in(life), life.thresholds, next_grids, lived, keys)
+    _, (state, *paths) = lax.scan(step, start, periods)
+    return Panel(
+        state.T, *or_nan(life.status, [x.T for x in paths]), first_age=life.params.first_age
+    )
