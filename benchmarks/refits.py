@@ -1,9 +1,10 @@
 """1,000 refits of the US study to resampled hours, beside SciPy's least squares over NumPy.
 
-Both start each refit from the estimate, move the logarithms of alpha and gamma, and stop when a
-step changes the loss by less than 1e-10 of itself. SciPy runs MINPACK's Levenberg-Marquardt, its
-fastest method here, on a household that computes only labor, with all that is constant hoisted.
-It uses one core, as it does for its users; it is timed on a quarter of the draws and scaled.
+Both start each refit from the estimate, and move the logarithms of alpha and gamma. SciPy stops
+after a step that gains less than 1e-10 of the loss; we stop before one that would gain less than
+1e-14, which is about as accurate. SciPy runs MINPACK's Levenberg-Marquardt on a household that
+computes only labor, with all that is constant hoisted. It uses one core, and is timed on a
+quarter of the draws and scaled.
 """
 
 from pathlib import Path
@@ -83,7 +84,7 @@ def run() -> list[Row]:
     fit = calibrate(labor, START, HOURS, SE)
 
     def ours() -> dict[str, jax.Array]:
-        return bootstrap(labor, fit, HOURS, SE, draws=samples, tolerance=TOLERANCE).estimates
+        return bootstrap(labor, fit, HOURS, SE, draws=samples).estimates
 
     def theirs() -> np.ndarray:
         return _scipy_refits(np.log([fit.estimate[k] for k in START]), samples[:PEER_DRAWS])

@@ -15,6 +15,7 @@ from .problem import Evaluation, Problem
 from .quadratic import Quadratic, descend, diagonal_of, invert, select
 
 RUNNING = -1
+_NEAR = 1e-3  # a logarithm only ever approaches a bound of 0; this near may count as on it
 _SETTLED = 4  # steps without a better loss, after which the looser test is enough
 _STALLED = 30  # likewise, after which the damping has shrunk the default's step to nothing
 
@@ -96,12 +97,14 @@ def _step(problem: Problem, search: Search, state: State) -> State:
 
     default = search.optimizer is None
     spent = steps >= search.max_steps
-    flat = jnp.all(best.loss.curvature == 0) & (best.loss.value > loose)
-    enough = jnp.where(spent | (idle >= _SETTLED), loose, strict)
+    stationary = gain <= jnp.where(spent | (idle >= _SETTLED), loose, strict)
+    # A parameter without effect may be on a plateau, as where nobody works: look around first.
+    inert = (diagonal_of(best.loss.curvature) == 0) & (best.loss.value > loose)
+    probing = stationary & jnp.any(inert) & ~spent & (idle < _STALLED)
     endings = {
         FitStatus.INFEASIBLE_START: ~jnp.isfinite(best.loss.value),
-        FitStatus.FLAT: flat & (spent | (idle >= _STALLED)),
-        FitStatus.CONVERGED: ~flat & (gain <= enough),
+        FitStatus.FLAT: ~probing & jnp.all(inert),
+        FitStatus.CONVERGED: ~probing & stationary,
         FitStatus.STALLED: default & (idle >= _STALLED),
         FitStatus.OUT_OF_STEPS: spent,
     }
@@ -109,9 +112,9 @@ def _step(problem: Problem, search: Search, state: State) -> State:
     for ending, reached in reversed(endings.items()):
         status = jnp.where(reached, int(ending), status)
 
-    probe = _probe(problem, best.loss.point, idle)
+    probe = jnp.where(inert, _probe(problem, best.loss.point, idle), best.loss.point)
     z, optimizer = select(
-        flat,
+        probing,
         (probe, search.transformation().init(probe)),
         _propose(problem, search, trial.loss, best.loss, other, state.optimizer),
     )
@@ -131,15 +134,11 @@ def _propose(
 ) -> tuple[Float[Array, " n"], optax.OptState]:
     """The optimizer's next point, projected on the bounds."""
     low, high = problem.box.limits()
+    grad = loss.grad
     if search.optimizer is None:
-        grad, extra = (
-            loss.grad,
-            {"best": best, "other": other, "room": problem.box.room(best.point)},
-        )
+        extra = {"best": best, "other": other, "room": problem.box.room(best.point)}
     else:  # optax's line searches refuse any argument but their own
-        grad = jnp.where(
-            jnp.where(loss.grad > 0, loss.point <= low, loss.point >= high), 0, loss.grad
-        )
+        grad = jnp.where(jnp.where(grad > 0, loss.point <= low, loss.point >= high), 0, grad)
         extra = {"grad": grad, "value_fn": problem.loss_function()}
     value = jnp.where(loss.is_finite(), loss.value, jnp.nan)
     step, state = search.transformation().update(grad, state, loss.point, value=value, **extra)
@@ -147,7 +146,7 @@ def _propose(
 
 
 def _probe(problem: Problem, z: Float[Array, " n"], attempt: Int[Array, ""]) -> Float[Array, " n"]:
-    """A point on a widening spiral about z, to leave a plateau such as one where nobody works."""
+    """A point on a widening spiral about z."""
     golden = (math.sqrt(5) - 1) / 2
     turns = attempt.astype(z.dtype)
     direction = -jnp.cos(jnp.pi * turns * (1 + golden * jnp.arange(len(z), dtype=z.dtype)))
@@ -179,8 +178,9 @@ def _pinned(
     """The parameters that press on a bound and are as good as on it, and the gain that is left."""
     box = problem.box
     theta = box.decode(loss.point)
-    distance = jnp.where(loss.grad > 0, theta - box.low, box.high - theta) / box.slope(theta)
+    apart = jnp.where(loss.grad > 0, theta - box.low, box.high - theta)
+    distance = apart / box.slope(theta)
     gain = jnp.abs(loss.grad) * distance
     pressing = jnp.abs(loss.grad) > diagonal_of(loss.curvature) * distance
-    pinned = pressing & (gain <= negligible)
+    pinned = pressing & (gain <= negligible) & (apart <= _NEAR)
     return pinned, jnp.sum(jnp.where(pinned, gain, 0))

@@ -7,6 +7,7 @@ import pytest
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from lifecycle_jax.estimation import FitStatus, bootstrap, calibrate
+from lifecycle_jax.estimation.inputs import pose
 
 from .household import HOURS, HOURS_SE, START, labor
 from .toys import COV, LINE, SE, X, Y, line
@@ -71,11 +72,15 @@ def test_a_captured_variable_that_changes_is_not_stale():
     def moments(theta):
         return scaled(theta["x"])
 
-    assert calibrate(moments, {"x": 1}, 8).estimate["x"] == pytest.approx(8)
+    def compiled_value():
+        problem, _ = pose(moments, {"x": 1}, 8, None, None, None, None)
+        return problem.model({"x": np.ones(())})
+
+    assert compiled_value() == 1
     scale = 2.0
-    assert calibrate(moments, {"x": 1}, 8).estimate["x"] == pytest.approx(4)
+    assert compiled_value() == 2
     table[0] = 4
-    assert calibrate(moments, {"x": 1}, 8).estimate["x"] == pytest.approx(1)
+    assert compiled_value() == 8
 
 
 def test_progress_is_reported_and_changes_nothing(capsys):

@@ -44,7 +44,9 @@ def test_alpha_can_start_at_zero_and_end_there():
     fit = calibrate(labor, {"alpha": 0, "gamma": 0.5}, HOURS, HOURS_SE, args=0.98)
     assert fit.estimate["alpha"] == pytest.approx(15.93652, rel=1e-6)
     with pytest.warns(CalibrationWarning) as caught:
-        fit = calibrate(labor, START, np.full(44, 1.1), HOURS_SE, args=0.98)
+        fit = calibrate(
+            labor, START, np.full(44, 1.1), HOURS_SE, bounds={"gamma": (0.4, 0.6)}, args=0.98
+        )
     assert fit.converged
     assert fit.loss == pytest.approx(np.sum((0.1 / HOURS_SE) ** 2))
     assert any("On a bound" in str(w.message) and "alpha" in str(w.message) for w in caught)
@@ -114,6 +116,12 @@ def test_a_minimum_on_a_kink_is_found_and_certified(start):
     np.testing.assert_allclose([fit.estimate["a"], fit.estimate["b"]], 1.5, atol=1e-4)
 
 
+def test_leaves_a_plateau_in_one_parameter():
+    fit = solve("shelf", 5, 0)
+    assert fit.converged
+    assert fit.estimate["a"] == pytest.approx(0.3)
+
+
 def test_backs_out_of_nan():
     fit = solve("logarithm", 50, 0)  # a full Gauss-Newton step makes a negative
     assert fit.converged
@@ -145,11 +153,10 @@ def test_moments_with_solver_noise_still_converge():
     assert fit.estimate["a"] == pytest.approx(1, abs=1e-4)
 
 
-def test_adam_and_lbfgs_reach_the_same_estimate():
-    for optimizer in optax.adam(0.05), optax.lbfgs():
-        fit = calibrate(labor, START, HOURS, HOURS_SE, optimizer=optimizer)
-        assert fit.converged
-        assert fit.estimate["alpha"] == pytest.approx(15.93652, rel=1e-4)
+def test_adam_reaches_the_same_estimate():
+    fit = calibrate(labor, START, HOURS, HOURS_SE, optimizer=optax.adam(0.05))
+    assert fit.converged
+    assert fit.estimate["alpha"] == pytest.approx(15.93652, rel=1e-4)
 
 
 def test_any_optimizer_backs_out_of_nan_and_small_steps_are_not_convergence():

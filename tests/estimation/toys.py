@@ -25,6 +25,7 @@ _RESIDUALS = {
     "flat": lambda a, b: (1, 2, 3),
     "asymptote": lambda a, b: (1 + 1 / a, b, 0),
     "noisy": lambda a, b: (a + jax.lax.stop_gradient(1e-10 * jnp.sin(1e12 * a)), a - 2, b),
+    "shelf": lambda a, b: (jnp.maximum(0, 1 - a) - 0.7, b - 1, b),
     "two wells": lambda a, b: (a**2 - 1, 0.1 * (a - 1), b - 1),
 }
 
