@@ -51,10 +51,12 @@ def find_thresholds(household: Household, stop: Stop) -> tuple[OnGrid, Progress]
     log_growth = jnp.log(household.discount * (1 + household.interest)) / household.risk_aversion
 
     # At either asset bound the Euler equation is slack, and the budget alone sets consumption.
-    first_guess = grid[:, :1] + jnp.minimum(jnp.exp(log_growth), 1) * (grid - grid[:, :1])
-    first_guess -= (1 - household.discount) * (first_guess - grid[:, :1])
-    saved = jnp.hstack([jnp.full_like(grid, grid[0, 0]), jnp.full_like(grid, grid[0, -1])])
-    budget = jnp.tile(cash_on_grid, (1, 3)) - jnp.hstack([saved, first_guess])
+    # The first guess comes from the same solve: a household that runs its assets down slowly.
+    floor, top = jnp.full_like(grid, grid[0, 0]), jnp.full_like(grid, grid[0, -1])
+    kept = lax.stop_gradient(household.discount * jnp.exp(jnp.minimum(log_growth, 0)))
+    budget = jnp.tile(cash_on_grid, (1, 3)) - jnp.hstack(
+        [floor, top, floor + kept * (grid - floor)]
+    )
     log_consumption = supply.log_consumption(jnp.where(supply.affords(budget), budget, 1))
     at_floor, at_top, start = jnp.split(log_consumption, 3, axis=1)
 
@@ -71,10 +73,8 @@ def find_thresholds(household: Household, stop: Stop) -> tuple[OnGrid, Progress]
         on_floor, on_top = cash_on_grid < thresholds[:, :1], cash_on_grid > thresholds[:, -1:]
         free = jnp.log(bracket.read(consumption))
         # Today's consumption follows tomorrow's by the marginal propensity to save.
-        saves = bracket.width(grid[0]) / jnp.maximum(
-            bracket.width(thresholds), bracket.width(grid[0])
-        )
-        saves = jnp.where(on_floor | on_top, 0, saves)
+        saved, received = bracket.width(household.asset_grid), bracket.width(thresholds)
+        saves = jnp.where(on_floor | on_top, 0, saved / jnp.maximum(received, saved))
         today = jnp.where(on_floor, at_floor, jnp.where(on_top, at_top, free))
         return today, lambda change: saves * bracket.read(average(change))
 

@@ -27,7 +27,7 @@ class LaborSupply(NamedTuple):
 
     @classmethod
     def of(cls, household: Household, state: Int[Array, "..."]) -> "LaborSupply":
-        """The coefficients in each state, with every infinity kept out of what is differentiated."""
+        """The coefficients in each state. No infinity enters what is differentiated."""
         wage, cap = in_state(household.wage, state), household.max_labor
         chooses = (wage > 0) & (household.alpha > 0)
         ratio = jnp.where(chooses, wage, 1) / jnp.where(chooses, household.alpha, 1)
