@@ -1,1 +1,38 @@
-"""Study files, tables, reports and plots: all reading and writing."""
+"""Study files, tables, reports and plots: all reading and writing.
+
+record = lc.study.calibrate(lc.study.load("us"))
+lc.study.save(record, "results")
+"""
+
+from .catalog import new, shipped
+from .commands.batch import BatchReport, batch
+from .commands.calibration import calibrate
+from .commands.responses import elasticities
+from .commands.solving import solve
+from .errors import StudyError
+from .loading import Study, load
+from .output.drawing import plot
+from .output.frames import to_pandas
+from .output.record import Record, load_record
+from .output.report import save
+from .tables import Source, read_column
+
+__all__ = [
+    "BatchReport",
+    "Record",
+    "Source",
+    "Study",
+    "StudyError",
+    "batch",
+    "calibrate",
+    "elasticities",
+    "load",
+    "load_record",
+    "new",
+    "plot",
+    "read_column",
+    "save",
+    "shipped",
+    "solve",
+    "to_pandas",
+]

@@ -1,5 +1,8 @@
 """The error for a mistake in a user's file."""
 
+from collections.abc import Generator
+from contextlib import contextmanager
+
 
 class StudyError(ValueError):
     """A study file or a table is missing, malformed or ambiguous.
@@ -22,3 +25,16 @@ class StudyError(ValueError):
         self.file = file
         self.row = row
         self.column = column
+
+
+@contextmanager
+def within(*, file: str | None = None, key: str | None = None) -> Generator[None]:
+    """Name the study's `file` or `key` in an error that does not yet name a file."""
+    try:
+        yield
+    except StudyError as error:
+        if error.file is not None:
+            raise
+        raise StudyError(f"{key}: {error}" if key else str(error), file=file) from None
+    except OSError as error:
+        raise StudyError(f"{error.strerror or error}.", file=file) from None

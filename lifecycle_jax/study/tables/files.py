@@ -23,10 +23,16 @@ _OTHER_FORMATS = {
 }
 
 
+def find_file(file: str, folder: Path) -> Path:
+    """The path that a study in `folder` means by `file`. It may not exist."""
+    path = Path(folder, os.path.expanduser(file))
+    if not os.path.exists(path) and "\\" in file:  # a study written on Windows
+        return Path(folder, file.replace("\\", "/"))
+    return path
+
+
 def _locate(source: Source, folder: Path, limits: Limits) -> Path:
-    path = Path(folder, os.path.expanduser(source.file))
-    if not path.exists() and "\\" in source.file:  # a study written on Windows
-        path = Path(folder, source.file.replace("\\", "/"))
+    path = find_file(source.file, folder)
     if not path.exists():
         beside = os.listdir(path.parent)[:2000] if path.parent.is_dir() else []
         close = nearest(path.name, beside, cutoff=0.8)

@@ -1,0 +1,172 @@
+"""The commands and their arguments."""
+
+import json
+import shlex
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import study as studies
+from ..study.document import source_of
+from ..study.output.record import summary_json
+from ..study.output.report import save_figure
+from .console import NO_SOLUTION, exit_codes, progress_bar, progress_line, warn
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A TOML file, or a name from `lifecycle-jax list`.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write tables, figures, a report and a record.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change the study: household.gamma=0.4."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("lifecycle-jax"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve, differentiate and calibrate the household life-cycle problem.
+
+    Exit status: 0 done, 1 no solution or no convergence, 2 bad input.
+    """
+
+
+@app.command()
+def solve(
+    study: StudyName, as_json: AsJson = False, out: Out = None, settings: Settings = None
+) -> None:
+    """Solve a study, print the solution and save its picture."""
+    _run(studies.solve, study, as_json, out, settings)
+
+
+@app.command()
+def calibrate(
+    study: StudyName, as_json: AsJson = False, out: Out = None, settings: Settings = None
+) -> None:
+    """Fit a study to its targets, and plot model against data."""
+
+    def command(loaded: studies.Study) -> studies.Record:
+        with progress_line() as progress:
+            return studies.calibrate(loaded, progress=progress)
+
+    if not _run(command, study, as_json, out, settings).summary["converged"]:
+        raise typer.Exit(NO_SOLUTION)
+
+
+@app.command()
+def elasticities(
+    study: StudyName,
+    wrt: Annotated[
+        list[str] | None, typer.Option(metavar="INPUT", help="An input to vary. May be repeated.")
+    ] = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    settings: Settings = None,
+) -> None:
+    """Print and plot a study's elasticities and marginal propensities."""
+    _run(lambda loaded: studies.elasticities(loaded, wrt=wrt), study, as_json, out, settings)
+
+
+@app.command()
+def batch(
+    study: StudyName,
+    households: Annotated[
+        str, typer.Argument(metavar="HOUSEHOLDS", help="A table whose columns replace values.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .tsv or .parquet file.")],
+    paths: Annotated[bool, typer.Option("--paths", help="Write the paths by age too.")] = False,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A column that is not an input.")
+    ] = None,
+    allow_blank: Annotated[
+        bool, typer.Option("--allow-blank", help="Count rows with a blank as invalid, and go on.")
+    ] = False,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="How to read the table: decimal=, or sheet=2."),
+    ] = None,
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """Solve a table with a row for each household, however long."""
+    with exit_codes():
+        loaded = studies.load(study, settings=settings or ())
+        source = source_of(households, read or ())
+        with progress_bar() as progress:
+            options = {"paths": paths, "ignore": ignore or (), "allow_blank": allow_blank}
+            report = studies.batch(loaded, source, out, **options, progress=progress)
+    failed = sum(report.failures.values())
+    if as_json:
+        print(json.dumps({**report._asdict(), "failed": failed}))
+    else:
+        kinds = ", ".join(f"{count:,} {name}" for name, count in report.failures.items())
+        solved = f"Solved {report.households - failed:,} of {report.households:,} households"
+        print(f"{solved}; {failed:,} failed{f' ({kinds})' * bool(failed)}.\nSaved {out}")
+    warn(report.warnings)
+    if failed == report.households:
+        raise typer.Exit(NO_SOLUTION)
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    template: Annotated[str, typer.Option("--from", metavar="STUDY", help="What to copy.")] = "us",
+) -> None:
+    """Write a commented study and its data, to edit."""
+    with exit_codes():
+        path = studies.new(folder, template)
+    print(f"Saved {path}\nEdit it, and run: lifecycle-jax solve {shlex.quote(str(path))}")
+
+
+@app.command("list")
+def list_studies() -> None:
+    """Name the studies that ship with the package."""
+    for name, title in studies.shipped().items():
+        print(f"{name:<18}{title}")
+
+
+def _run(
+    command: Callable[[studies.Study], studies.Record],
+    name: str,
+    as_json: bool,
+    out: Path | None,
+    settings: list[str] | None,
+) -> studies.Record:
+    with exit_codes():
+        study = studies.load(name, settings=settings or ())
+        record = command(study)
+        text = summary_json(record) if as_json else repr(record)
+        warnings = [warning for warning in record.warnings if as_json or warning not in text]
+        try:
+            if out is not None:
+                saved = studies.save(record, out, inputs=study.files)
+                text += f"\n\nSaved {len(saved)} files. Open {out / 'report.html'}" * (not as_json)
+            elif not as_json:
+                text += "".join(f"\n\nSaved {x}" for x in save_figure(record, inputs=study.files))
+        finally:  # what was found is worth printing even if it cannot be saved
+            print(text, flush=True)
+            warn(warnings)
+    return record

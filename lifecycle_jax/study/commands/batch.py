@@ -1,0 +1,161 @@
+"""Solving a table of households, a chunk at a time."""
+
+import collections
+import os
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ...core.blocks import map_in_blocks
+from ...core.solve import solve
+from ...core.status import Status
+from ...core.utility import utility
+from ..errors import StudyError
+from ..kinds import HOUSEHOLD, kind_of
+from ..kinds.household import build
+from ..kinds.setup import Inputs, Setup, setup_of
+from ..kinds.types import explain, map_rows
+from ..loading import Study
+from ..output.files import refuse_inputs
+from ..output.stream import table_writer
+from ..rows import as_inputs, passed_over, read_rows
+from ..tables import Chunk, Source
+
+_CHUNK_CELLS = 2**21  # household-periods in memory at once
+_STATUS_NAMES = np.array([status.name.lower() for status in sorted(Status)])
+
+
+class BatchReport(NamedTuple):
+    """How the households of a table fared."""
+
+    households: int
+    failures: dict[str, int]
+    """The count of each status but "ok"."""
+    warnings: list[str]
+    """Among them, the reason for the first failure of each kind."""
+
+
+def batch(
+    study: Study,
+    households: str | os.PathLike[str] | Source,
+    out: str | os.PathLike[str],
+    *,
+    paths: bool = False,
+    ignore: Collection[str] = (),
+    allow_blank: bool = False,
+    progress: Callable[[int, float], object] | None = None,
+) -> BatchReport:
+    """Solve each row of a table, whose columns replace the study's values, in bounded memory.
+
+    Args:
+        study: One household, with the values that the rows share.
+        households: A CSV, TSV, xlsx or Parquet file.
+        out: A CSV, TSV or Parquet file. It appears only once it is whole.
+        paths: Write consumption, labor and wealth by age, after the summaries.
+        ignore: Columns that are not inputs.
+        allow_blank: Give a row with a blank cell the status "invalid", in place of an error.
+        progress: Called with the number of rows done, and their share of the file.
+    """
+    setup = setup_of(study)
+    if kind_of(setup) is not HOUSEHOLD or study.content.after is not None:
+        problem = "batch needs a study of one household, with no types, shocks or change."
+        raise StudyError(problem, file=study.files[0].name)
+    source = households if isinstance(households, Source) else Source(file=os.fspath(households))
+    refuse_inputs([Path(out)], [*study.files, Path(source.file).expanduser()])
+    size = 2 ** (max(_CHUNK_CELLS // len(setup.ages), 1).bit_length() - 1)
+    chunks = read_rows(
+        source,
+        setup.model,
+        setup.ages,
+        folder=Path(),
+        large_rates=study.content.large_rates,
+        chunk_rows=size,
+        ignore=ignore,
+        allow_blank=allow_blank,
+    )
+    done, failures, notes = 0, collections.Counter[str](), list(study.notes)
+    with table_writer(Path(out)) as write:
+        for chunk in chunks:
+            if not done:
+                notes += passed_over(source, chunk)
+                size = min(size, 2 ** (len(chunk) - 1).bit_length())
+            rows = as_inputs(chunk.columns, setup.model, setup.inputs, setup.ages)
+            columns = _solve_chunk(setup, rows, size, paths)
+            notes += _count_failures(failures, columns["status"], setup, chunk, rows, source)
+            ids = done + 1 + np.arange(len(chunk)) if chunk.ids is None else chunk.ids
+            write({"id": ids} | columns)
+            done += len(chunk)
+            if progress is not None:
+                progress(done, chunk.progress)
+        if not done:
+            raise StudyError("the table has no rows.", file=source.file)
+    return BatchReport(done, dict(failures), notes)
+
+
+def _solve_chunk(setup: Setup, rows: Inputs, size: int, paths: bool) -> dict[str, np.ndarray]:
+    """The output's columns. Every chunk is padded to one `size`, so one program serves all."""
+    count = len(next(iter(rows.values())))
+    padded = {name: x[np.minimum(np.arange(size), count - 1)] for name, x in rows.items()}
+    status, summaries, by_age = jax.device_get(_solve_rows(setup, padded, paths))
+    columns = {"status": _STATUS_NAMES[status], **summaries._asdict()}
+    for name, values in by_age.items():
+        columns |= {f"{name}_{age}": x for age, x in zip(setup.ages, values.T, strict=False)}
+    return {name: x[:count] for name, x in columns.items()}
+
+
+class _Summaries(NamedTuple):
+    utility: Array
+    first_consumption: Array
+    mean_consumption: Array
+    mean_labor: Array
+    """Over the ages with a wage."""
+    lowest_wealth: Array
+    highest_wealth: Array
+
+
+@eqx.filter_jit
+def _solve_rows(setup: Setup, rows: Inputs, paths: bool) -> tuple[Array, _Summaries, Any]:
+    def one(setup: Setup, row: Inputs) -> tuple[Array, _Summaries, Any]:
+        params = build(setup, row)[0]
+        plan = solve(params, setup.method)
+        lived, wealth = params.beta != 0, plan.wealth[:-1]
+        summaries = _Summaries(
+            utility=utility(params, plan),
+            first_consumption=plan.consumption[lived.argmax()],
+            mean_consumption=plan.consumption.sum() / lived.sum(),
+            mean_labor=plan.labor.sum() / jnp.maximum(jnp.sum(lived & (params.D > 0)), 1),
+            lowest_wealth=jnp.where(lived, wealth, jnp.inf).min(),
+            highest_wealth=jnp.where(lived, wealth, -jnp.inf).max(),
+        )
+        summaries = _Summaries(*(jnp.where(plan.ok, x, jnp.nan) for x in summaries))
+        by_age = {"consumption": plan.consumption, "labor": plan.labor, "wealth": wealth}
+        return plan.status, summaries, by_age if paths else {}
+
+    return map_rows(map_in_blocks, one, setup, rows)
+
+
+def _count_failures(
+    failures: collections.Counter[str],
+    status: np.ndarray,
+    setup: Setup,
+    chunk: Chunk,
+    rows: Inputs,
+    source: Source,
+) -> list[str]:
+    """Add a chunk's failures to the count, and explain the first of each kind."""
+    reasons = []
+    failed = np.flatnonzero(status != "ok")
+    kinds = np.unique(status[failed], return_index=True, return_counts=True)
+    for name, first, count in zip(*(x.tolist() for x in kinds), strict=True):
+        if name not in failures:
+            index = failed[first]
+            who = f"First {name}: {source.file}, row {chunk.rows[index]}"
+            reasons.append(str(explain(setup, {k: x[index] for k, x in rows.items()}, who)))
+        failures[name] += count
+    return reasons

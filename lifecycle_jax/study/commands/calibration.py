@@ -1,0 +1,111 @@
+"""Calibrating a study's free inputs to its targets."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from ... import estimation
+from ...core.checks import FINITE, NONNEGATIVE
+from ...core.errors import NoSolutionError, suggest
+from ...estimation.domains import DOMAINS
+from ..document import name_key
+from ..errors import StudyError, within
+from ..keywords import MODELS
+from ..kinds import kind_of
+from ..kinds.base import Findings
+from ..kinds.setup import Setup, setup_of
+from ..loading import Study
+from ..output.record import Record
+from ..schema import Calibrate, GivenTarget
+from .fit_report import Comparison, report_fit
+from .moments import model_moments, moment_of
+from .recording import record
+
+
+def calibrate(study: Study, *, progress: bool | Callable[[int, float], object] = False) -> Record:
+    """What `lifecycle-jax calibrate` finds. See `summary["converged"]` before using it.
+
+    With [after], it fits the household or the economy as it is before the change.
+    """
+    return record("calibrate", study, functools.partial(_calibrate, study, progress))
+
+
+def _calibrate(study: Study, progress: Any) -> Findings:
+    options, setup = study.content.calibrate, setup_of(study)
+    targets = [target for target in study.content.target if isinstance(target, GivenTarget)]
+    if options is None or not targets:
+        raise StudyError(
+            'to calibrate, it needs [calibrate] with free = ["alpha", ...], and a [[target]]. '
+            "For an example, run: lifecycle-jax new DIR"
+        )
+    with within(key="calibrate"):
+        starts, bounds = _free_inputs(options, setup)
+    kind = kind_of(setup)
+    comparisons = _comparisons(targets, setup, eqx.filter_eval_shape(kind.outcomes, setup))
+    known_errors = comparisons[0].se is not None
+    if options.bootstrap and not known_errors:
+        raise StudyError("calibrate.bootstrap: it draws from the targets' `se`. Give them one.")
+    problem: dict[str, Any] = {
+        "targets": [x.data for x in comparisons],
+        "se": [x.se for x in comparisons] if known_errors else None,
+        "bounds": bounds,
+        "args": (setup, [x.moment for x in comparisons]),
+        "max_steps": options.max_steps,
+    }
+    try:
+        start = starts if options.starts else starts[0]
+        fit = estimation.calibrate(model_moments, start, **problem, progress=progress)
+    except NoSolutionError:
+        kind.solve(setup)  # says more, and tells a bad input from a model with no solution
+        raise
+    refits = None
+    if options.bootstrap:
+        draws = {"draws": options.bootstrap, "seed": options.seed}
+        refits = estimation.bootstrap(model_moments, fit, **problem, **draws)
+    found = report_fit(fit, refits, comparisons)
+    solution = kind.solve(setup.with_values({k: np.asarray(x) for k, x in fit.estimate.items()}))
+    return found._replace(
+        figures=found.figures | solution.figures,
+        details=found.details | solution.tables | solution.details,
+        warnings=[*found.warnings, *solution.warnings],
+    )
+
+
+def _free_inputs(options: Calibrate, setup: Setup) -> tuple[list[dict], dict[str, Any]]:
+    """The starts, with the study's own values first, and the bounds."""
+    start, bounds = {}, {}
+    for name in options.free:
+        start[name] = setup.number(name)
+        if start[name].ndim:
+            hint = " For its level, free wage_scale." * name.endswith("wage")
+            raise StudyError(f"{name} is a path by age, and only one number can be free.{hint}")
+        if name in setup.table or (setup.named and all(name in x for x in setup.named.values())):
+            hint = f' Free one type\'s, as in "{min(setup.named)}.{name}".' if setup.named else ""
+            raise StudyError(f"every type sets its own {name}, so this one has no effect.{hint}")
+        key = name.rpartition(".")[2]
+        rule = MODELS[setup.model].rules.get(key)
+        spread = NONNEGATIVE if key.endswith("_sd") else FINITE
+        domain = rule.domain if rule else DOMAINS.get(key, spread)
+        low, high = options.bounds.get(name, domain[:2])
+        if name in options.bounds or name not in DOMAINS:
+            bounds[name] = max(low, domain.low), min(high, domain.high)
+    for name in {*options.bounds, *(k for other in options.starts for k in other)} - start.keys():
+        raise StudyError(f"{name!r} has bounds or a start, but is not free. {suggest(name, start)}")
+    return [start, *(start | other for other in options.starts)], bounds
+
+
+def _comparisons(targets: list[GivenTarget], setup: Setup, outcomes: Any) -> list[Comparison]:
+    comparisons = []
+    for index, target in enumerate(targets):
+        with within(key=name_key("target", index)):
+            if (target.se is None) != (targets[0].se is None):
+                raise StudyError("give `se` for every target, or for none.")
+            moment = moment_of(target, setup, outcomes)
+        data = moment.combine(np.divide(target.value, target.unit))
+        se = None if target.se is None else moment.combine(np.divide(target.se, target.unit), 2)
+        name = target.name or target.of + f" of {target.type}" * (target.type is not None)
+        comparisons.append(Comparison(name, target.unit, moment, data, se))
+    return comparisons

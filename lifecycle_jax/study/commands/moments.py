@@ -1,0 +1,77 @@
+"""The model's counterpart of each target."""
+
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from ...core.errors import suggest
+from ..errors import StudyError
+from ..kinds import kind_of
+from ..kinds.base import PROFILES, Outcomes
+from ..kinds.household import totals
+from ..kinds.setup import Setup
+from ..kinds.types import own_inputs
+from ..schema import GivenTarget
+
+_RATIOS = {name: (name, "people") for name in PROFILES} | {
+    "wealth_over_income": ("wealth", "income")
+}
+
+
+class Moment(eqx.Module):
+    """One target, in the model's units, and how to compute its counterpart."""
+
+    of: str
+    type: str | None
+    bands: Int[np.ndarray, "rows 2"]
+    """The first and last age of each row of the data."""
+    shares: Float[np.ndarray, " rows"] | None
+    """Each row's weight, if only their mean is matched."""
+
+    def combine(self, rows: Float[Array, " rows"] | np.ndarray, power: int = 1) -> Array:
+        """`rows`, or their mean. With `power` 2, standard errors combine as independent ones."""
+        if self.shares is None:
+            return jnp.asarray(rows)
+        return jnp.sum((self.shares * rows) ** power, keepdims=True) ** (1 / power)
+
+    def value(self, outcomes: Outcomes, ages: range) -> Float[Array, " m"]:
+        """A band's value is that of everyone in it, so the older count for less."""
+        if self.of in outcomes.statistics:
+            return outcomes.statistics[self.of][None]
+        age = np.array(ages)[None, :]
+        inside = (self.bands[:, :1] <= age) & (age <= self.bands[:, 1:])
+        top, bottom = (
+            jnp.where(inside, outcomes.totals[name][None, :], 0).sum(1) for name in _RATIOS[self.of]
+        )
+        return self.combine(top / bottom)
+
+
+def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
+    """The moment for a resolved target. Only the names in `outcomes` matter."""
+    choices = [*(_RATIOS if outcomes.totals else ()), *outcomes.statistics]
+    if target.of not in choices:
+        raise StudyError(f"this model has no outcome {target.of!r}. {suggest(target.of, choices)}")
+    if target.type is not None and target.type not in setup.named:
+        hint = suggest(target.type, setup.named) if setup.named else "Add a [[type]] of that name."
+        raise StudyError(f"there is no type {target.type!r}. {hint}")
+    if target.of in outcomes.statistics and (target.bands or np.size(target.value) > 1):
+        raise StudyError(f"{target.of} is one number, and has no ages. Give one `value`.")
+    bands = np.array(target.bands or [(setup.ages.start, setup.ages.stop - 1)])
+    widths = bands[:, 1] - bands[:, 0] + 1
+    return Moment(target.of, target.type, bands, widths / widths.sum() if target.mean else None)
+
+
+def model_moments(theta: dict[str, Array], data: tuple[Setup, Sequence[Moment]]) -> list[Array]:
+    """The `moments` that a study gives to `calibrate`."""
+    setup, moments = data
+    setup = setup.with_values(theta)
+    outcomes = {
+        name: kind_of(setup).outcomes(setup)
+        if name is None
+        else Outcomes(totals(setup, own_inputs(setup, name)), {})
+        for name in dict.fromkeys(moment.type for moment in moments)
+    }
+    return [moment.value(outcomes[moment.type], setup.ages) for moment in moments]

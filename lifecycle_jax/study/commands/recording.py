@@ -1,0 +1,44 @@
+"""Turning what a command finds, and warns of, into a record."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from importlib.metadata import version
+
+from ...economy import HorizonWarning
+from ...estimation import CalibrationWarning
+from ...risk import RiskWarning
+from ..errors import within
+from ..kinds.base import Findings
+from ..loading import Study
+from ..output.record import Record, plain
+
+_OURS = (CalibrationWarning, HorizonWarning, RiskWarning)
+
+
+def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
+    """Run `find`. The library's warnings go into the record, and any other is issued as usual."""
+    with within(file=study.files[0].name), warnings.catch_warnings(record=True) as caught:
+        for category in _OURS:
+            warnings.simplefilter("always", category)
+        found = find()
+    ours = [str(w.message) for w in caught if issubclass(w.category, _OURS)]
+    for other in (w for w in caught if not issubclass(w.category, _OURS)):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    cautions = list(dict.fromkeys([*study.notes, *found.warnings, *ours]))
+    return Record(
+        command=command,
+        name=study.name,
+        study=plain(study.content),
+        summary=plain(found.summary | {"warnings": cautions}),
+        tables=plain(found.tables | found.details),
+        headline=list(found.tables),
+        figures=plain(found.figures),
+        warnings=cautions,
+        versions=_versions(),
+    )
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("lifecycle-jax", "jax")}

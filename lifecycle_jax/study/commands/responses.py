@@ -1,0 +1,126 @@
+"""A study's elasticities: of labor to the wage, and of every outcome to its inputs."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ...analysis import labor_elasticities, marginal_propensities
+from ...analysis.derivatives import ratio_or_nan
+from ...core.display import Table
+from ...core.params import Params
+from ...core.solve import solve
+from ..errors import StudyError, within
+from ..kinds import kind_of
+from ..kinds.base import PROFILES, Findings, Outcomes, Path, by_age
+from ..kinds.setup import Setup, setup_of
+from ..loading import Study
+from ..output.panels import Panel, Series, compared, in_words, together
+from ..output.record import Record
+from .recording import record
+
+_USUAL = {
+    "household": ("interest", "wage_tax", "pension"),
+    "social_insurance": ("firm_pension_rate", "worker_pension_rate", "firm_medical_rate"),
+    "textbook": ("wage", "interest"),
+    "economy": ("pension_tax", "tfp"),
+    "risk": ("wage", "interest"),
+}
+_WAGE_ELASTICITIES = ("frisch", "hicks", "marshall")
+_PROPENSITIES = ("consume", "earn", "save")
+
+
+def elasticities(study: Study, *, wrt: Sequence[str] | None = None) -> Record:
+    """What `lifecycle-jax elasticities` finds. `wrt` names inputs, in place of the study's own."""
+    return record("elasticities", study, functools.partial(_elasticities, study, wrt))
+
+
+def _elasticities(study: Study, wrt: Sequence[str] | None) -> Findings:
+    setup = setup_of(study)
+    if setup.method != "exact":
+        raise StudyError('solve.method: elasticities are those of the optimum. Use "exact".')
+    usual = [name for name in _USUAL[setup.model] if np.any(np.nan_to_num(setup.inputs[name]))]
+    names = tuple(dict.fromkeys(wrt or study.content.elasticities.wrt or usual or ["discount"]))
+    with within(key="wrt"):
+        for name in names:
+            setup.number(name)
+    kind = kind_of(setup)
+    cautions = kind.solve(setup).warnings  # raises if there is no solution
+
+    summary: dict[str, Any] = {"age": list(setup.ages)} if setup.ages else {}
+    tables, panels = {}, []
+    if kind.total is not None:
+        own = _own_responses(setup)
+        summary |= own
+        title = "Elasticity of labor to the wage, and propensities out of a windfall"
+        tables["responses"] = by_age(
+            setup, title, {k: own[k] for k in (*_WAGE_ELASTICITIES, *_PROPENSITIES)}
+        )
+        panels = [
+            together(tables["responses"], _WAGE_ELASTICITIES, "Elasticity of labor to the wage"),
+            together(tables["responses"], _PROPENSITIES, "Propensities out of a windfall"),
+        ]
+    paths, statistics = jax.device_get(_to_inputs(setup, names))
+    summary["elasticities"] = {
+        name: {key: x[..., i] for key, x in (paths | statistics).items()}
+        for i, name in enumerate(names)
+    }
+    if statistics:
+        columns = {name: [x[i] for x in statistics.values()] for i, name in enumerate(names)}
+        tables["statistics"] = Table("Elasticities", {"outcome": list(statistics)} | columns)
+    if paths:
+        shown = ("consumption", "labor", "wealth", "wealth_change")
+        note = "wealth_change is the change in wealth for a rise of 1%."
+        each = {
+            name: by_age(setup, f"Elasticities to {name}", {key: paths[key][:, i] for key in shown})
+            for i, name in enumerate(names)
+        }
+        tables |= {f"input_{i}": x._replace(notes=[note]) for i, x in enumerate(each.values(), 1)}
+        # Wealth passes through 0, where its elasticity has a pole, so draw its change.
+        titles = ("Elasticity of consumption", "Elasticity of labor", "Change in wealth for +1%")
+        lines = compared({f"to {k}": x for k, x in each.items()}, [*shown[:2], shown[3]])
+        for panel, title in zip(lines, titles, strict=True):
+            panels.append(panel._replace(title=title + f" to {names[0]}" * (len(names) == 1)))
+    else:
+        for key, slopes in statistics.items():
+            series = Series(key, names, slopes, "points")
+            panels.append(Panel(f"Elasticity of {in_words(key).lower()}", "", [series]))
+    return Findings(summary, tables, {"elasticities": panels}, {}, cautions)
+
+
+@eqx.filter_jit
+def _own_responses(setup: Setup) -> dict[str, Path]:
+    """Over several households, elasticities are those of their total labor."""
+
+    def weighted(params: Params, people: Path) -> dict[str, tuple[Path, Path]]:
+        hours = people * solve(params).labor
+        wage, windfall = labor_elasticities(params), marginal_propensities(params)
+        parts = {k: (getattr(wage, k), hours) for k in _WAGE_ELASTICITIES}
+        parts |= {k: (getattr(windfall, k), people) for k in _PROPENSITIES}
+        return {k: (jnp.where(w == 0, 0, w * x), w) for k, (x, w) in parts.items()}
+
+    total = kind_of(setup).total
+    assert total is not None
+    return {name: ratio_or_nan(*sums) for name, sums in total(setup, weighted).items()}
+
+
+@eqx.filter_jit
+def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Elasticities to one proportional change of each input, at all ages, along a last axis."""
+
+    def levels(factors: Array) -> tuple[Outcomes, Outcomes]:
+        changed = setup.scaled(dict(zip(names, factors, strict=True)))
+        totals, statistics = kind_of(setup).outcomes(changed)
+        means = {k: ratio_or_nan(totals[k], totals["people"]) for k in PROFILES if totals}
+        return (Outcomes(means, statistics),) * 2
+
+    slopes, values = jax.jacfwd(levels, has_aux=True)(jnp.ones(len(names)))
+    paths, statistics = jax.tree.map(lambda s, x: ratio_or_nan(s, x[..., None]), slopes, values)
+    if paths:
+        paths["wealth_change"] = slopes.totals["wealth"] / 100
+    return paths, statistics

@@ -1,0 +1,21 @@
+"""Solving a study."""
+
+from ..kinds import kind_of
+from ..kinds.base import Findings
+from ..kinds.reform import solve_reform
+from ..kinds.setup import setup_of
+from ..loading import Study
+from ..output.record import Record
+from .recording import record
+
+
+def solve(study: Study) -> Record:
+    """What `lifecycle-jax solve` finds. Raises `NoSolutionError` if there is nothing to find."""
+
+    def find() -> Findings:
+        setup, content = setup_of(study), study.content
+        if content.after is None:
+            return kind_of(setup).solve(setup)
+        return solve_reform(setup, content.after, content.baseline)
+
+    return record("solve", study, find)

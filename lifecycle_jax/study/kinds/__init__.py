@@ -1,0 +1,22 @@
+"""The kinds of study. Each joins one model to the commands, which know no economics."""
+
+from .base import Kind
+from .economy import ECONOMY
+from .household import HOUSEHOLD
+from .population import POPULATION
+from .risk import FOR_EVER, LIFE_CYCLE
+from .setup import Setup
+from .types import TYPES
+
+
+def kind_of(setup: Setup) -> Kind:
+    """The kind that a study's tables call for. With [after], it is the kind before the change."""
+    if setup.model == "economy":
+        return ECONOMY
+    if setup.model == "risk":
+        return FOR_EVER
+    if setup.named or setup.table:
+        return TYPES
+    if setup.extras:
+        return LIFE_CYCLE if "grid_points" in setup.extras else POPULATION
+    return HOUSEHOLD

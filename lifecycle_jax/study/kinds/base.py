@@ -1,0 +1,74 @@
+"""What every kind of study provides."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PyTree
+
+from ...core.display import Table, period_labels
+from ...core.params import Params
+from ..output.panels import Panel
+from .setup import Setup
+
+Path = Float[Array, " S"]
+PROFILES = ("consumption", "labor", "wealth", "earnings", "income")
+
+
+class Outcomes(NamedTuple):
+    """What targets and elasticities can be of. A model that fails gives NaN."""
+
+    totals: dict[str, Path]
+    """By age: the `people` alive, and their sum of each of `PROFILES`. Empty without ages."""
+    statistics: dict[str, Float[Array, ""]]
+
+
+class Findings(NamedTuple):
+    """What a command reports."""
+
+    summary: dict[str, Any]
+    tables: dict[str, Table]
+    figures: dict[str, list[Panel]]
+    details: dict[str, Table]
+    """Tables that are saved, and not printed."""
+    warnings: Sequence[str] = ()
+
+
+class Kind(NamedTuple):
+    """How to run one kind of study."""
+
+    solve: Callable[[Setup], Findings]
+    """Raises if there is no solution."""
+    outcomes: Callable[[Setup], Outcomes]
+    """Pure, for JAX to transform."""
+    total: Callable[[Setup, Callable[[Params, Path], PyTree]], PyTree] | None = None
+    """Sums a function of a household and of its people by age, where there is foresight."""
+
+
+def totals_of(
+    params: Params, people: Path, wage: Array, *, consumption: Path, labor: Path, wealth: Path
+) -> dict[str, Path]:
+    """`Outcomes.totals`. `wage` is before tax, and so is income, which includes interest."""
+    earnings = jnp.where(params.D > 0, wage, 0) * labor
+    wealth = wealth[: params.periods]
+    lived = params.beta != 0
+    income = earnings + jnp.where(lived, params.F + (params.B - 1) * wealth, 0)
+    paths = dict(zip(PROFILES, (consumption, labor, wealth, earnings, income), strict=True))
+    return {"people": people} | {name: people * path for name, path in paths.items()}
+
+
+def means_of(totals: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Each of `PROFILES` for one person. NaN at ages with no one alive."""
+    with np.errstate(invalid="ignore"):
+        return {name: np.asarray(totals[name]) / np.asarray(totals["people"]) for name in PROFILES}
+
+
+def by_age(setup: Setup, title: str, columns: dict[str, Any]) -> Table:
+    """A table with a row for each of the model's ages."""
+    return Table(title, period_labels(len(setup.ages), setup.inputs.get("first_age")) | columns)
+
+
+def plan_summary(setup: Setup, consumption: Any, labor: Any, wealth: Any) -> dict[str, Any]:
+    """The start of what `solve --json` prints. Wealth has one more entry, for after the last age."""
+    return {"age": list(setup.ages), "consumption": consumption, "labor": labor, "wealth": wealth}

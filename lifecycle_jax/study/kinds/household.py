@@ -1,0 +1,110 @@
+"""One household: the main one, the textbook's, or one under social insurance."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
+
+from ...analysis import optimality
+from ...core.checks import GROWTH_RATE, Domain, is_traced, require
+from ...core.display import Table
+from ...core.errors import NoSolutionError
+from ...core.optimum import Method
+from ...core.params import Params
+from ...core.plan import Plan
+from ...core.solve import solve
+from ...models import social_insurance_accounts
+from ...models.inputs import cumulative_weights, whole_number
+from ..keywords import MODELS, STUDY_ONLY
+from ..output.panels import panels_of
+from .base import Findings, Kind, Outcomes, Path, plan_summary, totals_of
+from .setup import Inputs, Setup, times
+
+_LIFE_SPAN = ("first_age", "last_age")
+
+
+def keywords_of(inputs: Inputs) -> Inputs:
+    """A study's inputs as the keywords of its builder."""
+    wage, scale = inputs["wage"], inputs["wage_scale"]
+    if is_traced(scale) or scale != 1:
+        wage = times(wage, scale)
+    return {name: x for name, x in inputs.items() if name not in STUDY_ONLY} | {"wage": wage}
+
+
+def build(setup: Setup, row: Inputs | None = None) -> tuple[Params, Path, Array]:
+    """The household with the values of `row`, its people by age, and its wage before tax.
+
+    A row with its own first or last age lives only that part of the study's ages.
+    """
+    row = row or {}
+    inputs = setup.inputs | {name: x for name, x in row.items() if name not in _LIFE_SPAN}
+    keywords = keywords_of(inputs)
+    builder: Any = MODELS[setup.model].build
+    params: Params = builder(**keywords)
+    ages = setup.ages
+    growth = require("birth_growth", inputs["birth_growth"], GROWTH_RATE)
+    survival = jnp.broadcast_to(1 - inputs.get("mortality", 0), len(ages))
+    people = cumulative_weights(1 / (1 + growth), survival)
+    if own := row.keys() & {*_LIFE_SPAN, "retirement_age"}:
+        span = Domain(ages[0], ages[-1], "[]")
+        age = {k: _whole(k, row[k], span if k in _LIFE_SPAN else Domain()) for k in sorted(own)}
+        first, last = age.get("first_age", ages[0]), age.get("last_age", ages[-1])
+        lived, born = (first <= np.array(ages)) & (np.array(ages) <= last), np.array(ages) == first
+        beta, people = (jnp.where(lived, x / (x @ born), 0) for x in (params.beta, people))
+        invalid = jnp.isnan(sum(age.values()))
+        params = params.replace(beta=beta, k1=jnp.where(invalid, jnp.nan, params.k1))
+    return params, people, keywords["wage"]
+
+
+def _whole(name: str, age: Array, domain: Domain) -> Array:
+    age = require(name, age, domain)
+    if not is_traced(age):
+        whole_number(name, float(age))
+    return jnp.where(age % 1 == 0, age, jnp.nan)
+
+
+def solved(params: Params, method: Method) -> Plan:
+    """`solve`, but an overflow raises too."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "No plan in", RuntimeWarning)
+        try:
+            return solve(params, method)
+        except RuntimeWarning as overflow:
+            raise NoSolutionError(str(overflow)) from None
+
+
+def totals(setup: Setup, row: Inputs | None = None) -> dict[str, Path]:
+    """`Outcomes.totals` of one household."""
+    params, people, wage = build(setup, row)
+    plan = solve(params, setup.method)
+    paths = {name: getattr(plan, name) for name in ("consumption", "labor", "wealth")}
+    return totals_of(params, people, wage, **paths)
+
+
+def _solve(setup: Setup) -> Findings:
+    params, _, _ = build(setup)
+    plan = shown = solved(params, setup.method)
+    if setup.model == "social_insurance":
+        shown = social_insurance_accounts(**keywords_of(setup.inputs))
+    title, columns, _ = shown.table()
+    conditions = optimality(params, plan)
+    if params.k_min is not None:
+        columns = {**columns, "on_floor": conditions.on_floor}
+    residual = float(conditions.largest_residual)
+    notes = [f"Wealth is at the start of each age. Optimality holds within {residual:.0e}."]
+    summary = plan_summary(setup, plan.consumption, plan.labor, plan.wealth)
+    summary |= {name: x for name, x in columns.items() if name not in (*summary, "period")}
+    table = Table(title, columns, notes)
+    details = {"optimality": conditions.table()}
+    return Findings(summary, {"plan": table}, {"plan": panels_of(shown)}, details)
+
+
+def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
+    params, people, _ = build(setup)
+    return function(params, people)
+
+
+HOUSEHOLD = Kind(_solve, lambda setup: Outcomes(totals(setup), {}), _total)

@@ -1,0 +1,127 @@
+"""A study's numbers as a pytree, so that new values reuse a compiled program."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ...core.checks import Numbers
+from ...core.errors import suggest
+from ...core.optimum import Method
+from ..errors import StudyError, within
+from ..keywords import MODELS, ages_of
+from ..loading import Study
+from ..rows import as_inputs, known_columns
+from ..schema import GivenTypes, Section
+
+Inputs = dict[str, Any]
+
+
+class Setup(eqx.Module):
+    """Whatever is an array here can be differentiated. The other leaves set shapes."""
+
+    model: str
+    method: Method
+    inputs: Inputs
+    """The model's table."""
+    extras: Inputs
+    """The table [shocks] or [population]."""
+    named: dict[str, Inputs]
+    """What each [[type]] sets, with its weight."""
+    table: Inputs
+    """What the rows of [types] set, with their weights."""
+
+    @property
+    def ages(self) -> range:
+        """The ages that the model spans."""
+        return ages_of(self.inputs)
+
+    def numbers(self) -> dict[str, Any]:
+        """Every input that can vary, by name. A type's own are `type.input`."""
+        own = {f"{name}.{k}": x for name, values in self.named.items() for k, x in values.items()}
+        found = self.inputs | self.extras | own
+        fixed = ("_age", "weight", "quantiles", "levels", "transition")
+        return {k: x for k, x in found.items() if eqx.is_array(x) and not k.endswith(fixed)}
+
+    def number(self, name: str) -> Any:
+        """The value of one of `numbers`."""
+        if name in (numbers := self.numbers()):
+            return numbers[name]
+        if name in self.inputs or name in self.extras:
+            raise StudyError(f"{name} cannot change by a little, so it has no derivative.")
+        if name in MODELS[self.model].rules:
+            raise StudyError(f"{name} has no value to start from. Set it in [{self.model}].")
+        raise StudyError(f"there is no input {name!r}. {suggest(name, numbers)}")
+
+    def with_values(self, values: Mapping[str, Numbers]) -> Self:
+        """A copy with new values for some of `numbers`."""
+
+        def updated(old: Inputs, prefix: str = "") -> Inputs:
+            return {name: values.get(prefix + name, value) for name, value in old.items()}
+
+        named = {name: updated(own, f"{name}.") for name, own in self.named.items()}
+        return dataclasses.replace(
+            self, inputs=updated(self.inputs), extras=updated(self.extras), named=named
+        )
+
+    def scaled(self, factors: Mapping[str, Array]) -> Self:
+        """A copy with some inputs multiplied, at every age and for every type."""
+
+        def each(old: Inputs) -> Inputs:
+            return {k: times(x, factors[k]) if k in factors else x for k, x in old.items()}
+
+        own = {k: times(self.number(k), factor) for k, factor in factors.items()}
+        setup = self.with_values(own)
+        named = {name: each(values) for name, values in setup.named.items()}
+        return dataclasses.replace(setup, named=named, table=each(self.table))
+
+
+def times(x: Numbers, factor: Numbers) -> Array:
+    """x factor. What is not finite marks an unused age or no floor, and stays as it is."""
+    return jnp.where(jnp.isfinite(x), jnp.where(jnp.isfinite(x), x, 0) * factor, x)
+
+
+def setup_of(study: Study) -> Setup:
+    """The numbers of a loaded study."""
+    content = study.content
+    named = {
+        own["name"]: _as_arrays({k: x for k, x in own.items() if k != "name"}, lambda *_: True)
+        for own in content.type
+    }
+    inputs = _as_arrays(study.inputs, lambda name, _: name in MODELS[study.model].rules)
+    extras: Section | None = content.shocks or content.population
+    given = {name: x for name, x in extras or () if x is not None}
+    with within(key="shocks"):
+        given = _as_arrays(given, lambda _, x: isinstance(x, float | list))
+    table = {}
+    if isinstance(content.types, GivenTypes):
+        with within(key="types"):
+            table = _table(content.types, study.model, inputs)
+    weights = [own["weight"] for own in named.values()] or table.get("weight", 1)
+    if not np.sum(weights) > 0:
+        raise StudyError("the types' weights add up to 0. Give one a positive weight.")
+    return Setup(study.model, content.solve.method, inputs, given, named, table)
+
+
+def _as_arrays(values: Mapping[str, Any], is_number: Callable[[str, Any], bool]) -> Inputs:
+    try:
+        return {k: np.asarray(x, float) if is_number(k, x) else x for k, x in values.items()}
+    except ValueError:
+        raise StudyError("the rows of a matrix must be equally long.") from None
+
+
+def _table(types: GivenTypes, model: str, inputs: Inputs) -> Inputs:
+    ages = ages_of(inputs)
+    columns = _as_arrays(types.columns, lambda *_: True)
+    for name in columns.keys() - (known := {*known_columns(model, ages), "weight"}):
+        raise StudyError(f"there is no column {name!r}. {suggest(name, sorted(known))}")
+    if len(lengths := {len(x) for x in columns.values()}) != 1 or columns.keys() <= {"weight"}:
+        raise StudyError("give a column or more beside `weight`, all equally long.")
+    weights = columns.pop("weight", np.ones(lengths.pop()))
+    if weights.ndim > 1 or not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise StudyError("each weight must be one finite number, 0 or more.")
+    return as_inputs(columns, model, inputs, ages) | {"weight": weights}

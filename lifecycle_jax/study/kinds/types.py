@@ -1,0 +1,116 @@
+"""A weighted population of household types, solved as one batch."""
+
+import dataclasses
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
+
+from ...core.blocks import map_in_blocks
+from ...core.errors import NoSolutionError, ParameterError
+from ...core.params import Params
+from ...core.sums import weighted_sum
+from ..output.panels import compared
+from .base import Findings, Kind, Outcomes, Path, by_age, means_of, plan_summary
+from .household import build, solved, totals
+from .setup import Inputs, Setup
+
+_MOST_SHOWN = 8  # types that get their own lines in a figure
+
+
+def map_rows(
+    mapper: Callable[..., PyTree], function: Callable[..., PyTree], setup: Setup, rows: Inputs
+) -> PyTree:
+    """`mapper`, such as `map_in_blocks`, of `function(setup, row)` over `rows`."""
+    numbers, fixed = eqx.partition(dataclasses.replace(setup, named={}, table={}), eqx.is_array)
+    return mapper(lambda row, shared: function(eqx.combine(shared, fixed), row), rows, numbers)
+
+
+def explain(setup: Setup, row: Inputs, who: str) -> ParameterError:
+    """The solver's own account of a row that has no plan."""
+    try:
+        solved(build(setup, row)[0], setup.method)
+    except ParameterError as error:
+        return type(error)(
+            f"{who}: {error}", field=error.field, period=error.period, value=error.value
+        )
+    return NoSolutionError(f"{who} has no plan.")
+
+
+def own_inputs(setup: Setup, name: str) -> Inputs:
+    """What the type `name` sets."""
+    return {key: x for key, x in setup.named[name].items() if key != "weight"}
+
+
+def _rows(setup: Setup) -> tuple[Inputs, Array]:
+    """The inputs in which types differ, a row a type, and their shares of births."""
+    rows = dict(setup.table)
+    for name in sorted({name for own in setup.named.values() for name in own}):
+        default = setup.inputs.get(name, -np.inf)  # only a floor can be missing
+        values = (jnp.asarray(own.get(name, default), float) for own in setup.named.values())
+        rows[name] = jnp.stack(jnp.broadcast_arrays(*values))
+    weights = rows.pop("weight")
+    return rows or {
+        "wage_scale": jnp.full_like(weights, setup.inputs["wage_scale"])
+    }, weights / weights.sum()
+
+
+def _sum(setup: Setup, function: Callable[[Setup, Inputs], PyTree]) -> PyTree:
+    rows, weights = _rows(setup)
+    return map_rows(lambda *args: weighted_sum(*args, weights=weights), function, setup, rows)
+
+
+@eqx.filter_jit
+def _outcomes(setup: Setup) -> Outcomes:
+    return Outcomes(_sum(setup, totals), {})
+
+
+def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
+    return _sum(setup, lambda setup, row: function(*build(setup, row)[:2]))
+
+
+@eqx.filter_jit
+def _failed(setup: Setup) -> Array:
+    def failed(setup: Setup, row: Inputs) -> Array:
+        return jnp.isnan(totals(setup, row)["consumption"]).any()
+
+    return map_rows(map_in_blocks, failed, setup, _rows(setup)[0])
+
+
+@eqx.filter_jit
+def _each(setup: Setup) -> dict[str, Array]:
+    return map_rows(map_in_blocks, totals, setup, _rows(setup)[0])
+
+
+def _solve(setup: Setup) -> Findings:
+    names = sorted(setup.named)  # the order in which JAX keeps a dict
+    sums = _outcomes(setup).totals
+    if np.isnan(sums["consumption"]).any():
+        index = int(np.argmax(_failed(setup)))
+        if names:
+            raise explain(setup, own_inputs(setup, names[index]), f"Type {names[index]!r}")
+        row = {name: x[index] for name, x in setup.table.items() if name != "weight"}
+        raise explain(setup, row, f"Household {index + 1:,} of the table")
+    means = means_of(sums)
+    count = len(names) or len(setup.table["weight"])
+    tables = {
+        "Mean": by_age(setup, f"Mean plan of {count:,} types", {**means, "people": sums["people"]})
+    }
+    details = {}
+    each = jax.device_get(_each(setup)) if names else {}
+    for number, name in enumerate(setup.named, 1):
+        own = means_of({key: x[names.index(name)] for key, x in each.items()})
+        details[f"type_{number}"] = by_age(setup, f"Plan of {name}", own)
+        if count <= _MOST_SHOWN:
+            tables[f"Type: {name}"] = details[f"type_{number}"]
+    summary = plan_summary(
+        setup, means["consumption"], means["labor"], np.append(means["wealth"], 0)
+    )
+    figure = compared(tables, ["consumption", "labor", "wealth"])
+    return Findings(summary, {"plan": tables["Mean"]}, {"plan": figure}, details)
+
+
+TYPES = Kind(_solve, _outcomes, _total)

@@ -1,0 +1,139 @@
+"""Loading a study: checking it, and putting numbers in place of its files."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import suggest
+from . import document, limits
+from .catalog import locate
+from .errors import StudyError, within
+from .keywords import HOUSEHOLDS, MODELS, Role, ages_of, section
+from .paths import PathReader
+from .rows import read_types
+from .schema import StudyFile, TypesInFile
+from .targets import read_target
+
+_GOES_WITH = {
+    "type": HOUSEHOLDS,
+    "types": HOUSEHOLDS,
+    "population": ("textbook",),
+    "shocks": (*HOUSEHOLDS, "risk"),
+    "after": (*HOUSEHOLDS, "economy"),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study that is ready to run."""
+
+    name: str
+    model: str
+    """The name of its model's table, such as "household"."""
+    content: StudyFile
+    """With every default filled in, and numbers in place of files."""
+    files: tuple[Path, ...]
+    """What it was read from. No output replaces these."""
+    notes: tuple[str, ...]
+    """What a reader should know of how its tables were read."""
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """The content of the model's table."""
+        return getattr(self.content, self.model)
+
+
+def load(study: str | os.PathLike[str], *, settings: Iterable[str] = ()) -> Study:
+    """Read a study file, a saved `record.json`, or a study that ships with the package.
+
+    `settings` change it as `--set` does. A mistake in it, or in its tables, raises `StudyError`.
+
+        study = load("us", settings=["household.gamma=0.4"])
+    """
+    path = locate(study)
+    with within(file=path.name):
+        data = document.read(path)
+        document.apply_settings(data, settings)
+        return _resolve(document.validate(StudyFile, data), path)
+
+
+def _resolve(content: StudyFile, path: Path) -> Study:
+    model = _model_of(content)
+
+    def checked(data: Any, role: Role, *place: str | int) -> tuple[str, dict[str, Any]]:
+        values = document.validate(section(model, role), data, *place)
+        return document.name_key(*place), {k: x for k, x in values if x is not None}
+
+    own = checked(getattr(content, model), "model", model)
+    types = [checked(data, "type", "type", i) for i, data in enumerate(content.type)]
+    changes = [(key, getattr(content, key)) for key in ("baseline", "after")]
+    changes = [checked(data, "change", key) for key, data in changes if data is not None]
+    _check_size(content, model, own[1], dict(changes))
+
+    reader = PathReader(model, own[1], [x for _, x in types + changes], path.parent, content)
+    resolved: dict[str, Any] = {key: reader.resolve(key, x) for key, x in [own, *changes]}
+    resolved["type"] = [{"name": key} | reader.resolve(key, x) for key, x in types]
+    if len({x["name"] for x in resolved["type"]}) < len(types):
+        raise StudyError("two types have the same name. Rename one.")
+    notes: list[str] = []
+    if isinstance(content.types, TypesInFile):
+        resolved["types"] = read_types(content.types, reader, notes)
+    resolved["target"] = []
+    for i, target in enumerate(content.target):
+        with within(key=document.name_key("target", i)):
+            resolved["target"].append(read_target(target, reader, notes))
+    name = path.parent.resolve().name if path.stem in ("study", "record") else path.stem
+    files = (path, *reader.files)
+    return Study(name or path.stem, model, content.model_copy(update=resolved), files, tuple(notes))
+
+
+def _model_of(content: StudyFile) -> str:
+    """The model's table, once the other tables are known to fit with it."""
+    models = [name for name in MODELS if getattr(content, name) is not None]
+    if len(models) != 1:
+        found = " and ".join(f"[{name}]" for name in models) or "none"
+        raise StudyError(f"a study has one model's table, and this has {found}. {_pick(MODELS)}")
+    (model,) = models
+    extras = [name for name in _GOES_WITH if getattr(content, name) not in (None, [])]
+    if len(extras) > 1:
+        raise StudyError(f"[{extras[0]}] and [{extras[1]}] do not go together. Remove one.")
+    if extras and model not in _GOES_WITH[extras[0]]:
+        raise StudyError(
+            f"[{extras[0]}] does not go with [{model}]. {_pick(_GOES_WITH[extras[0]])}"
+        )
+    if model == "risk" and not extras:
+        raise StudyError("[risk] needs [shocks], for the wage's Markov chain.")
+    if content.baseline is not None and content.after is None:
+        raise StudyError("[baseline] needs an [after] to compare with.")
+    exact_only = model not in ("household", "textbook") or {"population", "shocks", "after"} & {
+        *extras
+    }
+    if content.solve.method == "clamp" and exact_only:
+        raise StudyError(
+            'solve.method: "clamp" is for [household] or [textbook], alone or with types.'
+        )
+    return model
+
+
+def _pick(tables: Iterable[str]) -> str:
+    return suggest("", [f"[{name}]" for name in tables])
+
+
+def _check_size(content: StudyFile, model: str, inputs: dict, changes: dict[str, dict]) -> None:
+    with within(key=model):
+        periods = len(ages_of(inputs))
+        if model != "risk" and not periods:
+            raise StudyError("there is no period to live. Check `last_age`, or `periods`.")
+        limits.at_most(limits.PERIODS, periods, "periods")
+    if content.population is not None:
+        with within(key="population.households"):
+            cells = content.population.households * periods
+            limits.at_most(limits.POPULATION_CELLS, cells, "households times periods")
+    if "years" in changes.get("baseline", {}):
+        raise StudyError("baseline.years: both run for as long, so set `years` in [after].")
+    if "after" in changes:
+        with within(key="after"):
+            cohorts = changes["after"].get("years", periods) + periods
+            limits.at_most(limits.COHORT_CELLS, cohorts * periods, "cohorts times ages")

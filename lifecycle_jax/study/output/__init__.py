@@ -1,0 +1,1 @@
+"""Results as data frames, figures, tables, reports and records."""

@@ -1,0 +1,58 @@
+"""Writing files so that each is whole or absent, and no input is replaced."""
+
+import os
+import secrets
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import StudyError
+
+
+def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise if an output is a folder, a device, or by any name or link one of the inputs."""
+    inputs = [path for path in inputs if path.exists()]
+    for output in filter(os.path.exists, outputs):
+        if not output.is_file():
+            raise StudyError("this is not a plain file. Choose another --out.", file=str(output))
+        if any(output.samefile(path) for path in inputs):
+            problem = "this is one of the inputs, and is never replaced. Choose another --out."
+            raise StudyError(problem, file=str(output))
+
+
+@contextmanager
+def atomic(path: Path) -> Generator[BinaryIO]:
+    """A stream that becomes the file `path` once the block ends without an error.
+
+    Until then it has a hidden name that ends in `.partial`, which is all that a killed run leaves.
+    """
+    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise StudyError(
+            f"cannot write it: {error.strerror or error}. Close any program that has it open, or "
+            "choose another --out.",
+            file=str(path),
+        ) from error
+    finally:
+        if os.path.exists(partial):
+            partial.unlink()
+
+
+def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> list[Path]:
+    """Write every file before any of them takes its name."""
+    paths = [folder / name for name in files]
+    refuse_inputs(paths, inputs)
+    with ExitStack() as stack:
+        for name in reversed(list(files)):  # so that they take their names in order
+            stream = stack.enter_context(atomic(folder / name))
+            stream.write(files[name])
+            stream.flush()
+    return paths

@@ -1,0 +1,35 @@
+"""Results as pandas data frames."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...core.display import Result, Table, period_labels
+from ...core.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def to_pandas(result: Result | Table) -> "pd.DataFrame":
+    """A result as a data frame: plans and elasticities by age, and a fit by parameter.
+
+    A batch of plans is indexed by household and age. Wealth is that at the start of each age.
+
+        lc.to_pandas(plan).loc[40, "wealth"]
+    """
+    import pandas as pd
+
+    if isinstance(result, Plan) and result.status.ndim:
+        periods = result.consumption.shape[-1]
+        ((label, ages),) = period_labels(periods, result.first_age).items()
+        levels: list[Any] = [range(result.status.size), ages]
+        index = pd.MultiIndex.from_product(levels, names=["household", label])
+        paths = {name: getattr(result, name) for name in ("consumption", "labor", "wealth")}
+        columns = {name: np.asarray(x)[..., :periods].ravel() for name, x in paths.items()}
+        return pd.DataFrame(columns | {"status": np.repeat(result.status, periods)}, index)
+    if not isinstance(result, Result | Table):
+        raise TypeError(f"Expected a result, such as a plan or a fit, not {type(result).__name__}.")
+    table = result if isinstance(result, Table) else result.table()
+    frame = pd.DataFrame({name: np.asarray(column) for name, column in table.columns.items()})
+    return frame.set_index(next(iter(table.columns)))

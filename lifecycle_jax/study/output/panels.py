@@ -1,0 +1,187 @@
+"""What to draw for each kind of result, as plain data."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ...analysis import LaborElasticities, Propensities
+from ...core.display import Result, Table
+from ...core.plan import Plan
+from ...economy import SteadyState, Transition
+from ...estimation import Bootstrap, Fit
+from ...models import Accounts, Cohorts, Population, RateElasticities
+from ...risk import LifeCycle, Policy, Stationary
+
+_MOST_STATES = 7  # more lines than this cannot be told apart
+
+
+class Series(NamedTuple):
+    """One line, or one set of points."""
+
+    label: str
+    x: Any
+    y: Any
+    style: Literal["line", "dashed", "points"] = "line"
+    low: Any = None
+    high: Any = None
+    """With `low`, a band about a line, or error bars on points."""
+
+
+class Panel(NamedTuple):
+    """One set of axes."""
+
+    title: str
+    xlabel: str
+    series: Sequence[Series]
+
+
+def in_words(name: str) -> str:
+    """A column's name as a label."""
+    return (name[:1].upper() + name[1:]).replace("_", " ")
+
+
+def together(table: Table, names: Iterable[str] | None = None, title: str | None = None) -> Panel:
+    """Columns of a table, by default all, in one panel against the first."""
+    key, *others = table.columns
+    x = table.columns[key]
+    series = [Series(in_words(name), x, table.columns[name]) for name in names or others]
+    return Panel(table.title if title is None else title, in_words(key), series)
+
+
+def apart(table: Table, names: Iterable[str] | None = None) -> list[Panel]:
+    """Columns of a table, by default all, in a panel each."""
+    return [together(table, [name], in_words(name)) for name in names or list(table.columns)[1:]]
+
+
+def compared(tables: Mapping[str, Table], names: Iterable[str]) -> list[Panel]:
+    """A panel for each of the columns `names`, with a line for each table."""
+    panels = []
+    for name in names:
+        each = {label: together(table, [name]) for label, table in tables.items()}
+        series = [panel.series[0]._replace(label=label) for label, panel in each.items()]
+        panels.append(Panel(in_words(name), next(iter(each.values())).xlabel, series))
+    return panels
+
+
+def gains_panel(cohorts: Table) -> Panel:
+    """Who gains, from a table by cohort."""
+    gain = 100 * np.asarray(cohorts.columns["welfare_gain"])
+    series = Series("Welfare gain", cohorts.columns["birth_year"], gain)
+    return Panel("Welfare gain, % of consumption", "Year in which the cohort enters", [series])
+
+
+def by_state(title: str, xlabel: str, grid: Any, values: Any) -> Panel:
+    """A line for each wage state, or for a spread of them."""
+    values = np.asarray(values)
+    states = np.unique(np.linspace(0, len(values) - 1, _MOST_STATES).round().astype(int))
+    return Panel(title, xlabel, [Series(f"State {z}", grid, values[z]) for z in states])
+
+
+@functools.singledispatch
+def panels_of(result: Any) -> list[Panel]:
+    """The picture of a result: by default, a panel for each column of its table."""
+    if not isinstance(result, Result | Table):
+        raise TypeError(f"Expected a result, such as a plan or a fit, not {type(result).__name__}.")
+    return apart(result if isinstance(result, Table) else result.table())
+
+
+@panels_of.register
+def _(result: LaborElasticities | Propensities | RateElasticities) -> list[Panel]:
+    return [together(result.table())]
+
+
+@panels_of.register
+def _(result: Fit) -> list[Panel]:
+    result.table()  # refuses a batch
+    panels = []
+    for name, fitted, targets, se in result.comparisons():
+        x = np.arange(1, len(fitted) + 1)
+        panels.append(against_data(name or "Model and targets", "Target", x, fitted, targets, se))
+    return panels
+
+
+def against_data(title: str, xlabel: str, x: Any, model: Any, data: Any, se: Any) -> Panel:
+    """The model's line through the data, and their 95% intervals if `se` is known."""
+    bars = () if se is None else (data - 1.96 * se, data + 1.96 * se)
+    label = "Data" if se is None else "Data, with 95% interval"
+    return Panel(
+        title, xlabel, [Series("Model", x, model), Series(label, x, data, "points", *bars)]
+    )
+
+
+@panels_of.register
+def _(result: Bootstrap) -> list[Panel]:
+    result.table()
+    draws = np.sort(np.asarray(result.fit.layout.flatten(result.estimates))[result.converged], 0)
+    share = np.arange(1, len(draws) + 1) / len(draws)
+    return [
+        Panel("Share of refits below", name, [Series(name, x, share)])
+        for name, x in zip(result.fit.names, draws.T, strict=True)
+    ]
+
+
+@panels_of.register
+def _(result: Accounts) -> list[Panel]:
+    table = result.table()
+    return [
+        *apart(table, ["consumption", "labor"]),
+        together(table, ["wealth", "personal_assets", "medical_account"], "Wealth"),
+        together(table, ["outpatient", "inpatient"], "Health spending"),
+    ]
+
+
+@panels_of.register
+def _(result: Population) -> list[Panel]:
+    columns, panels = result.table().columns, []
+    for name in ("consumption", "savings"):
+        series = [Series("Mean", columns["period"], columns[f"mean_{name}"])]
+        for key in filter(lambda key: key.startswith(f"{name}_p"), columns):
+            label = f"Percentile {key.removeprefix(f'{name}_p')}"
+            series.append(Series(label, columns["period"], columns[key], "dashed"))
+        panels.append(Panel(in_words(name), "Period", series))
+    return panels
+
+
+@panels_of.register
+def _(result: Cohorts) -> list[Panel]:
+    totals = apart(result.table(), ["consumption", "labor", "wealth"])
+    return [*totals, gains_panel(result.cohort_table())]
+
+
+@panels_of.register
+def _(result: Transition) -> list[Panel]:
+    prices = apart(result.table(), ["interest", "wage", "pension"])
+    return [*prices, gains_panel(result.cohort_table())]
+
+
+@panels_of.register
+def _(result: SteadyState) -> list[Panel]:
+    plan: Plan = result.plan
+    return panels_of(plan)
+
+
+@panels_of.register
+def _(result: Policy) -> list[Panel]:
+    result.table()
+    names = ("consumption", "labor", "next_assets", "saving_rate", "value")
+    return [by_state(in_words(k), "Assets", result.asset_grid, getattr(result, k)) for k in names]
+
+
+@panels_of.register
+def _(result: Stationary) -> list[Panel]:
+    below = np.cumsum(result.distribution, -1)
+    shares = below / np.where(below[:, -1:] > 0, below[:, -1:], np.nan)
+    title = "Share of the state with fewer assets"
+    return [*panels_of(result.policy), by_state(title, "Assets", result.policy.asset_grid, shares)]
+
+
+@panels_of.register
+def _(result: LifeCycle) -> list[Panel]:
+    means = apart(result.table(), ["consumption", "labor", "wealth"])
+    below = np.cumsum(np.sum(result.distribution, 1), -1)
+    grids, periods = np.asarray(result.wealth_grid), np.arange(len(below))
+    low, high = (grids[periods, np.argmax(below >= level, -1)] for level in (0.1, 0.9))
+    wealth = means[-1].series[0]._replace(low=low, high=high)
+    return [*means[:-1], Panel("Wealth: mean, and middle 80%", means[-1].xlabel, [wealth])]

@@ -1,0 +1,145 @@
+"""Inputs by age and by year: from lists, columns and schedules to plain numbers."""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from . import limits
+from .errors import StudyError, within
+from .keywords import MODELS, ages_of
+from .rates import find_percentage
+from .schema import ChangeColumn, Column, Schedule, StudyFile
+from .tables import Source, read_path
+from .tables.files import find_file
+
+_WHILE_WORKING = ("wage", "wage_tax", "efficiency")
+_WHILE_RETIRED = ("pension", "medical_transfer")
+
+
+class PathReader:
+    """Resolves the tables of one study, and remembers which files that took."""
+
+    def __init__(
+        self,
+        model: str,
+        inputs: Mapping[str, Any],
+        others: Sequence[Mapping[str, Any]],
+        folder: Path,
+        content: StudyFile,
+    ) -> None:
+        self.model, self.folder, self.large_rates = model, folder, content.large_rates
+        self.ages = ages_of(inputs)
+        self.files: list[Path] = []
+        if "working_periods" in inputs:
+            self.retirement = [inputs["working_periods"] + 1]
+        else:
+            given = [x["retirement_age"] for x in (inputs, *others) if "retirement_age" in x]
+            self.retirement = [age for x in given for age in self._numbers_in(x)]
+
+    def note(self, source: Source) -> Path:
+        """Remember a file, and give the folder that it is relative to."""
+        self.files.append(find_file(source.file, self.folder))
+        return self.folder
+
+    def resolve(self, table: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        """`values` as numbers, lists at full length, and schedules."""
+        resolved = dict(values)
+        for name, value in values.items():
+            if (rule := MODELS[self.model].rules.get(name)) is None:
+                continue
+            with within(key=f"{table}.{name}"):
+                if isinstance(value, ChangeColumn) and (value.years or not rule.by_age):
+                    value = self._by_year(value)
+                elif isinstance(value, Column):
+                    value = self._by_age(name, value)
+                elif isinstance(value, list) and rule.by_age and np.ndim(value[:1]) == 1:
+                    value = self._full_length(name, value)
+                elif isinstance(value, list):
+                    self._check_years(value)
+                self._check_rate(name, value, by_age=rule.by_age)
+            resolved[name] = value
+        return resolved
+
+    def _needed(self, name: str) -> range:
+        """The ages at which an input matters."""
+        first, end = self.ages.start, self.ages.stop
+        if self.retirement and name in _WHILE_WORKING:
+            end = math.ceil(np.clip(max(self.retirement), first, end))
+        if self.retirement and name in _WHILE_RETIRED:
+            first = math.ceil(np.clip(min(self.retirement), first, end))
+        return range(first, end)
+
+    def _full_length(self, name: str, values: list[float]) -> list[float]:
+        """A path at every age. Where it is unknown it is NaN, which no solver can use unnoticed."""
+        ages, needed = self.ages, self._needed(name)
+        if len(values) == len(ages):
+            return values
+        if len(values) != len(needed):
+            fewer = f", or {len(needed)} for the ages at which it matters" * (needed != ages)
+            raise StudyError(
+                f"it has {len(values):,} values, but needs {len(ages)}, for ages {ages[0]} to "
+                f"{ages[-1]}{fewer}."
+            )
+        blank = [0.0 if name == "efficiency" else math.nan]
+        return blank * (needed.start - ages.start) + values + blank * (ages.stop - needed.stop)
+
+    def _by_age(self, name: str, column: Column) -> list[float]:
+        folder = self.note(column)
+
+        def read(ages: range) -> list[float]:
+            held = ages if column.through is None else [min(x, column.through) for x in ages]
+            return (column.scale * read_path(column, column.column, held, folder=folder)).tolist()
+
+        if (needed := self._needed(name)) != self.ages:
+            # A row of a batch may retire later than the study does, so take all that there is.
+            with contextlib.suppress(StudyError):
+                return read(self.ages)
+        return self._full_length(name, read(needed))
+
+    def _by_year(self, column: ChangeColumn) -> Schedule:
+        if column.years is None or column.years[0] > column.years[1]:
+            raise StudyError("say which rows to take, as in years = [2025, 2100].")
+        years = range(column.years[0], column.years[1] + 1)
+        limits.at_most(limits.YEARS, len(years), "years")
+        source = column.model_copy(update={"age": column.age or "year"})
+        values = column.scale * read_path(source, column.column, years, folder=self.note(column))
+        return Schedule(years=list(range(1, len(years) + 1)), values=values.tolist())
+
+    def _check_years(self, rows: list[Any]) -> None:
+        limits.at_most(limits.YEARS, len(rows), "years")
+        widths = {np.shape(row) for row in rows}
+        if len(widths) != 1 or not widths <= {(), (1,), (len(self.ages),)}:
+            raise StudyError(f"give each year one value, or a list of {len(self.ages)}, by age.")
+
+    def _numbers_in(self, value: Any) -> list[float]:
+        if isinstance(value, ChangeColumn):
+            value = self._by_year(value)
+        numbers = np.ravel((value.values or []) if isinstance(value, Schedule) else value)
+        return numbers[np.isfinite(numbers)].tolist()
+
+    def _check_rate(self, name: str, value: Any, *, by_age: bool) -> None:
+        numbers = (value.values or []) if isinstance(value, Schedule) else value
+        if not self.large_rates and (found := find_percentage(name, numbers)):
+            index, problem = found
+            at_age = by_age and isinstance(value, list) and len(index) == 1
+            raise StudyError(
+                f"at age {self.ages[index[0]]} it {problem}" if at_age else f"it {problem}"
+            )
+
+
+def scheduled(schedule: Schedule, old: Any, *, by_age: bool) -> Float[np.ndarray, "years ..."]:
+    """An input by year, and by age if it may be. It stays at `old` until the first year listed."""
+    years = np.arange(1, schedule.years[-1] + 1)
+    listed = np.array(schedule.times if schedule.values is None else schedule.values)
+    if schedule.steps:
+        path = listed[np.searchsorted(schedule.years, years, "right") - 1]
+    else:
+        path = np.interp(years, schedule.years, listed)
+    if by_age:
+        years, path = years[:, None], path[:, None]
+    return np.where(years < schedule.years[0], old, path * old if schedule.values is None else path)

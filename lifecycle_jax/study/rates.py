@@ -1,0 +1,34 @@
+"""Catching a percentage where a share was meant."""
+
+import re
+
+import numpy as np
+
+from ..core.checks import Numbers
+
+_RATE = re.compile(r".*(interest|_tax|_rate|_share|_growth|mortality|depreciation|copayment)")
+_MAY_BE_ONE = re.compile(r"mortality|depreciation|copayment|collection_rate|medical_account_share")
+_ESCAPE = "If a period is so long that it is right, set large_rates = true at the top of the study."
+
+
+def find_percentage(name: str, values: Numbers) -> tuple[tuple[int, ...], str] | None:
+    """The index of the first value of the input `name` that looks like a slip, and what to say."""
+    values = np.asarray(values, float)
+    if name == "discount":
+        suspect = (values >= 2) | ((values > 0) & (values <= 0.1))
+    elif _RATE.fullmatch(name):
+        suspect = np.abs(values) > 1 if _MAY_BE_ONE.fullmatch(name) else np.abs(values) >= 1
+    else:
+        return None
+    if not len(found := np.argwhere(suspect & np.isfinite(values))):
+        return None
+    index = tuple(found[0].tolist())
+    value = float(values[index])
+    problem, meant = f"is {value:g}, or {100 * value:g}%", f"{value / 100:g}"
+    if name == "discount":
+        problem = f"is {value:g}, but is a factor near 1"
+        meant = meant if value > 1 else f"{1 - value:g}"
+    elif name == "interest" and 1 < value < 1.25:
+        meant += f" or {value - 1:.6g}"
+    escape = f" {_ESCAPE}" if name in ("interest", "discount", "birth_growth") else ""
+    return index, f"{problem}: did you mean {meant}?{escape}"

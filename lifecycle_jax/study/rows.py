@@ -1,0 +1,107 @@
+"""A table with a row for each household, whose columns replace a study's values."""
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from . import limits
+from .errors import StudyError
+from .keywords import row_keywords
+from .paths import PathReader
+from .rates import find_percentage
+from .schema import GivenTypes, TypesInFile
+from .tables import Chunk, Source, stream_rows
+
+Columns = Mapping[str, Float[np.ndarray, "rows ..."]]
+
+
+def known_columns(model: str, ages: range) -> dict[str, tuple[str, int | None]]:
+    """The input that each column may set, and the index of its one age, as for `wage_21`."""
+    known: dict[str, tuple[str, int | None]] = {}
+    for name, rule in row_keywords(model).items():
+        known[name] = name, None
+        if rule.by_age:
+            known |= {f"{name}_{age}": (name, index) for index, age in enumerate(ages)}
+    return known
+
+
+def read_rows(
+    source: Source,
+    model: str,
+    ages: range,
+    *,
+    folder: Path,
+    large_rates: bool,
+    extra: Collection[str] = (),
+    **options: Any,
+) -> Iterator[Chunk]:
+    """`stream_rows` for a model's inputs and the `extra` columns, with slips in rates refused."""
+    known, rules = known_columns(model, ages), row_keywords(model)
+    for chunk in stream_rows(source, folder=folder, known=[*known, *extra], **options):
+        for column, values in chunk.columns.items():
+            name, index = known.get(column, (column, 0))
+            row, problem = 0, ""
+            if values.ndim > 1 and (index is not None or not rules[name].by_age):
+                problem = "it holds lists, but takes one number a row."
+            elif values.ndim > 1 and values.shape[1] != len(ages):
+                problem = f"its lists have {values.shape[1]} values, for {len(ages)} ages."
+            elif not large_rates and (found := find_percentage(name, values)):
+                row, problem = found[0][0], f"it {found[1]}"
+            if problem:
+                raise StudyError(problem, file=source.file, row=int(chunk.rows[row]), column=column)
+        yield chunk
+
+
+def as_inputs(
+    columns: Columns, model: str, inputs: Mapping[str, Any], ages: range
+) -> dict[str, Float[np.ndarray, "rows ..."]]:
+    """The inputs that rows set. Columns for single ages go into the path that they change."""
+    known = known_columns(model, ages)
+    own = {name: values for name, values in columns.items() if known[name][1] is None}
+    changed: dict[str, np.ndarray] = {}
+    for column, values in columns.items():
+        name, index = known[column]
+        if index is not None:
+            if name not in changed:
+                rows = len(values)
+                path = own[name].reshape(rows, -1) if name in own else inputs.get(name, -np.inf)
+                changed[name] = np.array(np.broadcast_to(path, (rows, len(ages))), float)
+            changed[name][:, index] = values
+    return own | changed
+
+
+def read_types(source: TypesInFile, reader: PathReader, notes: list[str]) -> GivenTypes:
+    """A whole table of types."""
+    chunks, cells = [], 0
+    for chunk in read_rows(
+        source,
+        reader.model,
+        reader.ages,
+        folder=reader.note(source),
+        large_rates=reader.large_rates,
+        extra=["weight"],
+        ignore=source.ignore,
+    ):
+        weights = chunk.columns.get("weight", np.ones(len(chunk)))
+        for row in chunk.rows[~(np.isfinite(weights) & (weights >= 0))][:1].tolist():
+            problem = "a weight must be finite, and 0 or more."
+            raise StudyError(problem, file=source.file, row=row, column="weight")
+        cells += sum(values.size for values in chunk.columns.values())
+        limits.at_most(limits.TABLE_CELLS, cells, "numbers in the table of types")
+        chunks.append(chunk)
+    if not chunks:
+        raise StudyError("the table has no rows.", file=source.file)
+    notes += passed_over(source, chunks[0])
+    columns = {
+        name: np.concatenate([c.columns[name] for c in chunks]) for name in chunks[0].columns
+    }
+    return GivenTypes.model_construct(columns=columns)
+
+
+def passed_over(source: Source, chunk: Chunk) -> list[str]:
+    """A note on the columns that were not read, if there are any."""
+    names = ", ".join(map(repr, chunk.ignored))
+    return [f"{source.file}: these columns are not read: {names}."] if names else []

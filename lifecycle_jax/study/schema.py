@@ -1,0 +1,218 @@
+"""What a study file may hold. A study is data: nothing in it is ever evaluated."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    TypeAdapter,
+    model_validator,
+)
+
+from ..core.errors import suggest
+from . import limits
+from .tables import Source
+
+Number = StrictFloat
+Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]
+Positive = Annotated[Finite, Field(gt=0)]
+Whole = Annotated[StrictInt, Field(ge=-(10**6), le=10**6)]
+Span = tuple[Whole, Whole]
+
+
+class Section(BaseModel):
+    """A table of a study file, which refuses a key that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"there is no key {key!r}. {suggest(key, cls.model_fields)}")
+        return data
+
+
+def one_of(**forms: Any) -> BeforeValidator:
+    """Pick the form of a union by the value's shape, so that a mistake gets one message.
+
+    The forms are a `number`, a `list`, a list of lists (`grid`), `text`, a table that names a
+    `file`, and any other `table`. A value that has none of them is tried as the first.
+    """
+
+    def validate(value: Any) -> Any:
+        if isinstance(value, dict):
+            fits = ["file"] if {"file", "column"} & value.keys() else ["table", "file"]
+        elif isinstance(value, list):
+            fits = ["grid", "list"] if value and isinstance(value[0], list) else ["list"]
+        else:
+            fits = ["text"] if isinstance(value, str) else []
+        form = next((form for form in fits if form in forms), next(iter(forms)))
+        return TypeAdapter(forms[form]).validate_python(value)
+
+    return BeforeValidator(validate)
+
+
+class Column(Section, Source):
+    """A path by age, read from a table and multiplied by `scale`."""
+
+    column: str
+    scale: Finite = 1.0
+    through: Whole | None = None
+    """The last age to read. Its value holds for all later ages."""
+
+
+class ChangeColumn(Column):
+    """A column by age, or with `years`, by calendar year from the first of them on."""
+
+    years: Span | None = None
+
+
+class Schedule(Section):
+    """An input that reaches `values`, or `times` its old value, in `years`, and then stays."""
+
+    years: list[Annotated[StrictInt, Field(ge=1, le=limits.YEARS)]] = Field(min_length=1)
+    values: list[Finite] | None = None
+    times: list[Finite] | None = None
+    steps: StrictBool = False
+    """Whether it jumps in those years. Otherwise it moves evenly between them."""
+
+    @model_validator(mode="after")
+    def _has_a_value_a_year(self) -> Self:
+        given = [x for x in (self.values, self.times) if x is not None]
+        if len(given) != 1 or len(given[0]) != len(self.years):
+            raise ValueError("give either `values` or `times`, with a number for each of `years`.")
+        if any(later <= year for year, later in pairwise(self.years)):
+            raise ValueError("`years` must rise.")
+        return self
+
+
+class Target(Section):
+    """Data that an outcome of the model should match."""
+
+    of: str
+    name: str | None = None
+    unit: Positive = 1.0
+    """Units of the data in one unit of the model."""
+    ages: Span | None = None
+    mean: StrictBool = False
+    """Whether to match only the mean of the rows."""
+    type: str | None = None
+
+
+class TargetInFile(Target, Source):
+    column: str
+    se: Annotated[str | float, one_of(number=Positive, text=str)] | None = None
+    gaps: StrictBool = False
+    """Whether some of `ages` may be without data."""
+
+
+class GivenTarget(Target):
+    value: Annotated[float | list[float], one_of(number=Finite, list=list[Finite])]
+    se: Annotated[float | list[float], one_of(number=Positive, list=list[Positive])] | None = None
+    bands: list[Span] | None = None
+    """The ages that each value stands for."""
+
+
+class Calibrate(Section):
+    free: list[str] = Field(min_length=1)
+    bounds: dict[str, tuple[Number, Number]] = {}
+    starts: list[dict[str, Finite]] = Field([], max_length=limits.STARTS)
+    """Starts to try beside the study's own values."""
+    bootstrap: StrictInt | None = Field(None, ge=2, le=limits.DRAWS)
+    seed: StrictInt = Field(0, ge=0, lt=2**32)
+    max_steps: StrictInt | None = Field(None, ge=0, le=limits.STEPS)
+
+
+class Solve(Section):
+    method: Literal["exact", "clamp"] = "exact"
+
+
+class Elasticities(Section):
+    wrt: list[str] | None = None
+
+
+class Shocks(Section):
+    """A Markov chain for the wage: an AR(1) in logs, or your own `levels` and `transition`."""
+
+    method: Literal["rouwenhorst", "tauchen"] = "rouwenhorst"
+    states: StrictInt = 7
+    persistence: Finite | None = None
+    shock_sd: Finite | None = None
+    unconditional_sd: Finite | None = None
+    log_mean: Finite | None = None
+    """Without it, the levels are scaled to a mean of 1."""
+    width: Finite | None = None
+    levels: list[Finite] | None = None
+    transition: list[list[Finite]] | None = None
+    grid_points: StrictInt = 200
+
+    @model_validator(mode="after")
+    def _is_one_chain(self) -> Self:
+        own = [x is not None for x in (self.levels, self.transition)]
+        process = (self.persistence, self.shock_sd, self.unconditional_sd, self.log_mean)
+        if any(own) and (not all(own) or any(x is not None for x in process)):
+            raise ValueError("a chain of your own takes `levels` and `transition`, and no AR(1).")
+        if not any(own) and self.persistence is None:
+            raise ValueError("give `persistence` and a spread, or `levels` and `transition`.")
+        if self.width is not None and self.method != "tauchen":
+            raise ValueError('`width` needs method = "tauchen".')
+        return self
+
+
+class Population(Section):
+    """Textbook households with lognormal initial wealth."""
+
+    households: StrictInt = 10_000
+    log_wealth_mean: Finite = 0.0
+    log_wealth_sd: Finite = 1.0
+    quantiles: list[Finite] = Field([0.1, 0.5, 0.9], min_length=1, max_length=99)
+    seed: StrictInt | None = Field(None, ge=0, lt=2**32)
+
+
+class TypesInFile(Section, Source):
+    """A table with a row for each type, and its `weight`."""
+
+    ignore: list[str] = []
+
+
+class GivenTypes(Section):
+    columns: dict[str, Annotated[Any, one_of(list=list[Number], grid=list[list[Number]])]]
+
+
+AnyTarget = Annotated[GivenTarget | TargetInFile, one_of(table=GivenTarget, file=TargetInFile)]
+AnyTypes = Annotated[GivenTypes | TypesInFile, one_of(table=GivenTypes, file=TypesInFile)]
+
+
+class StudyFile(Section):
+    """A model, its inputs, and what to fit it to. `keywords` checks the model's own tables."""
+
+    title: str = ""
+    description: str = ""
+    large_rates: StrictBool = False
+    """Whether rates of 100% or more are meant, as when a period is decades long."""
+
+    household: dict[str, Any] | None = None
+    social_insurance: dict[str, Any] | None = None
+    textbook: dict[str, Any] | None = None
+    economy: dict[str, Any] | None = None
+    risk: dict[str, Any] | None = None
+
+    type: list[dict[str, Any]] = Field([], max_length=limits.NAMED_TYPES)
+    types: AnyTypes | None = None
+    population: Population | None = None
+    shocks: Shocks | None = None
+    baseline: dict[str, Any] | None = None
+    after: dict[str, Any] | None = None
+
+    solve: Solve = Solve()
+    elasticities: Elasticities = Elasticities()
+    calibrate: Calibrate | None = None
+    target: list[AnyTarget] = Field([], max_length=limits.TARGETS)

@@ -1,0 +1,72 @@
+"""A study's targets: reading the data, and checking that they make sense."""
+
+import numpy as np
+
+from .errors import StudyError
+from .paths import PathReader
+from .schema import GivenTarget, Target, TargetInFile
+from .tables import read_bands
+from .tables.ages import runs
+
+
+def read_target(
+    target: GivenTarget | TargetInFile, reader: PathReader, notes: list[str]
+) -> GivenTarget:
+    """The target with lists for `value` and `se`, and for `bands` if it names ages."""
+    ages = reader.ages
+    for first, last in filter(None, [target.ages, *(getattr(target, "bands", None) or ())]):
+        if not (first in ages and last in ages and first <= last):
+            span = f"ages run from {ages[0]} to {ages[-1]}" if ages else "has no ages"
+            owner = "the model's" if ages else "the model"
+            raise StudyError(f"it is for ages {first} to {last}, but {owner} {span}.")
+    if isinstance(target, TargetInFile):
+        target = _from_file(target, reader, notes)
+    values = np.atleast_1d(target.value).tolist()
+    bands = target.bands
+    if bands is None and isinstance(target.value, list) and (len(values) > 1 or target.ages):
+        first, last = target.ages or (ages.start, ages.stop - 1)
+        bands = [(age, age) for age in range(first, last + 1)]
+    elif bands is None and target.ages:
+        bands = [target.ages]
+    if not values or (bands is not None and len(bands) != len(values)):
+        raise StudyError(
+            f"it has {len(values)} values for {len(bands or ())} ages or bands. Give one for each "
+            "of `ages` or `bands`, or one number for their mean."
+        )
+    se = [target.se] * len(values) if isinstance(target.se, float) else target.se
+    if se is not None and len(se) != len(values):
+        raise StudyError(f"it has {len(se)} standard errors for {len(values)} values.")
+    return target.model_copy(update={"value": values, "se": se, "bands": bands})
+
+
+def _from_file(target: TargetInFile, reader: PathReader, notes: list[str]) -> GivenTarget:
+    if not reader.ages:
+        raise StudyError("this model has no ages. Give `value` in place of a file.")
+    errors = target.se if isinstance(target.se, str) else None
+    bands = read_bands(
+        target,
+        [target.column, *filter(None, [errors])],
+        folder=reader.note(target),
+        ages=target.ages or (reader.ages[0], reader.ages[-1]),
+        complete=target.ages is not None and not target.gaps,
+    )
+    spans = list(zip(bands.first.tolist(), bands.last.tolist(), strict=True))
+    if bands.left_out:
+        labels = ", ".join(bands.left_out)
+        notes.append(f"{target.file}: left out {labels}, which is only partly inside the ages.")
+    covered = {age for first, last in spans for age in range(first, last + 1)}
+    if not target.gaps and (gaps := set(range(min(covered), max(covered))) - covered):
+        raise StudyError(
+            f"age {runs(gaps)} is missing. Add it, or set gaps = true to fit without it.",
+            file=target.file,
+            column=target.column,
+        )
+    se = bands.values[errors].tolist() if errors else target.se
+    for (age, _), value in zip(spans, se if isinstance(se, list) else (), strict=False):
+        if value <= 0:
+            problem = f"the standard error at age {age} is {value:g}, but must be positive."
+            raise StudyError(problem, file=target.file, column=errors)
+    shared = {name: getattr(target, name) for name in Target.model_fields}
+    shared["name"] = target.name or target.column
+    value = bands.values[target.column].tolist()
+    return GivenTarget.model_construct(**shared, value=value, se=se, bands=spans)
