@@ -1,7 +1,7 @@
 """Why there is no equilibrium: as a status inside JAX, and in words outside it."""
 
 from enum import IntEnum
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +13,9 @@ from ..core.solve import solve
 from ..core.status import Status
 from . import markets
 from .economy import Economy, check_shapes, check_values, years_given
-from .implicit import Root
+
+if TYPE_CHECKING:
+    from .results import SteadyState
 
 SETTLED_WITHIN = 1e-4
 
@@ -99,22 +101,23 @@ def explain_inputs(economy: Economy) -> None:
 
 
 def explain_steady_state(
-    subject: str, root: Root, params: Params, prices: markets.Prices, economy: Economy
+    subject: str, state: "SteadyState", params: Params, prices: markets.Prices
 ) -> NoReturn:
-    """Raise an account of where the search for a steady state ended."""
+    """Raise an account of the failed `state`, whose search ended at `params` and `prices`."""
     place = f"interest {prices.interest:.6g} and wage {prices.wage:.6g}"
-    if not root.outcome.ok:
-        reason = Status(int(root.outcome.status)).message
-        if root.outcome.status != Status.OVERFLOW:
+    if state.status == EquilibriumStatus.NO_PLAN:
+        reason = Status(int(state.plan.status)).message
+        if state.plan.status != Status.OVERFLOW:
             try:
-                solve(params.replace(first_age=economy.first_age))
+                solve(params)
             except ParameterError as error:
                 reason = str(error)
         raise NoSolutionError(
             f"{subject} has no steady state: the capital market cannot clear at any prices at "
-            f"which households have a plan. The search ended at {place}. {reason}"
+            f"which households have a plan. The search ended at {place}. {reason}",
+            field="capital",
         )
-    market, _, miss = worst_miss(root.misses[:, None])
+    market, _, miss = worst_miss(np.stack(state.misses[:2])[:, None])
     raise NoSolutionError(
         f"{subject} has no steady state: {describe_miss(market, miss)}, at {place}. Check that "
         "wealth_floor and pension_tax leave households room and reason to save, and use float64.",
@@ -123,11 +126,10 @@ def explain_steady_state(
     )
 
 
-def worst_miss(misses: Array) -> tuple[str, int, float]:
+def worst_miss(misses: np.ndarray) -> tuple[str, int, float]:
     """The market, the year and the size of the largest miss."""
-    values = np.asarray(misses)
-    market, row = np.unravel_index(np.argmax(np.abs(values)), values.shape)
-    return ("capital", "labor")[market], int(row) + 1, float(values[market, row])
+    market, row = np.unravel_index(np.argmax(np.abs(misses)), misses.shape)
+    return ("capital", "labor")[market], int(row) + 1, float(misses[market, row])
 
 
 def describe_miss(market: str, miss: float) -> str:

@@ -46,6 +46,7 @@ def setting_of(economy: Economy) -> tuple[Setting, Bool[Array, ""]]:
     holds = {name: INPUTS[name].domain.holds(rows) for name, rows in x.items()}
     x = {name: jnp.where(holds[name], rows, 0.5) for name, rows in x.items()}
     if (retirement := x.pop("retirement_age", None)) is not None:
+        holds["retirement_age"] &= retirement % 1 == 0
         years = max(len(retirement), len(x["efficiency"]))
         ages = (economy.first_age or 0) + jnp.arange(economy.ages)[None]
         retired = ages >= run_on(retirement, years)[:, None]
@@ -96,9 +97,22 @@ def prices_at(setting: Setting, retired: Array, unknowns: Unknowns) -> Prices:
     )
 
 
+def price_changes(setting: Setting, prices: Prices, change: Unknowns) -> tuple[Array, Array, Array]:
+    """What a small `change` in the unknowns does to log(1 + r), the log wage and the pension."""
+    intensity, labor = change
+    share, rental = setting.capital_share, prices.interest + setting.depreciation
+    gross_return = (share - 1) * rental / (1 + prices.interest) * intensity
+    return gross_return, share * intensity, prices.pension * (share * intensity + labor)
+
+
+def log_demand(unknowns: Unknowns) -> Float[Array, "2 *years"]:
+    """log K and log L. It is linear, so it also turns a change in the unknowns into theirs."""
+    return jnp.stack([unknowns[0] + unknowns[1], unknowns[1]])
+
+
 def demand(unknowns: Unknowns) -> Float[Array, "2 *years"]:
     """The firm's capital and labor."""
-    return jnp.exp(jnp.stack([unknowns[0] + unknowns[1], unknowns[1]]))
+    return jnp.exp(log_demand(unknowns))
 
 
 def excess_supply(unknowns: Unknowns, capital: Array, labor: Array) -> Float[Array, "2 *years"]:

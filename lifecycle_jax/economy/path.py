@@ -1,5 +1,6 @@
 """The equations of a transition: two markets a year, and all cohorts' plans behind them."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -12,8 +13,9 @@ from ..core.solve import solve
 from ..models import lexis
 from . import markets
 from .implicit import Root, implicit_root, largest_miss, target_miss
+from .krylov import Linear, linear_solve
 from .markets import Prices, Setting, Unknowns
-from .newton import Linear, circulant_inverse, krylov, linear_solve, newton
+from .newton import newton
 from .response import Years, supply_response
 from .results import SteadyState
 
@@ -22,7 +24,7 @@ class Problem(NamedTuple):
     """What does not depend on the path of prices."""
 
     setting: Setting
-    """With a row for each of years 1..T, or one for all where an input is by age."""
+    """With a row for each of years 1..T."""
     people: Float[Array, "years ages"]
     retired: Years
     households: Params
@@ -30,61 +32,49 @@ class Problem(NamedTuple):
     final: Prices
     """Those expected after year T."""
     guess: Unknowns
-    fallback: Unknowns
     tolerance: Float[Array, ""]
 
 
 def pose(
-    before: Setting,
-    after: Setting,
-    old: SteadyState,
-    new: SteadyState,
-    years: int,
-    tolerance: Array,
+    before: Setting, setting: Setting, old: SteadyState, new: SteadyState, tolerance: Array
 ) -> Problem:
     """The problem of getting from `old`, the steady state of `before`, to `new`."""
-    ages = len(old.population)
+    years, ages = setting.survival.shape
 
     def by_cohort(x: Array) -> Array:
         return lexis.by_cohort(x, years, ages)
 
-    def own(x: Array) -> Array:
-        return x[0] if len(x) == 1 else lexis.at_birth(x, years, ages)
-
-    survival = by_cohort(after.survival)
+    survival = by_cohort(setting.survival)
     households = Params(
         A=survival,
         B=1.0,
-        D=by_cohort(after.efficiency),
+        D=by_cohort(setting.efficiency),
         E=1.0,
         F=0.0,
-        beta=lexis.remaining_weights(by_cohort(after.discount[:, None]) * survival),
+        beta=lexis.remaining_weights(by_cohort(setting.discount[:, None]) * survival),
         q=0.0,
-        alpha=own(after.alpha),
-        gamma=own(after.gamma),
+        alpha=lexis.at_birth(setting.alpha, years, ages),
+        gamma=lexis.at_birth(setting.gamma, years, ages),
         k1=lexis.opening_wealth(old.plan.wealth[:-1], jnp.zeros(years, survival.dtype)),
-        k_min=None if after.wealth_floor is None else by_cohort(after.wealth_floor),
+        k_min=None if setting.wealth_floor is None else by_cohort(setting.wealth_floor),
         first_age=old.plan.first_age,
     )
-    setting = jax.tree.map(lambda x: lexis.run_on(x, years), after)
     last_years_survival = jnp.concatenate([before.survival[None], setting.survival[:-1]])
     people = lexis.project_population(old.population, last_years_survival, setting.birth_growth)
 
     # The guess lets each age drift from its old wealth and work to its new.
     left = jnp.exp(-jnp.arange(years, dtype=people.dtype) / (0.4 * ages))[:, None]
     wealth = left * old.plan.wealth[None, :-1] + (1 - left) * new.plan.wealth[None, :-1]
-    hours = [x.labor / (x.population @ (x.params.D / x.wage)) for x in (old, new)]
-    hours = [h * (1 - tax) for h, tax in zip(hours, (before.pension_tax, after.pension_tax[-1]))]
-    labor = jnp.sum(people * setting.efficiency, 1) * (
-        hours[1] + left[:, 0] * (hours[0] - hours[1])
-    )
+    old_hours = old.labor / (old.population @ before.efficiency)
+    new_hours = new.labor / (new.population @ setting.efficiency[-1])
+    hours = new_hours + left[:, 0] * (old_hours - new_hours)
+    labor = hours * jnp.sum(people * setting.efficiency, 1)
     intensity = jnp.maximum(jnp.sum(people * wealth, 1) / labor, 0.1 * new.capital / new.labor)
     guess = jnp.log(jnp.stack([intensity, labor]))
-    fallback = guess.at[0].set(jnp.log(old.capital / old.labor))
 
     final = Prices(new.interest, new.wage, new.pension)
     retired = markets.retirees(setting, people)
-    return Problem(setting, people, retired, households, final, guess, fallback, tolerance)
+    return Problem(setting, people, retired, households, final, guess, tolerance)
 
 
 def households_at(problem: Problem, unknowns: Unknowns) -> tuple[Params, Prices]:
@@ -100,7 +90,7 @@ def households_at(problem: Problem, unknowns: Unknowns) -> tuple[Params, Prices]
 
 def total(problem: Problem, by_cohort: Float[Array, "cohorts ages"]) -> Years:
     """The sum over each year's people."""
-    return jnp.sum(problem.people * lexis.by_year(by_cohort), 1)
+    return jnp.sum(problem.people.T * lexis.by_age_and_year(by_cohort), 0)
 
 
 def supply(problem: Problem, plan: Plan) -> tuple[Years, Years]:
@@ -129,36 +119,23 @@ def jacobian(problem: Problem, root: Root) -> Linear:
     """The exact Jacobian of the misses in the unknowns, as its product with a vector."""
     params, prices = households_at(problem, root.unknowns)
     response = supply_response(params, root.outcome, problem.people, problem.households.D)
-    share, demand, unit = (
-        problem.setting.capital_share,
-        markets.demand(root.unknowns),
-        _unit(problem),
-    )
+    demand, unit = markets.demand(root.unknowns), _unit(problem)
     per_supply = 1 / (unit * jnp.cosh(root.misses + jnp.arcsinh(demand / unit)))
     per_log_demand = demand / jnp.hypot(demand, unit)
-    rental = (prices.interest + problem.setting.depreciation) / (1 + prices.interest)
 
     def product(change: Unknowns) -> Array:
-        intensity, labor = change
-        omega = share * intensity
-        supplied = response(
-            (share - 1) * rental * intensity, omega, prices.pension * (omega + labor)
-        )
-        demanded = jnp.stack([intensity + labor, labor])
-        return per_supply * jnp.stack(supplied) - per_log_demand * demanded
+        supplied = response(*markets.price_changes(problem.setting, prices, change))
+        return per_supply * supplied - per_log_demand * markets.log_demand(change)
 
     return product
 
 
 def _search(problem: Problem) -> Root:
-    def step_from(root: Root, precision: Array) -> Array:
-        product = jacobian(problem, root)
-        return krylov(product, circulant_inverse(product, root.misses), -root.misses, precision)[0]
-
     tolerance = problem.tolerance / 2  # the misses are only close to shares of demand
-    return newton(
-        lambda x: misses(problem, x), step_from, problem.guess, problem.fallback, tolerance
-    )
+    # Higher wages and pensions, and lower interest, give a plan to those who are deep in debt.
+    fallback = problem.guess + 1
+    equations, slopes = functools.partial(misses, problem), functools.partial(jacobian, problem)
+    return newton(equations, slopes, problem.guess, fallback, tolerance)
 
 
 def _solve_linear(problem: Problem, root: Root, b: Array) -> Array:

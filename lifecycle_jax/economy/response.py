@@ -1,18 +1,17 @@
-"""The exact first-order response of all cohorts' wealth and work to paths of prices.
+"""The exact first-order response of households' wealth and work to prices.
 
 Automatic differentiation gives the same numbers, but repeats the solver's passes for each
-direction. The plans themselves hold all that is needed. With rho, omega and phi for the changes
-in log(1 + r), the log wage and the pension, and h for leisure where there is work:
+direction, and takes longer to compile. The plans themselves hold all that is needed. With rho,
+omega and phi for the changes in log(1 + r), the log wage and the pension, h for leisure where
+there is work, and a prime for the next age:
 
     Euler equation   u' = u + gamma rho'  for u = d log c, unless the floor binds in between
     labor            dl = -h (u - gamma omega)
-    budget           A dk' = B dk + y - (c + D h) u
-                     y = B k rho + D (l + gamma h) omega + phi if retired
+    budget           A dk' = B (dk + y) - (c + D h) u
+                     y = k rho + (D (l + gamma h) omega + phi if retired) / B
 
-So u = xi + gamma sum(rho), with one xi for each block of a life. Backwards from the block's end,
-where dk' = 0, the budget gives dk = M xi + G. At its start dk = 0 too, which sets xi.
-
-Arrays here have a row an age and a column a year, so that a cohort runs along a diagonal.
+Life falls into blocks that end on the floor or at death, where dk' = 0. Backwards from there, the
+budget gives dk = M (u - gamma rho) + G. At a block's start dk = 0 too, which sets u.
 """
 
 from collections.abc import Callable
@@ -23,65 +22,75 @@ from jaxtyping import Array, Float
 
 from ..core.params import Params
 from ..core.plan import Plan
+from ..models.lexis import by_age_and_year
 
-Grid = Float[Array, "ages years"]
 Years = Float[Array, " years"]
+Response = Callable[[Years, Years, Years], Float[Array, "2 years"]]
+"""The linear map from (rho, omega, phi) to the changes in total capital and labor."""
 
 
 def supply_response(
-    params: Params, plan: Plan, people: Float[Array, "years ages"], efficiency: Array
-) -> Callable[[Years, Years, Years], tuple[Years, Years]]:
-    """The linear map from (rho, omega, phi) in years 1..T to the changes in capital and labor.
+    params: Params, plan: Plan, people: Float[Array, "*years ages"], efficiency: Array
+) -> Response:
+    """The response to prices in years 1..T, if `params`, `plan` and `efficiency` are by cohort.
 
-    `params`, `plan` and `efficiency` have a row a cohort. Prices after year T stay as they are.
+    If they are one household's, it is that of a steady state, and in place of years the map takes
+    any number of separate, lasting changes.
     """
-    years = len(people)
-    c, l, k, k_next = plan.consumption, plan.labor, plan.wealth[:, :-1], plan.wealth[:, 1:]
+    c, l, k, k_next = plan.consumption, plan.labor, plan.wealth[..., :-1], plan.wealth[..., 1:]
+    A, B, D = params.A, params.B, params.D
     free = jnp.ones(c.shape, bool)
     if params.k_min is not None:
         free = k_next - params.k_min > 8 * jnp.finfo(c.dtype).eps * c
-    gamma = jnp.broadcast_to(jnp.reshape(params.gamma, (-1, 1)), c.shape)
-    c, l, k, free, gamma, efficiency, A, B, D = (
-        _by_age_and_year(x)
-        for x in (c, l, k, free, gamma, efficiency, params.A, params.B, params.D)
-    )
-
+    gamma = jnp.broadcast_to(params.gamma[..., None], c.shape)
     h = jnp.where(l > 0, 1 - l, 0)
-    spending, carried = (c + D * h) / B, jnp.where(free, A / B, 0)
-    M = _along_cohorts(spending, carried, reverse=True)
-    on_rho, on_omega, on_phi = k, D * (l + gamma * h) / B, (efficiency == 0) / B
-    M, carried, on_u, on_rho, on_omega, on_phi, gamma, idle = (
-        x[:, :years]
-        for x in (M, carried, spending, on_rho, on_omega, on_phi, gamma, efficiency * h)
-    )
-    continues = jnp.pad(free[:-1, : years - 1], ((1, 0), (1, 0))).astype(c.dtype)
-    opens, weight = (continues - 1) / M, people.T
+    carried = jnp.where(free, A / B, 0)
+    M = _tail_values((c + D * h) / B, carried)
 
-    def response(rho: Years, omega: Years, phi: Years) -> tuple[Years, Years]:
-        # The sum of rho is measured from year T, so that G is 0 after it.
-        tilt = gamma * (rho - jax.lax.cumsum(rho, reverse=True))[None]
-        y = on_rho * rho[None] + on_omega * omega[None] + on_phi * phi[None]
-        G = _along_cohorts(on_u * tilt - y, carried, reverse=True)
-        xi = _along_cohorts(opens * G, continues, reverse=False)
-        work = idle * (gamma * omega[None] - xi - tilt)
-        return jnp.sum(weight * (M * xi + G), 0), jnp.sum(weight * work, 0)
+    # From here on, arrays have a row an age and a column a year: a cohort runs along a diagonal.
+    steady = c.ndim == 1
+    on_prices = (M * gamma - k, -D * (l + gamma * h) / B, jnp.where(efficiency == 0, -1 / B, 0))
+    M, free, gamma, idle, carried, *on_prices = (
+        x[:, None] if steady else by_age_and_year(x)
+        for x in (M, free, gamma, efficiency * h, carried, *on_prices)
+    )
+    people = jnp.atleast_2d(people).T
+
+    def next_year(x: Years) -> Years:
+        return x if steady else jnp.pad(x[1:], (0, 1))
+
+    def last_year(x: Years) -> Years:
+        return x if steady else jnp.pad(x[:-1], (1, 0))
+
+    continues = jnp.pad(jax.vmap(last_year)(free[:-1]), ((1, 0), (0, 0)))
+
+    def response(rho: Years, omega: Years, phi: Years) -> Float[Array, "2 years"]:
+        def backwards(G: Years, age: tuple[Years, ...]) -> tuple[Years, Years]:
+            carried, on_rho, on_omega, on_phi = age
+            G = on_rho * rho + on_omega * omega + on_phi * phi + carried * next_year(G)
+            return G, G
+
+        def forwards(sums: tuple[Years, ...], age: tuple[Years, ...]) -> tuple[tuple, None]:
+            (u, capital, labor), (G, M, continues, gamma, idle, people) = sums, age
+            u = jnp.where(continues, last_year(u), -G / M) + gamma * rho
+            capital += people * (M * (u - gamma * rho) + G)
+            labor += people * idle * (gamma * omega - u)
+            return (u, capital, labor), None
+
+        zero = jnp.zeros_like(rho)
+        _, G = jax.lax.scan(backwards, zero, (carried, *on_prices), reverse=True)
+        sums, _ = jax.lax.scan(forwards, (zero,) * 3, (G, M, continues, gamma, idle, people))
+        return jnp.stack(sums[1:])
 
     return response
 
 
-def _by_age_and_year(x: Float[Array, "cohorts ages"]) -> Float[Array, "ages cohorts"]:
-    """From year 1 until the last cohort dies. It stands in for those born after it."""
-    cohorts, ages = x.shape
-    age, year = (jax.lax.broadcasted_iota(jnp.int32, (ages, cohorts), axis) for axis in (0, 1))
-    cohort = jnp.minimum(year - age + (ages - 1), cohorts - 1)
-    return x.ravel().at[cohort * ages + age].get(mode="promise_in_bounds")
+def _tail_values(flow: Array, carried: Array) -> Array:
+    """x = flow + carried x', backwards along the last axis."""
 
+    def add_age(later: Array, age: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = age[0] + age[1] * later
+        return value, value
 
-def _along_cohorts(flow: Grid, kept: Grid, *, reverse: bool) -> Grid:
-    """x = flow + kept x', where x' is the cohort's x a year before, or if `reverse` a year on."""
-
-    def step(x: Years, row: tuple[Years, Years]) -> tuple[Years, Years]:
-        x = row[0] + row[1] * (jnp.pad(x[1:], (0, 1)) if reverse else jnp.pad(x[:-1], (1, 0)))
-        return x, x
-
-    return jax.lax.scan(step, jnp.zeros_like(flow[0]), (flow, kept), reverse=reverse)[1]
+    ages = (flow.T, carried.T)
+    return jax.lax.scan(add_age, jnp.zeros_like(flow[..., 0]), ages, reverse=True)[1].T

@@ -1,6 +1,7 @@
 """The steady state: one household, and two markets that clear."""
 
-from typing import NamedTuple
+import functools
+from typing import NamedTuple, NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ from .diagnosis import explain_inputs, explain_steady_state, require_constant, s
 from .economy import Economy
 from .implicit import Root, implicit_root, largest_miss, target_miss
 from .markets import Prices, Setting, Unknowns
+from .response import supply_response
 from .results import Misses, SteadyState
 
 
@@ -34,29 +36,42 @@ def steady_state(economy: Economy) -> SteadyState:
         slope = jax.grad(lambda tax: steady_state(economy.replace(pension_tax=tax)).welfare)(0.1)
     """
     require_constant(economy, "steady_state")
-    state = _steady_state(economy)
+    setting, valid = _constant_setting(economy)
+    state, unknowns = settle(setting, valid, economy.first_age)
     if not is_traced(state) and not state.ok:
-        explain(economy, "The economy")
+        explain_inputs(economy)
+        explain("The economy", setting, state, unknowns)
     return state
 
 
-def explain(economy: Economy, subject: str) -> None:
-    """Raise an account of why an economy that is known to have no steady state has none."""
-    explain_inputs(economy)
-    setting = markets.setting_of(economy)[0].last()
-    root = _find(setting)
-    explain_steady_state(subject, root, *_household(_stationary(setting), root.unknowns), economy)
+def explain(subject: str, setting: Setting, state: SteadyState, unknowns: Unknowns) -> NoReturn:
+    """Raise an account of a search that ended at `unknowns`, and not in a steady state."""
+    params, prices = _household_in(setting, unknowns)
+    explain_steady_state(subject, state, params.replace(first_age=state.plan.first_age), prices)
 
 
 @jax.jit
-@isolating
-def _steady_state(economy: Economy) -> SteadyState:
+def _constant_setting(economy: Economy) -> tuple[Setting, Bool[Array, ""]]:
     setting, valid = markets.setting_of(economy)
-    return settle(setting.last(), valid, economy.first_age)
+    return setting.last(), valid
 
 
-def settle(setting: Setting, valid: Bool[Array, ""], first_age: int | None) -> SteadyState:
-    """The steady state of one year's setting. It never raises."""
+@jax.jit
+def _household_in(setting: Setting, unknowns: Unknowns) -> tuple[Params, Prices]:
+    return _household(_stationary(setting), unknowns)
+
+
+@functools.partial(jax.jit, static_argnames="first_age")
+def settle(
+    setting: Setting, valid: Bool[Array, ""], first_age: int | None
+) -> tuple[SteadyState, Unknowns]:
+    """The steady state of one year's setting, and where the search ended. It never raises."""
+    return isolating(functools.partial(_settle, first_age=first_age))(setting, valid)
+
+
+def _settle(
+    setting: Setting, valid: Bool[Array, ""], *, first_age: int | None
+) -> tuple[SteadyState, Unknowns]:
     root = _find(setting)
     world = _stationary(setting)
     params, prices = _household(world, root.unknowns)
@@ -78,7 +93,8 @@ def settle(setting: Setting, valid: Bool[Array, ""], first_age: int | None) -> S
         "plan": Plan(plan.consumption, plan.labor, plan.wealth, plan_status, first_age),
     }
     misses = Misses(*root.misses, goods=1 - (consumption + investment) / output)
-    return SteadyState(**blank_unless(status == 0, values), misses=misses, status=status)
+    values = blank_unless(status == 0, values)
+    return SteadyState(**values, misses=blank_unless(valid, misses), status=status), root.unknowns
 
 
 class _World(NamedTuple):
@@ -121,12 +137,14 @@ def _misses(world: _World, unknowns: Unknowns) -> tuple[Float[Array, " 2"], Plan
     return markets.excess_supply(unknowns, *_supply(world, plan)), plan
 
 
-def _linearize(world: _World, unknowns: Unknowns) -> tuple[Float[Array, "2 2"], tuple[Array, Plan]]:
-    def with_values(unknowns: Unknowns) -> tuple[Array, tuple[Array, Plan]]:
-        values = _misses(world, unknowns)
-        return values[0], values
-
-    return jax.jacfwd(with_values, has_aux=True)(unknowns)
+def _jacobian(world: _World, root: Root) -> Float[Array, "2 2"]:
+    """Of the misses in the unknowns."""
+    params, prices = _household(world, root.unknowns)
+    response = supply_response(params, root.outcome, world.people, world.setting.efficiency)
+    each = jnp.eye(2, dtype=root.unknowns.dtype)
+    supplied = response(*markets.price_changes(world.setting, prices, each))
+    demanded = (1 + root.misses[:, None]) * markets.log_demand(each)
+    return supplied / markets.demand(root.unknowns)[:, None] - demanded
 
 
 def _search(setting: Setting) -> Root:
@@ -138,10 +156,10 @@ def _search(setting: Setting) -> Root:
     def capital_market(log_intensity: Scalar, last: Root) -> tuple[Scalar, Scalar, Root]:
         def labor_market(labor: Scalar, carry: tuple[Root, Array]) -> tuple:
             unknowns = jnp.stack([log_intensity, jnp.log(labor)])
-            slopes, (misses, plan) = _linearize(world, unknowns)
+            root = Root(unknowns, *_misses(world, unknowns), carry[0].steps + 1)
+            slopes = _jacobian(world, root)
             # Supply less demand is piecewise linear in L, so its Newton step is usually exact.
-            slope = (slopes[1, 1] + misses[1]) / labor
-            return misses[1], slope, (Root(unknowns, misses, plan, carry[0].steps + 1), slopes)
+            return root.misses[1], (slopes[1, 1] + root.misses[1]) / labor, (root, slopes)
 
         carry = (last, jnp.zeros((2, 2), full_time.dtype))
         labor = jnp.exp(last.unknowns[1])
@@ -165,7 +183,7 @@ def _search(setting: Setting) -> Root:
 
 
 def _solve_linear(setting: Setting, root: Root, b: Float[Array, " 2"]) -> Float[Array, " 2"]:
-    (p, q), (r, s) = _linearize(_stationary(setting), root.unknowns)[0]
+    (p, q), (r, s) = _jacobian(_stationary(setting), root)
     return jnp.array([[s, -q], [-r, p]]) / (p * s - q * r) @ b
 
 

@@ -1,24 +1,33 @@
 """The path from one steady state to another, after a surprise."""
 
 import functools
+import operator
 import warnings
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from ..core.checks import Domain, is_traced, require
 from ..core.errors import NoSolutionError, ParameterError
 from ..core.plan import Plan
+from ..core.solve import solve
 from ..core.status import Status
 from ..models.generations import Cohorts, name_cohort
 from ..models.inputs import MAX_PERIODS, count, explain_failure
 from ..models.isolation import blank_unless, isolating
+from ..models.lexis import run_on
 from . import diagnosis, markets, path, steady
+from .diagnosis import EquilibriumStatus
 from .economy import Economy, check_shapes, years_given
 from .implicit import largest_miss, target_miss
-from .markets import Setting
+from .markets import Setting, Unknowns
 from .results import Misses, SteadyState, Transition
+
+End = tuple[Setting, Bool[Array, ""]]
+"""The setting of a steady state, and whether the inputs behind it were valid."""
 
 
 def transition(
@@ -42,12 +51,21 @@ def transition(
     _check_pair(before, after, years)
     if tolerance is not None and not is_traced(tolerance):
         tolerance = float(require("tolerance", tolerance, Domain(0, 1)))
-    result = _transition(before, after, tolerance, years)
+    ends, setting, sought = _prepare(before, after, tolerance, years)
+    first_age = after.first_age if before.first_age is None else before.first_age
+    (old, old_end), (new, new_end) = _steady_states(ends, first_age)
+    result = _travel(ends[0][0], setting, old, new, sought)
     if is_traced(result):
         return result
     status, gap = jax.device_get((result.status, result.horizon_gap))
     if status:
-        _explain(before, after, result)
+        diagnosis.explain_inputs(before)
+        diagnosis.explain_inputs(after)
+        if not old.ok:
+            steady.explain("`before`", ends[0][0], old, old_end)
+        if not new.ok:
+            steady.explain("`after`, at its last values,", ends[1][0], new, new_end)
+        _explain(result)
     if gap > diagnosis.SETTLED_WITHIN:
         warnings.warn(
             f"{years} years are too few: at their end, capital or labor per person is still "
@@ -59,19 +77,45 @@ def transition(
     return result
 
 
+# The three stages are compiled apart. The costly two then see the same shapes however the inputs
+# vary by year, and one of them is shared with `steady_state`.
+
+
 @functools.partial(jax.jit, static_argnames="years")
-def _transition(before: Economy, after: Economy, tolerance: Array | None, years: int) -> Transition:
-    dtype = jnp.result_type(*jax.tree.leaves((before, after)), float)
-    tolerance = jnp.asarray(target_miss(dtype) if tolerance is None else tolerance)
-    inputs = jax.tree.map(lambda x: x.astype(dtype), (before, after, tolerance))
-    return isolating(functools.partial(_solve, years=years))(*inputs)
+def _prepare(
+    before: Economy, after: Economy, tolerance: float | None, years: int
+) -> tuple[list[End], Setting, Array]:
+    """The two ends, the setting of each year, and the tolerance, all in one float type."""
+    dtype = jnp.result_type(*jax.tree.leaves((before, after)))
+    economies = jax.tree.map(lambda x: x.astype(dtype), (before, after))
+    (start, start_valid), (setting, valid) = map(markets.setting_of, economies)
+    ends = [(start.last(), start_valid), (setting.last(), valid)]
+    if (start.wealth_floor is None) != (setting.wealth_floor is None):
+        no_floor = jnp.full(before.ages, -jnp.inf, dtype)
+        ends = [
+            (x._replace(wealth_floor=no_floor) if x.wealth_floor is None else x, valid)
+            for x, valid in ends
+        ]
+    sought = jnp.asarray(target_miss(dtype) if tolerance is None else tolerance, dtype)
+    return ends, jax.tree.map(lambda x: run_on(x, years), setting), sought
 
 
-def _solve(before: Economy, after: Economy, tolerance: Array, *, years: int) -> Transition:
-    (start, start_valid), (setting, valid) = map(markets.setting_of, (before, after))
-    first_age = after.first_age if before.first_age is None else before.first_age
-    old, new = _steady_states((start.last(), start_valid), (setting.last(), valid), first_age)
-    problem = path.pose(start.last(), setting, old, new, years, tolerance)
+def _steady_states(ends: list[End], first_age: int | None) -> list[tuple[SteadyState, Unknowns]]:
+    """`steady.settle` at both ends."""
+    if not all(map(is_traced, ends)):
+        return [steady.settle(*end, first_age) for end in ends]
+    # Inside a larger program, two calls would be compiled twice.
+    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *ends)
+    both = jax.lax.map(lambda end: steady.settle(*end, first_age), stacked)
+    return [jax.tree.map(operator.itemgetter(i), both) for i in range(len(ends))]
+
+
+@jax.jit
+@isolating
+def _travel(
+    start: Setting, setting: Setting, old: SteadyState, new: SteadyState, tolerance: Array
+) -> Transition:
+    problem = path.pose(start, setting, old, new, tolerance)
     root = path.find_path(problem)
 
     plan: Plan = root.outcome
@@ -84,9 +128,9 @@ def _solve(before: Economy, after: Economy, tolerance: Array, *, years: int) -> 
 
     misses = markets.excess_supply(root.unknowns, capital, labor)
     accepted = jnp.maximum(tolerance, largest_miss(capital.dtype))
-    status = diagnosis.status_of(
-        start_valid & valid, plan.ok.all(), misses, accepted, anchored=old.ok & new.ok
-    )
+    valid = ~jnp.any(jnp.stack([old.status, new.status]) == int(EquilibriumStatus.INVALID))
+    anchored = old.ok & new.ok
+    status = diagnosis.status_of(valid, plan.ok.all(), misses, accepted, anchored)
     values = prices._asdict() | {
         "capital": capital,
         "labor": labor,
@@ -96,34 +140,19 @@ def _solve(before: Economy, after: Economy, tolerance: Array, *, years: int) -> 
         "horizon_gap": _horizon_gap(capital, labor, problem.people, new),
     }
     plan_status = jnp.where((status > 0) & plan.ok, int(Status.INVALID), plan.status)
-    plan = Plan(plan.consumption, plan.labor, plan.wealth, plan_status, first_age)
+    plan = Plan(plan.consumption, plan.labor, plan.wealth, plan_status, plan.first_age)
+    misses = Misses(*misses, goods=1 - (consumption + investment) / output)
+    values, plan = blank_unless(status == 0, (values, plan))
+    misses, params, people = blank_unless(anchored, (misses, params, problem.people))
     return Transition(
-        **blank_unless(status == 0, values),
-        misses=Misses(*misses, goods=1 - (consumption + investment) / output),
+        **values,
+        misses=misses,
         status=status,
-        cohorts=Cohorts(
-            params, blank_unless(status == 0, plan), problem.people, old.params, old.plan
-        ),
+        cohorts=Cohorts(params, plan, people, old.params, old.plan),
         initial=old,
         final=new,
         steps=root.steps,
     )
-
-
-def _steady_states(
-    old: tuple[Setting, Array], new: tuple[Setting, Array], first_age: int | None
-) -> tuple[SteadyState, SteadyState]:
-    """Both ends, from one compiled search."""
-    ends = [old, new]
-    if any(setting.wealth_floor is not None for setting, _ in ends):
-        no_floor = jnp.full_like(old[0].survival, -jnp.inf)
-        ends = [
-            (x._replace(wealth_floor=no_floor) if x.wealth_floor is None else x, valid)
-            for x, valid in ends
-        ]
-    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *ends)
-    both = jax.lax.map(lambda end: steady.settle(*end, first_age), stacked)
-    return jax.tree.map(lambda x: x[0], both), jax.tree.map(lambda x: x[1], both)
 
 
 def _horizon_gap(
@@ -156,22 +185,18 @@ def _check_pair(before: Economy, after: Economy, years: int) -> None:
             )
 
 
-def _explain(before: Economy, after: Economy, result: Transition) -> None:
-    """Raise an account of a transition that failed."""
-    diagnosis.explain_inputs(before)
-    diagnosis.explain_inputs(after)
-    if not result.initial.ok:
-        steady.explain(before, "`before`")
-    if not result.final.ok:
-        steady.explain(after.long_run(), "`after`, at its last values,")
-    if result.status == diagnosis.EquilibriumStatus.NO_PLAN:
+def _explain(result: Transition) -> NoReturn:
+    """Raise an account of a search that failed between two steady states."""
+    if result.status == EquilibriumStatus.NO_PLAN:
         params = result.cohorts.params
 
         def who(row: int) -> str:
-            return f"{name_cohort(row, params.periods, params.first_age)}, at the prices tried,"
+            cohort = name_cohort(row, params.periods, params.first_age)
+            return f"No transition was found. {cohort}, at the last prices tried,"
 
-        explain_failure(params, path.solve(params), who)
-    market, year, miss = diagnosis.worst_miss(jnp.stack(result.misses[:2]))
+        advice = "Phase the change in, or set a wealth_floor that keeps the old out of debt."
+        explain_failure(params, solve(params), who, advice)
+    market, year, miss = diagnosis.worst_miss(np.stack(result.misses[:2]))
     raise NoSolutionError(
         f"No transition was found in {result.steps} steps: in year {year}, "
         f"{diagnosis.describe_miss(market, miss)}. Phase the change in over more years, lengthen "

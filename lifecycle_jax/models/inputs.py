@@ -157,7 +157,9 @@ def cumulative_weights(discount: Array, survival: Array) -> Array:
     return jnp.where(alive, weights, 0)
 
 
-def explain_failure(params: Params, plans: Plan, who: Callable[[int], str]) -> None:
+def explain_failure(
+    params: Params, plans: Plan, who: Callable[[int], str], advice: str = ""
+) -> None:
     """Raise the solver's own account of the first household in a batch that has no plan."""
     status = np.atleast_1d(plans.status)
     for row in np.flatnonzero(status != Status.OK)[:1].tolist():
@@ -166,5 +168,6 @@ def explain_failure(params: Params, plans: Plan, who: Callable[[int], str]) -> N
                 solve(params.select(row))
             except ParameterError as error:
                 diagnosis = {"field": error.field, "period": error.period, "value": error.value}
-                raise type(error)(f"{who(row)} has no plan. {error}", **diagnosis) from None
+                message = f"{who(row)} has no plan. {error} {advice}".rstrip()
+                raise type(error)(message, **diagnosis) from None
         raise NoSolutionError(f"{who(row)} has no plan. {Status(status[row]).message}")

@@ -11,16 +11,25 @@ Tree = TypeVar("Tree")
 
 
 def isolating(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """`function` of float pytrees, passing on no derivative unless its result is `ok`."""
+    """`function` of pytrees, passing on no derivative unless its (first) result is `ok`."""
+
+    def succeeded(result: Any) -> Bool[Array, ""]:
+        return (result[0] if isinstance(result, tuple) else result).ok
 
     def tied(*inputs: Any) -> Any:
         # Under vmap, JAX needs a value to be batched if its tangent is, as `ok` makes all tangents.
-        result: Any = function(*inputs)
-        return jax.tree.map(lambda x: jnp.where(result.ok, x, x), result)
+        result = function(*inputs)
+        ok = succeeded(result)
+        return jax.tree.map(lambda x: jnp.where(ok, x, x), result)
 
     def derivative(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
         result, push = jax.linearize(tied, *primals)
-        return result, push(*jax.tree.map(lambda x: jnp.where(result.ok, x, 0), tangents))
+        ok = succeeded(result)
+
+        def screen(x: Array) -> Array:
+            return x if x.dtype == jax.dtypes.float0 else jnp.where(ok, x, 0)
+
+        return result, push(*jax.tree.map(screen, tangents))
 
     wrapped = jax.custom_jvp(tied)
     wrapped.defjvp(derivative)
