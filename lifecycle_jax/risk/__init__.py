@@ -1,12 +1,14 @@
 """Wage risk: Markov chains, the household that lives for ever, and the life cycle."""
 
 from .chains import Chain, rouwenhorst, tauchen
-from .distribution import Stationary, stationary, stationary_distribution
+from .decisions import Decisions
+from .distribution import stationary, stationary_distribution
 from .grids import asset_grid
 from .household import Household
 from .life_cycle import solve_life_cycle
 from .life_cycle_result import LifeCycle
-from .policy import Decisions, Policy, solve
+from .policy import Policy, solve
+from .population import Stationary
 from .simulation import Panel, simulate
 from .status import RiskWarning, Status
 

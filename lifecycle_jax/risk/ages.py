@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from ..core.kernels import following
 from ..core.life import Life
 from .grids import BEND, unit_grid
 
@@ -54,17 +55,12 @@ def ages_of(life: Life, shock: Float[Array, "S states"]) -> Age:
     leisure = (price / jnp.where(wage > 0, wage, 1)) ** gamma * useful[:, None]
     leisure *= jnp.where(alpha > 0, 1, jnp.where(gamma == 1, alpha, 0))  # as in the closed form
 
-    goes_on = life.lived & following(life.lived)
+    goes_on = life.lived & following(life.lived, False)
     level = gamma * jnp.log(life.beta * useful / life.E) - jnp.log(useful)
     growth = jnp.roll(level, -1) - level + gamma * jnp.log(jnp.roll(life.B, -1) / life.A)
     wage, leisure = jnp.where(wage > 0, wage, 0), jnp.where(wage > 0, leisure, 0)
     growth = jnp.where(goes_on, growth, 0)
     return Age(life.A, life.B, life.E, life.F, life.lbar, wage, leisure, growth, goes_on)
-
-
-def following(path: Array) -> Array:
-    """Each period's next value, and 0 or False after the last."""
-    return jnp.concatenate([path[1:], jnp.zeros_like(path[:1])])
 
 
 def find_floors(life: Life, ages: Age, transition: Array) -> tuple[Path, Bool[Array, "S states"]]:

@@ -1,7 +1,5 @@
 """The infinite horizon's economics: the endogenous grid method, the value, and Euler errors."""
 
-from typing import NamedTuple
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -9,23 +7,14 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ..core.utility import felicity
+from .decisions import Choice, OnGrid
 from .fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
-from .grids import euler_mean, euler_miss, every_state, locate, matmul
+from .grids import euler_mean, euler_miss, every_state, locate, matmul, with_midpoints
 from .household import Household, is_valid, stand_in
 from .inputs import in_state
 from .labor import LaborSupply
 from .markov import rescaled
 from .status import Status, first_failure, or_else
-
-OnGrid = Float[Array, "states grid"]
-
-
-class Choice(NamedTuple):
-    """What a household does in one period."""
-
-    consumption: Float[Array, "..."]
-    labor: Float[Array, "..."]
-    next_assets: Float[Array, "..."]
 
 
 def solvable(household: Household) -> tuple[Household, Int[Array, ""]]:
@@ -126,12 +115,12 @@ def find_value(household: Household, choice: Choice, stop: Stop) -> tuple[OnGrid
 
 
 @jax.jit
-def euler_errors(household: Household, thresholds: OnGrid) -> Float[Array, "states grid-1"]:
-    """|c* / c - 1| midway between grid points, where c* is what the Euler equation asks for."""
+def euler_errors(household: Household, thresholds: OnGrid) -> Float[Array, "states 2*grid-1"]:
+    """|c* / c - 1| at and between grid points, where c* is what the Euler equation asks for."""
     household, _ = solvable(household)
     state, grid = every_state(len(household.transition)), household.asset_grid
     growth = (household.discount * (1 + household.interest)) ** (1 / household.risk_aversion)
-    today = choose(household, thresholds, state, (grid[None, 1:] + grid[None, :-1]) / 2)
+    today = choose(household, thresholds, state, with_midpoints(grid)[None, :])
     miss = euler_miss(
         growth * today.consumption,
         today.next_assets,

@@ -42,6 +42,17 @@ class Chain(Result):
             raise NoSolutionError(markov.describe_groups(self.transition), field="transition")
         return shares
 
+    @property
+    def unconditional_sd(self) -> Float[Array, ""]:
+        """The chain's own long-run s.d. of z, which may miss that of the process."""
+        return jnp.sqrt(_covariances(self.values, self.transition, self.shares)[0])
+
+    @property
+    def persistence(self) -> Float[Array, ""]:
+        """The chain's own autocorrelation of z, likewise. NaN if z never varies."""
+        variance, covariance = _covariances(self.values, self.transition, self.shares)
+        return covariance / variance
+
     def levels(self, *, mean: Numbers | None = None) -> Float[Array, " states"]:
         """exp(z), or with `mean`, exp(z) scaled to that long-run mean."""
         levels = jnp.exp(self.values)
@@ -64,7 +75,14 @@ class Chain(Result):
             "share": markov.long_run_shares(self.transition),
             "chance of staying": jnp.diagonal(self.transition),
         }
-        return Table("Markov chain", columns, self.warnings)
+        notes = self.warnings
+        if jnp.isfinite(columns["share"]).all() and self.unconditional_sd > 0:
+            moments = (
+                f"Its own persistence is {self.persistence:.6g}, and its unconditional s.d. is "
+                f"{self.unconditional_sd:.6g}."
+            )
+            notes = (moments, *notes)
+        return Table("Markov chain", columns, notes)
 
 
 def tauchen(
@@ -126,6 +144,14 @@ def _process(
     else:
         spread = require_number("shock_sd", shock_sd, NONNEGATIVE) / jnp.sqrt(1 - persistence**2)
     return persistence, spread, require_number("mean", mean, FINITE)
+
+
+@jax.jit
+def _covariances(values: Array, transition: Array, shares: Array) -> tuple[Array, Array]:
+    """The long-run covariance of z with itself, and with tomorrow's z."""
+    gaps = values - values[0]  # exactly 0 if z never varies
+    gaps -= shares @ gaps
+    return shares @ gaps**2, (shares * gaps) @ (transition @ gaps)
 
 
 def _even_steps(states: int, like: Array) -> Float[Array, " states"]:

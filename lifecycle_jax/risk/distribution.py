@@ -1,88 +1,30 @@
-"""The stationary distribution of households over states and assets, and its statistics."""
+"""Finding the stationary distribution of households over states and assets."""
 
 import warnings
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool
 
-from ..core.checks import Numbers, as_floats, is_traced
-from ..core.display import Result, Table
+from ..core.checks import Numbers, is_traced
 from ..core.errors import NoSolutionError, ParameterError
 from . import bellman, markov
-from .bellman import OnGrid
+from .decisions import OnGrid
 from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, affine_fixed_point
 from .grids import Bracket, every_state, locate, matmul
-from .household import Household
+from .household import Household, agreement
 from .inputs import in_state, require_stop
 from .policy import Policy, require_household, solve
+from .population import Stationary, population_warnings
 from .status import (
-    PILED_UP,
     RiskWarning,
     Status,
-    failure,
     first_failure,
     or_else,
     or_nan,
     require_one,
 )
-
-
-class Stationary(Result):
-    """The population in the long run."""
-
-    policy: Policy
-    distribution: OnGrid
-    """The share of households in each state and at each grid point, as the period starts."""
-    mean_assets: Float[Array, ""]
-    mean_consumption: Float[Array, ""]
-    mean_labor: Float[Array, ""]
-    mean_earnings: Float[Array, ""]
-    """E[wage n]."""
-    effective_labor: Float[Array, ""]
-    """E[wage n] / E[wage]: labor in efficiency units whose mean is 1."""
-    share_at_floor: Float[Array, ""]
-    share_at_top: Float[Array, ""]
-    status: Int[Array, ""]
-    iterations: Int[Array, ""]
-
-    @property
-    def ok(self) -> Bool[Array, ""]:
-        """Whether it was found. If not, its numbers are NaN."""
-        return self.status == Status.OK.value
-
-    def mean(self, values: Numbers) -> Float[Array, ""]:
-        """The mean of a (states, grid) array, such as `policy.value`, or of a (grid,) one."""
-        require_one(self.status)
-        values, shape = as_floats("values", values), self.distribution.shape
-        if values.shape not in (shape, shape[1:], (1, shape[1]), (shape[0], 1)):
-            raise ParameterError(
-                f"values has shape {values.shape}, but must be (states, grid) = {shape}, or "
-                "(grid,), or (states, 1).",
-                field="values",
-            )
-        terms = (self.distribution, jnp.broadcast_to(values, shape))
-        return or_nan(self.status, jnp.vdot(*or_else(self.ok, terms, (0, 0))))
-
-    @property
-    def euler_error(self) -> Float[Array, ""]:
-        """The mean of `policy.euler_errors`, each weighted by the households on either side."""
-        errors, weights = self.policy.euler_errors, self.distribution
-        return jnp.average(errors, weights=weights[:, 1:] + weights[:, :-1])
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What a reader of these numbers should know, in plain words, the policy's included."""
-        return failure(self.status) or (*self.policy.warnings, *_population_warnings(self))
-
-    def table(self) -> Table:
-        require_one(self.status)
-        names = ["mean_assets", "mean_consumption", "mean_labor", "mean_earnings"]
-        names += ["effective_labor", "share_at_floor", "share_at_top", "euler_error"]
-        columns = {"statistic": names, "value": [float(getattr(self, name)) for name in names]}
-        return Table("Stationary population", columns, self.warnings)
 
 
 def stationary(
@@ -96,20 +38,13 @@ def stationary(
 
     A household that chooses assets between two grid points goes to each with the chance that
     keeps its mean; then its state moves. A failure raises `NoSolutionError`; under a JAX
-    transformation it gives a `status` and NaN. Doubts are in `.warnings`.
+    transformation it gives a `status` and NaN. Outside one, it issues a `RiskWarning` if
+    households pile up at the top of the grid, or the chain cycles or leaves states for good.
 
     >>> stationary(household).mean_assets
     >>> jax.grad(lambda h: stationary(h).mean_assets)(household).interest
     """
-    if policy is None:
-        policy = solve(household, tolerance=tolerance, max_iterations=max_iterations)
-    require_policy(household, policy)
-    result, progress = _stationary(
-        household, policy, Stop(*require_stop(tolerance, max_iterations))
-    )
-    if not is_traced(result.status) and result.status:
-        raise _diagnosis(household, Status(int(result.status)), progress)
-    return result
+    return _checked(household, policy, tolerance, max_iterations)
 
 
 def stationary_distribution(
@@ -119,30 +54,36 @@ def stationary_distribution(
     tolerance: Numbers = TOLERANCE,
     max_iterations: Numbers = MAX_ITERATIONS,
 ) -> OnGrid:
-    """`stationary(household, policy).distribution`: a (states, grid) array that sums to 1.
+    """`stationary(household, policy).distribution`: a (states, grid) array that sums to 1."""
+    return _checked(household, policy, tolerance, max_iterations).distribution
 
-    An array carries no notes, so outside a JAX transformation this issues a `RiskWarning` if
-    households pile up at the top of the grid, or the chain cycles or leaves states for good.
-    """
-    result = stationary(household, policy, tolerance=tolerance, max_iterations=max_iterations)
+
+def _checked(
+    household: Household, policy: Policy | None, tolerance: Numbers, max_iterations: Numbers
+) -> Stationary:
+    if policy is None:
+        policy = solve(household, tolerance=tolerance, max_iterations=max_iterations)
+    _require_policy(household, policy)
+    stop = Stop(*require_stop(tolerance, max_iterations))
+    result, progress = _stationary(household, policy, stop)
     if not is_traced(result):
-        for message in _population_warnings(result):
-            warnings.warn(message, RiskWarning, stacklevel=2)
-    return result.distribution
+        if result.status:
+            raise _diagnosis(household, policy, Status(int(result.status)), progress)
+        for message in population_warnings(result):
+            warnings.warn(message, RiskWarning, stacklevel=3)
+    return result
 
 
-def require_policy(household: Household, policy: Policy) -> None:
-    """Refuse a policy that was not found on this household's states and grid."""
+def _require_policy(household: Household, policy: Policy) -> None:
     require_household(household)
     if not isinstance(policy, Policy):
         raise TypeError(f"Expected the result of lc.risk.solve, not {type(policy).__name__}.")
     require_one(policy.status)
-    grids = household.asset_grid, policy.asset_grid
-    same_shape = policy.next_assets.shape == (len(household.transition), len(grids[0]))
-    if not same_shape or not (is_traced(grids) or np.array_equal(*grids, equal_nan=True)):
+    shape = len(household.transition), len(household.asset_grid)
+    if policy.next_assets.shape != shape:
         raise ParameterError(
-            "The policy belongs to a household with other states or another asset_grid. "
-            "Solve this household.",
+            f"The policy has (states, grid) = {policy.next_assets.shape}, but the household has "
+            f"{shape}. Solve this household.",
             field="policy",
         )
 
@@ -152,6 +93,7 @@ def _stationary(given: Household, policy: Policy, stop: Stop) -> tuple[Stationar
     household, status = bellman.solvable(given)
     status = first_failure(
         jnp.where(policy.ok, status, policy.status),
+        (jnp.stack(list(agreement(given, policy.household).values())).all(), Status.INVALID),
         (markov.reached_by_all(household.transition).any(), Status.NOT_UNIQUE),
     )
     grid, states = household.asset_grid, len(household.transition)
@@ -216,19 +158,19 @@ def _all_reach(
     return lax.while_loop(lambda state: state[1], widen, (peak, jnp.array(True)))[0].all()
 
 
-def _population_warnings(result: Stationary) -> list[str]:
-    found = markov.chain_warnings(result.policy.household.transition)
-    if (share := float(result.share_at_top)) > PILED_UP:
-        found.append(
-            f"{share:.2%} of households pile up at the top of the grid "
-            f"({float(result.policy.asset_grid[-1]):.6g}), which caps their assets. Unless that "
-            "cap is meant, extend the grid, or lower discount or interest."
+def _diagnosis(
+    household: Household, policy: Policy, status: Status, progress: Progress
+) -> ParameterError:
+    if not policy.ok:
+        return NoSolutionError(f"The policy was not found. {status.message}", field="policy")
+    if others := [
+        name for name, same in agreement(household, policy.household).items() if not same
+    ]:
+        return ParameterError(
+            f"The policy was found for another {' and '.join(others)}. Solve this household.",
+            field="policy",
         )
-    return found
-
-
-def _diagnosis(household: Household, status: Status, progress: Progress) -> NoSolutionError:
-    if status == Status.NOT_CONVERGED and progress.iterations and progress.change > 0:
+    if status == Status.NOT_CONVERGED:
         return NoSolutionError(progress.describe("the distribution") + status.message)
     if status != Status.NOT_UNIQUE:
         return NoSolutionError(status.message)

@@ -55,6 +55,12 @@ def unit_grid(points: int, bend: Float[Array, ""]) -> Float[Array, " points"]:
     return jnp.expm1(bend * jnp.linspace(0, 1, points, dtype=bend.dtype)) / jnp.expm1(bend)
 
 
+def with_midpoints(grid: Float[Array, " grid"]) -> Float[Array, " 2*grid-1"]:
+    """The grid's points at the even indices, and those midway between them at the odd ones."""
+    twice = jnp.repeat(grid, 2)
+    return (twice[1:] + twice[:-1]) / 2
+
+
 def every_state(states: int) -> Int[Array, "states 1"]:
     """The index of each state, ready to meet a (states, grid) array."""
     return jnp.arange(states, dtype=jnp.int32)[:, None]

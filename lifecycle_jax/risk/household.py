@@ -121,6 +121,13 @@ def is_valid(household: Household) -> Bool[Array, ""]:
     return jnp.stack(checks).all()
 
 
+def agreement(one: Household, other: Household) -> dict[str, Bool[Array, ""]]:
+    """For each field, whether two households of one size have it in common, but for rounding."""
+    rounding = 64 * max(float(jnp.finfo(h.discount.dtype).eps) for h in (one, other))
+    names = [field.name for field in dataclasses.fields(one)]
+    return {n: jnp.allclose(getattr(one, n), getattr(other, n), rounding, 0) for n in names}
+
+
 def stand_in(household: Household) -> Household:
     """An easy household of the same shapes, which is solved in place of one that cannot be."""
     halves = jax.tree.map(lambda x: jnp.full_like(x, 0.5), household)

@@ -6,11 +6,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from ..core.kernels import following
 from ..core.life import Life
 from ..core.utility import felicity
-from .ages import Age, following
-from .bellman import Choice, OnGrid
-from .grids import Bracket, euler_mean, euler_miss, every_state, locate, matmul
+from .ages import Age
+from .decisions import Choice, OnGrid
+from .grids import Bracket, euler_mean, euler_miss, every_state, locate, matmul, with_midpoints
 
 ByAge = Float[Array, "S states grid"]
 Grids = Float[Array, "S grid"]
@@ -71,7 +72,7 @@ def find_values(
         value = flow + discount * read_value(matmul(transition, value), lottery, weight, life.gamma)
         return value, value
 
-    discounts = jnp.where(ages.goes_on, following(life.beta) / life.beta, 0)
+    discounts = jnp.where(ages.goes_on, following(life.beta, 0) / life.beta, 0)
     periods = (flows, discounts, jnp.roll(weights_left(life), -1), lotteries)
     return lax.scan(step, jnp.zeros_like(flows[0]), periods, reverse=True)[1]
 
@@ -92,8 +93,8 @@ def read_value(value: OnGrid, bracket: Bracket, weight: Array, gamma: Array) -> 
 
 def euler_errors(
     ages: Age, grids: Grids, thresholds: ByAge, transition: Array, gamma: Array
-) -> Float[Array, "S states grid-1"]:
-    """|c* / c - 1| midway between grid points, where c* is what the Euler equation asks for."""
+) -> Float[Array, "S states 2*grid-1"]:
+    """|c* / c - 1| at and between grid points, where c* is what the Euler equation asks for."""
     state = every_state(len(transition))
 
     def errors(period: Array) -> Array:
@@ -102,7 +103,7 @@ def euler_errors(
             next_grid = grids[(period + 1) % len(grids)]
             return choose(age, thresholds[period % len(grids)], next_grid, state, wealth)[0]
 
-        today = policy(period, (grids[period, None, 1:] + grids[period, None, :-1]) / 2)
+        today = policy(period, with_midpoints(grids[period])[None, :])
         miss = euler_miss(
             today.consumption * jnp.exp(ages.log_growth[period]),
             today.next_assets,

@@ -79,7 +79,7 @@ class LaborSupply(NamedTuple):
             earned = log_earnings - self.slope * x
             out, into = jnp.logaddexp(x, log_debt), jnp.logaddexp(earned, log_income)
             change = (out - into) / (jnp.exp(x - out) + self.slope * jnp.exp(earned - into))
-            return x - change, abs(change).max(), steps + 1
+            return x - change, abs(change).max(initial=0), steps + 1
 
         # Convergence is quadratic, so the step after one of sqrt(eps) would be lost in rounding.
         small = jnp.finfo(budget.dtype).eps ** 0.5 / 4

@@ -12,10 +12,10 @@ from ..core.life import life_of
 from ..core.params import Params
 from . import induction
 from .ages import Age, ages_of
+from .decisions import Decisions, accounts
 from .grids import locate
 from .induction import ByAge
 from .inputs import assets_within, require_index, state_and_assets
-from .policy import Decisions
 from .status import Status, coarse_grid, failure, or_else, or_nan, require_one
 
 _NO_ONE = 1e-6  # a share of households too small to warn of
@@ -92,13 +92,13 @@ class LifeCycle(Result):
         It is 0 where the floor rightly binds, and in the last period.
         """
         require_one(self.status)
-        return _euler_errors(self)
+        return _euler_errors(self)[..., 1::2]
 
     @property
     def euler_error(self) -> Float[Array, ""]:
-        """The mean of `euler_errors`, each weighted by the households on either side."""
-        weights = self.distribution
-        return jnp.average(self.euler_errors, weights=weights[..., 1:] + weights[..., :-1])
+        """That share at the households' own wealth, as a mean over them and over periods."""
+        require_one(self.status)
+        return jnp.average(_euler_errors(self)[..., ::2], weights=self.distribution)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -145,9 +145,9 @@ def _at(result: LifeCycle, index: Array, state: Array, wealth: Array) -> Decisio
     weight, bracket = induction.weights_left(life_of(result.params)), locate(grid, wealth, state)
     value = induction.read_value(result.value[index], bracket, weight[index], result.params.gamma)
     lived = result.params.beta[index] != 0
-    return jax.tree.map(
-        lambda x: jnp.where(known, jnp.where(lived, x, 0), jnp.nan), Decisions(*choice, value)
-    )
+    uses = accounts(age.E * choice.consumption, age.A * choice.next_assets)
+    decisions = Decisions(*choice, value, *uses)
+    return jax.tree.map(lambda x: jnp.where(known, jnp.where(lived, x, 0), jnp.nan), decisions)
 
 
 @jax.jit

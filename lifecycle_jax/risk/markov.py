@@ -48,6 +48,11 @@ def require_shares(name: str, value: Numbers) -> Float[Array, "... states"]:
 
 def require_transition(value: Numbers) -> Transition:
     """A square matrix whose row i holds the chances of tomorrow's states, given state i."""
+    if hasattr(value, "transition"):
+        raise ParameterError(
+            f"transition must be a matrix, not a {type(value).__name__}. Pass its .transition.",
+            field="transition",
+        )
     matrix = as_floats("transition", value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ParameterError(

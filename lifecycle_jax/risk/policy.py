@@ -2,7 +2,6 @@
 
 import warnings
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +11,7 @@ from ..core.checks import Numbers, is_traced
 from ..core.display import Result, Table
 from ..core.errors import NoSolutionError, ParameterError
 from . import bellman
-from .bellman import OnGrid
+from .decisions import Decisions, OnGrid, accounts
 from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
 from .grids import every_state, locate
 from .household import Household
@@ -33,25 +32,6 @@ _NO_VALUE = (
     "The policy was found, but its value is NaN: it overflowed or did not converge. Use float64, "
     "or raise max_iterations."
 )
-
-
-class Decisions(eqx.Module):
-    """What households choose at some assets and states, and what it is worth to them."""
-
-    consumption: Float[Array, "..."]
-    labor: Float[Array, "..."]
-    next_assets: Float[Array, "..."]
-    value: Float[Array, "..."]
-
-    @property
-    def resources(self) -> Float[Array, "..."]:
-        """y = (1 + r) a + wage n + transfer, which is c + a'."""
-        return self.consumption + self.next_assets
-
-    @property
-    def saving_rate(self) -> Float[Array, "..."]:
-        """1 - c / y: the share of resources, and not of income, that is carried forward."""
-        return self.next_assets / self.resources
 
 
 class Policy(Result, Decisions):
@@ -93,7 +73,7 @@ class Policy(Result, Decisions):
         It is 0 where an asset bound rightly binds.
         """
         require_one(self.status)
-        return or_nan(self.status, bellman.euler_errors(self.household, self.thresholds))
+        return or_nan(self.status, bellman.euler_errors(self.household, self.thresholds)[:, 1::2])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -172,9 +152,11 @@ def _solve(given: Household, stop: Stop) -> tuple[Policy, Progress]:
     # The status leaves the value out, so a compiled program that never reads it skips the work.
     *values, valued = bellman.find_value(household, choice, stop)
     value, smooth_value = or_else(valued.converged(stop) & (status == 0), values, [jnp.nan] * 2)
-    choice, thresholds = or_nan(status, (choice, thresholds))
+    uses = accounts(choice.consumption, choice.next_assets)
+    choice, uses, thresholds = or_nan(status, (choice, uses, thresholds))
     iterations = progress.iterations.astype(jnp.int32)
-    return Policy(*choice, value, smooth_value, given, status, iterations, thresholds), progress
+    policy = Policy(*choice, value, *uses, smooth_value, given, status, iterations, thresholds)
+    return policy, progress
 
 
 @jax.jit
@@ -185,7 +167,8 @@ def _at(policy: Policy, state: Int[Array, "..."], assets: Float[Array, "..."]) -
     known = policy.ok & (state >= 0) & (assets >= grid[0]) & (assets <= grid[-1])
     state, assets = jnp.maximum(state, 0), jnp.where(known, assets, grid[0])
     choice = bellman.choose(household, thresholds, state, assets)
-    decisions = Decisions(*choice, locate(grid, assets, state).read(value))
+    value = locate(grid, assets, state).read(value)
+    decisions = Decisions(*choice, value, *accounts(choice.consumption, choice.next_assets))
     return jax.tree.map(lambda x: jnp.where(known, x, jnp.nan), decisions)
 
 

@@ -15,12 +15,13 @@ from ..core.errors import ParameterError
 from . import bellman, induction
 from .ages import Age
 from .chains import Chain
-from .distribution import Stationary, stationary
+from .distribution import stationary
 from .grids import locate
 from .inputs import assets_within, require_index
 from .life_cycle_result import LifeCycle, ages_in
 from .limits import MAX_ENTRIES, count, limit_size
 from .policy import Policy
+from .population import Stationary
 from .status import or_else, or_nan, require_one
 
 History = Float[Array, "households periods"]
