@@ -60,8 +60,8 @@ def calibrate(
             a dict's keys. Its inverse weighs the misses, unless `se` is given to do so.
         bounds: `{name: (low, high)}`. A side that is None stays as it was: the edge of the domain
             for a name that the library knows, such as gamma, and else open.
-        optimizer: Any optax optimizer, in place of Levenberg-Marquardt. It moves the logarithms
-            of the parameters that are known to be positive, and the others as they are.
+        optimizer: Any optax optimizer, in place of Levenberg-Marquardt. It moves a dict like
+            `start`, with the logarithms of the parameters that are known to be positive.
         args: Data for `moments(theta, args)`. New values of its floats and arrays reuse the
             compiled program.
         max_steps: By default 300, or 10,000 with an `optimizer`.
@@ -86,6 +86,8 @@ def calibrate(
 
 def plan_search(optimizer: Any, max_steps: int | None, tolerance: float) -> Search:
     """The settings of the search, checked."""
+    if isinstance(optimizer, optax.MultiSteps):
+        optimizer = optimizer.gradient_transformation()
     if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
         raise ParameterError(
             "optimizer must be an optax optimizer, such as optax.adam(0.05), or None for the "

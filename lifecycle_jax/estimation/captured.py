@@ -9,9 +9,11 @@ import dataclasses
 import weakref
 import zlib
 from collections.abc import Iterator
+from inspect import isroutine
 from types import CodeType, FunctionType
 from typing import Any
 
+import jax
 import numpy as np
 from jax.core import Tracer
 
@@ -38,38 +40,54 @@ _RECORDS: weakref.WeakKeyDictionary[FunctionType, _Record] = weakref.WeakKeyDict
 
 
 @contextlib.contextmanager
-def version_of(moments: Any) -> Iterator[int]:
+def version_of(moments: Any, args: Any) -> Iterator[int]:
     """A number that rises when the variables that `moments` reads change. Trace it inside."""
-    function = _unwrap(moments)
+    function, owner = _unwrap(moments)
     if not isinstance(function, FunctionType):
         yield 0
         return
-    before = _snapshot(function, {})
+    # `jit` sees new arrays in a pytree, but knows any other object only by its identity.
+    objects = [x for x in jax.tree.leaves((owner, args)) if _is_opaque(x)]
+
+    def snapshot() -> _Snapshot:
+        code = function.__code__
+        return _snapshot(function, {(code, ""): _fingerprint(objects, _names(code))})
+
+    before = snapshot()
     record = _RECORDS.setdefault(function, _Record(before))
     if any(before.get(key) != value for key, value in record.inputs.items()):
         record.inputs, record.version = before, record.version + 1
     yield record.version
-    after = _snapshot(function, {})  # what the function changes itself, as a log, is no input
+    after = snapshot()  # what the function changes itself, as a log, is no input
     record.inputs = {key: x for key, x in record.inputs.items() if after.get(key) == x}
 
 
-def _unwrap(function: Any) -> Any:
-    """The function inside a partial or a bound method."""
-    while inner := getattr(function, "func", None) or getattr(function, "__func__", None):
+def _unwrap(function: Any) -> tuple[Any, Any]:
+    """The function inside a partial, a bound method or a callable object, and its `self`."""
+    while inner := getattr(function, "func", None):
         function = inner
-    return function
+    if isinstance(function, FunctionType):
+        return function, None
+    if hasattr(function, "__func__"):
+        return function.__func__, function.__self__
+    return type(function).__call__, function
+
+
+def _is_opaque(leaf: Any) -> bool:
+    return hasattr(leaf, "__dict__") and not hasattr(leaf, "shape") and not isroutine(leaf)
 
 
 def _snapshot(function: FunctionType, found: _Snapshot) -> _Snapshot:
     """The closure and globals that `function` names, and those of its module's that it calls."""
     code, scope = function.__code__, function.__globals__
-    variables = {name: scope[name] for name in _names(code) if name in scope}
+    names = _names(code)
+    variables = {name: scope[name] for name in names if name in scope}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not yet assigned
             variables[name] = cell.cell_contents
     for name, value in variables.items():
         if (code, name) not in found:
-            found[code, name] = _fingerprint(value)
+            found[code, name] = _fingerprint(value, names)
             if isinstance(value, FunctionType) and value.__globals__ is scope:
                 _snapshot(value, found)
     return found
@@ -80,7 +98,8 @@ def _names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*nested)
 
 
-def _fingerprint(value: Any) -> Any:
+def _fingerprint(value: Any, attributes: set[str], depth: int = 4) -> Any:
+    """What `value` holds now. Of an object, only the `attributes` that the code names count."""
     if isinstance(value, str | int | float | np.generic):
         return repr(value)
     if isinstance(value, Tracer):
@@ -88,7 +107,14 @@ def _fingerprint(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype != object:  # it can change in place
         return value.shape, value.dtype, zlib.crc32(value.tobytes())
     if isinstance(value, dict):
-        return {key: _fingerprint(x) for key, x in value.items()}
+        return {key: _fingerprint(x, attributes, depth) for key, x in value.items()}
     if isinstance(value, list | tuple):
-        return [_fingerprint(x) for x in value]
+        return [_fingerprint(x, attributes, depth) for x in value]
+    if hasattr(type(value), "iloc"):  # pandas
+        columns = [x for _, x in value.items()] if value.ndim == 2 else [value]
+        numbers = [np.asarray(x) for x in columns if x.dtype.kind in "biuf"]
+        return _fingerprint(numbers, attributes)
+    if depth and _is_opaque(value):
+        named = {name: vars(value)[name] for name in attributes if name in vars(value)}
+        return _Same(value), _fingerprint(named, attributes, depth - 1)
     return _Same(value)

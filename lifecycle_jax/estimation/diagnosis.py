@@ -25,7 +25,8 @@ class FitStatus(enum.IntEnum):
 
 _ENDINGS = {
     FitStatus.OUT_OF_STEPS: (
-        "it used all of its {steps} steps. Raise max_steps, or start again from this estimate."
+        "it used all of its {steps} steps. If `history` still falls, raise max_steps or start "
+        "again from this estimate. If it jumps about or rose, lower the optimizer's learning rate."
     ),
     FitStatus.STALLED: (
         "after {steps} steps the loss still slopes, yet no step lowers it. The moments may jump, "

@@ -22,6 +22,7 @@ _NAMES = {
 }
 DOMAINS = {name: domain for domain, names in _NAMES.items() for name in names.split()}
 
+NEAR_ZERO = 1e-3  # a logarithm only ever approaches a bound of 0; this near may count as on it
 _LONGEST_LOG_STEP = 2.0  # beyond a factor of e^2, a linear model says little
 _LOG_START = 1e-3  # stands in for a start of 0, which has no logarithm
 

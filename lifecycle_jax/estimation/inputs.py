@@ -51,9 +51,9 @@ def pose(
 
     function, data = jax.tree.map(_as_data, (moments, () if args is None else (args,)))
     theta = {k: jax.ShapeDtypeStruct(shape, dtype) for k, shape in zip(*layout, strict=True)}
-    with version_of(moments) as version:
+    with version_of(moments, data) as version:
         model = Model(function, data, version)
-        outputs = eqx.filter_eval_shape(model, theta)
+        outputs = _trace(model, theta)
     leaves, tree = jax.tree.flatten(outputs)
     if not sum(leaf.size for leaf in leaves):
         raise ParameterError("moments returns no numbers to fit.", field="moments")
@@ -73,6 +73,18 @@ def pose(
         eps=max(float(jnp.finfo(kind).eps) for kind in [dtype, *floats]),
     )
     return problem, rows if several else rows[0]
+
+
+def _trace(model: Model, theta: dict[str, jax.ShapeDtypeStruct]) -> PyTree:
+    """The shapes of what `moments` returns."""
+    try:
+        return eqx.filter_eval_shape(model, theta)
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        error.add_note(
+            "calibrate compiles and differentiates moments. On the parameters and on args, use "
+            "jax.numpy in place of NumPy, math and float(), and jnp.where in place of if."
+        )
+        raise
 
 
 def _as_data(leaf: Any) -> Any:
@@ -181,7 +193,7 @@ def _refuse(name: str, start: Any, low: Any, high: Any, inside: np.ndarray) -> N
     own = domain._replace(low=float(low[index]), high=float(high[index]))
     ends = [domain.ends[i] if own[i] == domain[i] else "[]"[i] for i in (0, 1)]
     hint = ""
-    if name in DOMAINS and own == domain:
+    if name in DOMAINS and own == domain and math.isfinite(value):
         hint = (
             f" If {name} means something else in your model, give it bounds, such as (-inf, inf)."
         )

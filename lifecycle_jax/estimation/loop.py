@@ -10,13 +10,15 @@ import optax
 from jaxtyping import Array, Bool, Float, Int
 
 from .diagnosis import FitStatus
-from .optimizers import backing_out, levenberg_marquardt
-from .problem import Evaluation, Problem
+from .domains import NEAR_ZERO
+from .optimizers import backing_out, by_name, levenberg_marquardt
+from .plateaus import found_slope, level_in, only_drifted, probe
+from .problem import Evaluation, Layout, Problem
 from .quadratic import Quadratic, descend, diagonal_of, invert, select
 
 RUNNING = -1
-_NEAR = 1e-3  # a logarithm only ever approaches a bound of 0; this near may count as on it
 _SETTLED = 4  # steps without a better loss, after which the looser test is enough
+_SETTLED_SLOWLY = 100  # likewise for other optimizers, whose momentum makes the loss swing
 _STALLED = 30  # likewise, after which the damping has shrunk the default's step to nothing
 
 
@@ -27,9 +29,11 @@ class Search(eqx.Module):
     max_steps: int
     tolerance: Float[Array, ""]
 
-    def transformation(self) -> optax.GradientTransformationExtraArgs:
+    def transformation(self, layout: Layout) -> optax.GradientTransformationExtraArgs:
         """The optimizer, able to back out of NaN."""
-        return levenberg_marquardt() if self.optimizer is None else backing_out(self.optimizer)
+        if self.optimizer is None:
+            return levenberg_marquardt()
+        return backing_out(by_name(self.optimizer, layout))
 
 
 class State(NamedTuple):
@@ -59,7 +63,7 @@ def begin(problem: Problem, search: Search, start: Float[Array, " n"]) -> State:
     valid = jnp.isfinite(sum(jnp.sum(0 * x) for x in inputs))
     return State(
         z=z,
-        optimizer=search.transformation().init(z),
+        optimizer=search.transformation(problem.layout).init(z),
         best=Evaluation(unknown, jnp.full_like(problem.targets, jnp.nan), slopes),
         other=unknown,
         pinned=jnp.zeros(len(z), bool),
@@ -80,8 +84,11 @@ def advance(problem: Problem, search: Search, state: State, until: Int[Array, ""
 
 
 def _step(problem: Problem, search: Search, state: State) -> State:
+    default = search.optimizer is None
     trial = problem.evaluate(state.z)
     better = trial.loss.is_finite() & (trial.loss.value < state.best.loss.value)
+    if default:
+        better &= ~only_drifted(trial.loss, state.best.loss, problem.eps)
     best = select(better, trial, state.best)
     displaced = select(better, state.best.loss, trial.loss)
     steps, idle = state.steps + 1, jnp.where(better, 0, state.idle + 1)
@@ -95,11 +102,11 @@ def _step(problem: Problem, search: Search, state: State) -> State:
     other = select(gains[1] < gains[0], state.other, displaced)
     gain = jnp.minimum(gains[0], gains[1]) + gain_to_bounds
 
-    default = search.optimizer is None
     spent = steps >= search.max_steps
-    stationary = gain <= jnp.where(spent | (idle >= _SETTLED), loose, strict)
+    settled = idle >= (_SETTLED if default else _SETTLED_SLOWLY)
+    stationary = gain <= jnp.where(spent | settled, loose, strict)
     # A parameter without effect may be on a plateau, as where nobody works: look around first.
-    inert = (diagonal_of(best.loss.curvature) == 0) & (best.loss.value > loose)
+    inert = level_in(best.loss) & (best.loss.value > loose)
     probing = stationary & jnp.any(inert) & ~spent & (idle < _STALLED)
     endings = {
         FitStatus.INFEASIBLE_START: ~jnp.isfinite(best.loss.value),
@@ -112,12 +119,14 @@ def _step(problem: Problem, search: Search, state: State) -> State:
     for ending, reached in reversed(endings.items()):
         status = jnp.where(reached, int(ending), status)
 
-    probe = jnp.where(inert, _probe(problem, best.loss.point, idle), best.loss.point)
-    z, optimizer = select(
-        probing,
-        (probe, search.transformation().init(probe)),
-        _propose(problem, search, trial.loss, best.loss, other, state.optimizer),
-    )
+    scouting = default & probing & found_slope(trial.loss, best.loss)
+    origin = select(scouting, trial.loss, best.loss)
+    z, optimizer = _propose(problem, search, trial.loss, origin, other, state.optimizer)
+    z = jnp.where(scouting, (state.z + z) / 2, z)  # a full step may land on the plateau again
+    elsewhere = probe(problem.box, best.loss, idle)
+    afresh = elsewhere, search.transformation(problem.layout).init(elsewhere)
+    z, optimizer = select(probing & ~scouting, afresh, (z, optimizer))
+
     shown = best.loss.value if default else trial.loss.value
     shown = jnp.where(jnp.isfinite(shown), shown, state.history[steps - 1])
     history = state.history.at[steps].set(shown)
@@ -137,21 +146,13 @@ def _propose(
     grad = loss.grad
     if search.optimizer is None:
         extra = {"best": best, "other": other, "room": problem.box.room(best.point)}
-    else:  # optax's line searches refuse any argument but their own
+    else:
         grad = jnp.where(jnp.where(grad > 0, loss.point <= low, loss.point >= high), 0, grad)
-        extra = {"grad": grad, "value_fn": problem.loss_function()}
+        extra = {"value_fn": problem.loss_function()}
     value = jnp.where(loss.is_finite(), loss.value, jnp.nan)
-    step, state = search.transformation().update(grad, state, loss.point, value=value, **extra)
+    optimizer = search.transformation(problem.layout)
+    step, state = optimizer.update(grad, state, loss.point, value=value, **extra)
     return jnp.clip(loss.point + jnp.asarray(step), low, high), state
-
-
-def _probe(problem: Problem, z: Float[Array, " n"], attempt: Int[Array, ""]) -> Float[Array, " n"]:
-    """A point on a widening spiral about z."""
-    golden = (math.sqrt(5) - 1) / 2
-    turns = attempt.astype(z.dtype)
-    direction = -jnp.cos(jnp.pi * turns * (1 + golden * jnp.arange(len(z), dtype=z.dtype)))
-    extent = jnp.where(problem.box.logged | (z == 0), 1, jnp.abs(z))
-    return jnp.clip(z + (1 + turns / 6) * extent * direction, *problem.box.limits())
 
 
 def _negligible_gains(
@@ -182,5 +183,5 @@ def _pinned(
     distance = apart / box.slope(theta)
     gain = jnp.abs(loss.grad) * distance
     pressing = jnp.abs(loss.grad) > diagonal_of(loss.curvature) * distance
-    pinned = pressing & (gain <= negligible) & (apart <= _NEAR)
+    pinned = pressing & (gain <= negligible) & (apart <= NEAR_ZERO)
     return pinned, jnp.sum(jnp.where(pinned, gain, 0))

@@ -1,12 +1,13 @@
-"""The default optimizer, and a guard that backs any other out of a step to NaN."""
+"""The default optimizer, and the wrappers that fit any other into the loop."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
+from .problem import Layout
 from .quadratic import descend, invert, times
 
 
@@ -63,14 +64,38 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
     return optax.GradientTransformationExtraArgs(init, update)
 
 
+def by_name(
+    optimizer: optax.GradientTransformation, layout: Layout
+) -> optax.GradientTransformationExtraArgs:
+    """`optimizer` for a flat vector, which it sees as a dict, so that it can tell names apart."""
+    inner = optax.with_extra_args_support(optimizer)
+
+    def update(
+        updates: Any, state: Any, params: Any = None, **extra_args: Any
+    ) -> tuple[Float[Array, " n"], optax.OptState]:
+        grad = layout.unflatten(updates)
+        step, state = inner.update(
+            grad,
+            state,
+            layout.unflatten(params),
+            value=extra_args["value"],
+            grad=grad,
+            value_fn=lambda named: extra_args["value_fn"](layout.flatten(named)),
+        )
+        return layout.flatten(cast(dict, step)), state
+
+    return optax.GradientTransformationExtraArgs(lambda z: inner.init(layout.unflatten(z)), update)
+
+
 class _Guarded(NamedTuple):
     inner: optax.OptState
     last_finite: Float[Array, " n"]
 
 
-def backing_out(optimizer: optax.GradientTransformation) -> optax.GradientTransformationExtraArgs:
-    """`optimizer`, but where the loss is not finite, go halfway back and leave its state alone."""
-    inner = optax.with_extra_args_support(optimizer)
+def backing_out(
+    inner: optax.GradientTransformationExtraArgs,
+) -> optax.GradientTransformationExtraArgs:
+    """`inner`, but where the loss is not finite, go halfway back and leave its state alone."""
 
     def init(params: Any) -> _Guarded:
         return _Guarded(inner.init(params), params)

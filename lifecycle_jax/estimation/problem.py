@@ -9,9 +9,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Bool, Float, PyTree
 
-from .domains import Box
+from .domains import NEAR_ZERO, Box
 from .quadratic import Quadratic, gram, times
 from .targets import backend
 
@@ -109,9 +109,20 @@ class Problem(eqx.Module):
             return jnp.concatenate([leaf.ravel().astype(z.dtype) for leaf in leaves])
 
         fitted, slopes = _differentiate(moments, theta, jnp.diag(self.box.slope(theta)))
+        slopes = jnp.where(self._only_rounding(theta, fitted, slopes)[:, None], 0, slopes)
         misses, slopes = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(slopes)
         loss = Quadratic(z, gram(jnp.vstack([slopes, misses])))
         return Evaluation(loss, fitted, slopes)
+
+    def _only_rounding(
+        self, theta: Float[Array, " n"], fitted: Float[Array, " m"], slopes: Float[Array, "n m"]
+    ) -> Bool[Array, " n"]:
+        """Whose effect cancels but for rounding, as patience does when a floor always binds.
+
+        Only an elasticity has a scale to judge that by, and near 0 it is small for good reason.
+        """
+        faint = jnp.all(jnp.abs(slopes) <= self.eps**0.75 * jnp.abs(fitted)[None, :], axis=1)
+        return faint & self.box.logged & (theta > NEAR_ZERO)
 
     def loss_function(self) -> Callable[[Float[Array, " n"]], Float[Array, ""]]:
         """The loss for a line search, which `jax.grad` can take even if `moments` has loops."""

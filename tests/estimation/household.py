@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -27,9 +28,15 @@ def labor(theta, discount=0.98):
     consumption = (discount**years * 1.03 ** (years + 1)) ** gamma
     leisure = consumption[:WORKING] * (alpha / wage) ** gamma
     earning = price[:WORKING] * wage
-    works = jnp.ones(WORKING, bool)
-    for _ in range(5):
+
+    def hours(works):
         resources = 0.1 * price[WORKING:].sum() + jnp.sum(works * earning)
         level = resources / (jnp.sum(price * consumption) + jnp.sum(works * earning * leisure))
-        works &= level * leisure < 1
-    return jnp.where(works, 1 - level * leisure, 0)
+        return jnp.where(works, 1 - level * leisure, 0)
+
+    def drop_idle_ages(state):
+        works = hours(state[0]) > 0
+        return works, jnp.any(works != state[0])
+
+    everyone = jnp.ones(WORKING, bool), True
+    return hours(jax.lax.while_loop(lambda state: state[1], drop_idle_ages, everyone)[0])

@@ -3,13 +3,15 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+import lifecycle_jax as lc
 from lifecycle_jax.estimation import FitStatus, bootstrap, calibrate
 from lifecycle_jax.estimation.inputs import pose
 
-from .household import HOURS, HOURS_SE, START, labor
+from .household import HOURS, HOURS_SE, START
 from .toys import COV, LINE, SE, X, Y, line
 
 
@@ -83,6 +85,57 @@ def test_a_captured_variable_that_changes_is_not_stale():
     assert compiled_value() == 8
 
 
+class Scaler:
+    def __init__(self):
+        self.scale, self.unread = 1.0, 0
+
+    def __call__(self, theta):
+        return self.scale * theta["x"]
+
+
+@pytest.mark.parametrize("way", ["closure", "method", "callable", "args", "table"])
+def test_an_object_that_changes_is_not_stale(way):
+    scaler, table = Scaler(), pd.DataFrame({"scale": [1.0], "name": ["a"]})
+    moments, args = {
+        "closure": (lambda theta: scaler.scale * theta["x"], None),
+        "method": (scaler.__call__, None),
+        "callable": (scaler, None),
+        "args": (lambda theta, given: given.scale * theta["x"], scaler),
+        "table": (lambda theta: table["scale"].iloc[0] * theta["x"], None),
+    }[way]
+
+    def model():
+        return pose(moments, {"x": 1}, 8, None, None, None, args)[0].model
+
+    first = model()
+    assert first({"x": np.ones(())}) == 1
+    scaler.unread = 1
+    assert model().version == first.version
+    scaler.scale = table.loc[0, "scale"] = 3.0
+    assert model()({"x": np.ones(())}) == 3
+
+
+def mean_hours(theta, wealth):
+    def total(group):
+        params = lc.household(
+            last_age=100,
+            wage=1.0,
+            interest=0.03,
+            discount=0.98,
+            initial_wealth=group,
+            **theta,
+        )
+        return lc.solve_batch(params).labor[:, :44].sum(axis=0)
+
+    return jax.lax.map(total, wealth.reshape(-1, 2000)).sum(axis=0) / wealth.size
+
+
+def test_a_million_households_in_groups_need_less_memory_than_a_tenth_of_one_path_each():
+    run = jax.jit(lambda wealth: calibrate(mean_hours, START, HOURS, HOURS_SE, args=wealth).loss)
+    program = run.lower(jax.ShapeDtypeStruct((1_000_000,), float)).compile()
+    assert program.memory_analysis().temp_size_in_bytes < 1_000_000 * 80 * 8 / 10
+
+
 def test_progress_is_reported_and_changes_nothing(capsys):
     seen = []
     quiet = calibrate(line, LINE, Y, SE, args=X)
@@ -118,7 +171,9 @@ def test_moments_over_sharded_data():
 @pytest.mark.parametrize(
     "run",
     [
-        lambda targets: calibrate(labor, START, targets, HOURS_SE),
+        lambda targets: calibrate(
+            mean_hours, START | {"wealth_floor": 0}, targets, HOURS_SE, args=np.ones(4000)
+        ),
         lambda targets: bootstrap(line, [LINE, LINE], targets[:6], SE, COV, args=X, draws=8),
     ],
     ids=["calibrate", "bootstrap"],

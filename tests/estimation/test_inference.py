@@ -114,16 +114,18 @@ def test_intervals_cover_the_truth_and_the_j_test_has_its_size():
 
 def test_parameters_that_cannot_be_told_apart_are_named_and_spare_the_others():
     def moments(t):
-        return t["a"] * t["b"] + t["c"] * X[:, 1] + 0 * t["unused"]
+        one = t["discount"] ** 0.3 / jnp.exp(0.3 * jnp.log(t["discount"]))  # but for rounding
+        return (t["a"] * t["b"] + t["c"] * X[:, 1]) * one + 0 * t["unused"]
 
     with pytest.warns(CalibrationWarning) as caught:
-        fit = calibrate(moments, {"a": 1, "b": 2, "c": 0, "unused": 3}, Y, SE)
+        fit = calibrate(moments, {"a": 1, "b": 2, "c": 0, "unused": 3, "discount": 0.9}, Y, SE)
     unused, confounded = (str(w.message) for w in caught)
-    assert "No target responds to unused" in unused
+    assert "No target responds to unused and discount" in unused
     assert "cannot tell a and b apart" in confounded
     reference = calibrate(line, LINE, Y, SE, args=X)
     assert fit.converged
     assert fit.estimate["unused"] == 3
+    assert fit.estimate["discount"] == pytest.approx(0.9)
     assert np.isinf([fit.se["a"], fit.se["b"], fit.se["unused"]]).all()
     assert fit.se["c"] == pytest.approx(reference.se["b"])
     assert fit.j_test.dof == 4
@@ -170,12 +172,13 @@ def test_the_bootstrap_agrees_with_the_sandwich():
 
 
 def test_the_bootstrap_takes_resampled_targets_and_counts_failures():
-    draws = np.zeros((5, 3))
-    draws[:, 0] = [2, 3, -1, 4, 5]  # the model cannot go below 1
-    with pytest.warns(CalibrationWarning, match="1 of 5 refits"):
-        refits = bootstrap(toy, {"a": 3, "b": 0}, [2, 0, 0], 1.0, args=case_of("wall"), draws=draws)
-    np.testing.assert_array_equal(refits.converged, [True, True, False, True, True])
-    assert refits.se["a"] == pytest.approx(np.std([2, 3, 4, 5], ddof=1))
+    levels = np.linspace(-1, 1, 4001)
+    draws = levels[:, None] + X[None, :, 1]
+    draws[2] = 1e300  # the loss overflows
+    with pytest.warns(CalibrationWarning, match="1 of 4001 refits"):
+        refits = bootstrap(line, LINE, Y, SE[::-1], COV, args=X, draws=draws)
+    assert np.flatnonzero(~np.asarray(refits.converged)).tolist() == [2]
+    assert refits.se["a"] == pytest.approx(np.std(np.delete(levels, 2), ddof=1))
 
 
 def test_the_bootstrap_refuses_what_it_cannot_draw():

@@ -64,6 +64,7 @@ def test_known_names_stay_in_their_domains_unless_bounds_say_otherwise():
         ({"start": [LINE, {"a": 0}]}, "same names and shapes"),
         ({"start": {"a": "one", "b": 0}}, "a must hold real numbers"),
         ({"start": {"a": np.nan, "b": 0}}, "start of a is nan, but must be finite"),
+        ({"start": LINE | {"gamma": np.nan}}, r"gamma is nan, but must be finite and > 0\.$"),
         ({"start": LINE | {"gamma": 0}}, "start of gamma is 0, but must be finite and > 0"),
         ({"start": LINE | {"q": [0, 1]}}, r"start of q\[1\] is 1, but must be >= 0 and < 1"),
         ({"bounds": {"a": (1, 2)}}, "start of a is 0, but must be >= 1 and <= 2"),
@@ -93,6 +94,12 @@ def test_bad_inputs_are_named(change, message):
     arguments = {"moments": line, "start": LINE, "targets": Y, "se": SE, "args": X}
     with pytest.raises(ParameterError, match=message):
         calibrate(**arguments | change)
+
+
+@pytest.mark.parametrize("function", [np.exp, float, lambda x: x if x > 0 else 0])
+def test_moments_that_jax_cannot_trace_get_advice(function):
+    with pytest.raises(TypeError, match=r"use jax\.numpy in place of NumPy"):
+        calibrate(lambda theta: function(theta["a"]), {"a": 1}, 2)
 
 
 def test_an_infeasible_start_says_which_moment_is_not_finite():

@@ -19,7 +19,11 @@ from .toys import LINE, X, Y, case_of, line, toy
 pytestmark = pytest.mark.filterwarnings("error::lifecycle_jax.estimation.CalibrationWarning")
 
 
-@pytest.mark.parametrize(("alpha", "gamma"), [(1.5, 0.5), (16.0, 0.42), (3.0, 1.0), (0.5, 2.0)])
+@pytest.mark.parametrize(
+    ("alpha", "gamma"),
+    # In the last two, nobody works at some starts, and most points with work fit worse still.
+    [(1.5, 0.5), (16.0, 0.42), (3.0, 1.0), (0.5, 2.0), (6.8, 1.93), (14.0, 1.0)],
+)
 def test_recovers_the_truth_from_starts_ten_times_off(alpha, gamma):
     targets = jax.jit(labor)({"alpha": alpha, "gamma": gamma})
     for a in (0.1, 1, 10):
@@ -58,7 +62,7 @@ def test_float32_converges_to_its_own_precision():
     assert fit.estimate["gamma"].dtype == fit.loss.dtype == fit.se["gamma"].dtype == np.float32
     assert fit.estimate["gamma"] == pytest.approx(0.4193674, rel=2e-4)
     assert fit.se["gamma"] == pytest.approx(0.009491, rel=2e-3)
-    exact = jax.jit(labor)({"alpha": 3.0, "gamma": 0.4}).astype("f4")
+    exact = np.asarray(jax.jit(labor)({"alpha": 3.0, "gamma": 0.4}), "f4")
     fit = calibrate(labor, START, exact, HOURS_SE)
     assert fit.converged
     assert fit.estimate["alpha"] == pytest.approx(3, rel=1e-4)
@@ -153,16 +157,20 @@ def test_moments_with_solver_noise_still_converge():
     assert fit.estimate["a"] == pytest.approx(1, abs=1e-4)
 
 
-def test_adam_reaches_the_same_estimate():
-    fit = calibrate(labor, START, HOURS, HOURS_SE, optimizer=optax.adam(0.05))
+def test_adam_with_a_rate_for_each_name_reaches_the_same_estimate():
+    rates = {"alpha": optax.adam(0.1), "gamma": optax.adam(0.02)}
+    optimizer = optax.partition(rates, {name: name for name in rates})
+    fit = calibrate(labor, START, HOURS, HOURS_SE, optimizer=optimizer)
+    moved = {"alpha": 1.5 * np.exp(0.1), "gamma": 0.5 * np.exp(0.02)}  # Adam's first step
+    first = np.sum(((jax.jit(labor)(moved) - HOURS) / HOURS_SE) ** 2)
+    assert fit.history[1] == pytest.approx(float(first), rel=1e-5)
     assert fit.converged
-    assert fit.estimate["alpha"] == pytest.approx(15.93652, rel=1e-4)
+    assert fit.estimate["alpha"] == pytest.approx(15.93652, rel=1e-5)
 
 
 def test_any_optimizer_backs_out_of_nan_and_small_steps_are_not_convergence():
-    optimizer = optax.chain(
-        optax.clip(100.0), optax.sgd(optax.exponential_decay(5, 1, 0.5, end_value=0.1))
-    )
+    rate = optax.exponential_decay(5, 1, 0.5, end_value=0.1)
+    optimizer = optax.MultiSteps(optax.chain(optax.clip(100.0), optax.sgd(rate)), 1)
 
     def logarithm(theta):
         return jnp.log(theta["x"])
