@@ -47,7 +47,8 @@ def labor(theta: dict[str, jax.Array]) -> jax.Array:
         interest=0.03,
         discount=0.98,
         mortality=MORTALITY,
-        **theta,
+        alpha=theta["alpha"],
+        gamma=theta["gamma"],
     )
     return lc.solve(params).labor[:WORKING]
 

@@ -111,10 +111,13 @@ def _fingerprint(value: Any, attributes: set[str], depth: int = 4) -> Any:
     if isinstance(value, list | tuple):
         return [_fingerprint(x, attributes, depth) for x in value]
     if hasattr(type(value), "iloc"):  # pandas
-        columns = [x for _, x in value.items()] if value.ndim == 2 else [value]
-        numbers = [np.asarray(x) for x in columns if x.dtype.kind in "biuf"]
-        return _fingerprint(numbers, attributes)
+        return _fingerprint(_numeric_columns(value), attributes)
     if depth and _is_opaque(value):
         named = {name: vars(value)[name] for name in attributes if name in vars(value)}
         return _Same(value), _fingerprint(named, attributes, depth - 1)
     return _Same(value)
+
+
+def _numeric_columns(table: Any) -> list[np.ndarray]:
+    columns = [x for _, x in table.items()] if table.ndim == 2 else [table]
+    return [np.asarray(x) for x in columns if x.dtype.kind in "biuf"]

@@ -70,6 +70,9 @@ def by_name(
     """`optimizer` for a flat vector, which it sees as a dict, so that it can tell names apart."""
     inner = optax.with_extra_args_support(optimizer)
 
+    def init(params: Any) -> optax.OptState:
+        return inner.init(layout.unflatten(params))
+
     def update(
         updates: Any, state: Any, params: Any = None, **extra_args: Any
     ) -> tuple[Float[Array, " n"], optax.OptState]:
@@ -84,7 +87,7 @@ def by_name(
         )
         return layout.flatten(cast(dict, step)), state
 
-    return optax.GradientTransformationExtraArgs(lambda z: inner.init(layout.unflatten(z)), update)
+    return optax.GradientTransformationExtraArgs(init, update)
 
 
 class _Guarded(NamedTuple):
