@@ -109,4 +109,5 @@ def _propensities(params: Params) -> Propensities:
         solved = plan.ok & life.lived[s] & jnp.isfinite(amounts[0])
         return tuple(jnp.where(solved, slope, fill) for slope in slopes)
 
-    return Propensities(*jax.vmap(at)(periods), first_age=params.first_age)
+    consume, earn, save = jax.vmap(at)(periods)
+    return Propensities(consume, earn, save, params.first_age)

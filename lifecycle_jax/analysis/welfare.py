@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..core.batch import each_household, isolate
+from ..core.batch import checked, each_household, isolate
 from ..core.checks import is_traced
 from ..core.errors import NoSolutionError
 from ..core.life import Path, Scalar, life_of
@@ -26,6 +26,7 @@ def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:
 
         gain = welfare_gain(params, params.replace(D=1.1 * params.D))
     """
+    before, after = checked(before), checked(after)
     join_batches("after", batch_shape(after), batch_shape(before))
     old, new = solve(before), solve(after)
     gain = gain_between(before, old, after, new)

@@ -35,7 +35,8 @@ def checked(params: Params) -> Params:
             "lifecycle_jax.household(...) or lifecycle_jax.Params(...)."
         )
     leaves = arrays(params).values()
-    if all(isinstance(x, jax.Array) and x.dtype == params.beta.dtype for x in leaves):
+    types = {x.dtype if isinstance(x, jax.Array) and not x.weak_type else None for x in leaves}
+    if len(types) == 1 and str(types.pop()) in ("float32", "float64"):
         return params
     return params.replace()
 

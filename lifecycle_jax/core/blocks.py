@@ -7,11 +7,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
+from .checks import is_traced
+
 _AXIS = "rows"
-_ROWS = PartitionSpec(_AXIS)
 
 
 def map_in_blocks(
@@ -32,43 +33,66 @@ def map_in_blocks(
     def on_device(batched: PyTree, shared: PyTree) -> PyTree:
         return _map_blocks(lambda row: function(row, shared), batched, block_size)
 
-    mesh = _mesh()
-    if mesh is None or rows <= block_size:
+    mesh = _mesh((batched, shared))
+    if mesh is None or (rows <= block_size and not mesh.explicit_axes):
         return on_device(batched, shared)
+    by_row, whole = PartitionSpec(mesh.axis_names), PartitionSpec()
     spread = jax.shard_map(
-        on_device, mesh=mesh, in_specs=(_ROWS, PartitionSpec()), out_specs=_ROWS, check_vma=False
+        on_device, mesh=mesh, in_specs=(by_row, whole), out_specs=by_row, check_vma=False
     )
-    return jax.tree.map(lambda x: x[:rows], spread(_pad(batched, -rows % mesh.size), shared))
+    padding = -rows % mesh.size
+    results = spread(_place(_pad(batched, padding), mesh, by_row), _place(shared, mesh, whole))
+    return jax.tree.map(lambda x: x[:rows], _place(results, mesh, whole)) if padding else results
 
 
-def spread_rows(batched: PyTree) -> PyTree:
+def spread_rows(batched: PyTree, shared: PyTree) -> tuple[PyTree, PyTree]:
     """Move each device's share of the rows to it, ahead of `map_in_blocks`.
 
     CPU devices share memory, so there this copies nothing, where `jax.jit` would copy it all.
     """
-    mesh = _mesh()
+    mesh = _mesh((batched, shared))
+    if not isinstance(mesh, Mesh):
+        return batched, shared
 
-    def spread(x: Any) -> Any:
-        if mesh is None or isinstance(x, jax.core.Tracer) or len(x) % mesh.size:
+    def spread(x: Any, by_row: bool) -> Any:
+        if is_traced(x) or len(x.sharding.device_set) > 1:
             return x
-        if len(x.sharding.device_set) > 1:
+        by_row = by_row and len(x) % mesh.size == 0
+        if not (by_row or x.committed):  # jit moves the rest, unless it is pinned to a device
             return x
-        on_cpu = jax.default_backend() == "cpu"
-        return jax.device_put(np.asarray(x) if on_cpu else x, NamedSharding(mesh, _ROWS))
+        sharding = NamedSharding(mesh, PartitionSpec(_AXIS) if by_row else PartitionSpec())
+        return jax.device_put(np.asarray(x) if jax.default_backend() == "cpu" else x, sharding)
 
-    return jax.tree.map(spread, batched)
+    return (
+        jax.tree.map(lambda x: spread(x, True), batched),
+        jax.tree.map(lambda x: spread(x, False), shared),
+    )
 
 
-def _mesh() -> Mesh | None:
-    """Every device on one axis; None if there is one, or if the caller has spread work itself."""
-    if jax.device_count() == 1 or not jax.sharding.get_abstract_mesh().empty:
-        return None
-    return _all_devices()
+def _mesh(arguments: PyTree) -> Mesh | AbstractMesh | None:
+    """The mesh that the caller has set or has put `arguments` on, or else this process's devices.
+
+    None for one device, and inside `shard_map`, where the work is spread already. Only arrays
+    that span processes may go to other processes' devices: any others can differ between them.
+    """
+    local, mesh = _local_devices(), jax.sharding.get_abstract_mesh()
+    if mesh.empty:
+        meshes = (jax.typeof(x).sharding.mesh for x in jax.tree.leaves(arguments))
+        mesh = next((mesh for mesh in meshes if not mesh.empty), local)
+        # An abstract mesh takes its devices from the arguments of jit, and a closure has none.
+        if mesh.size == local.size and mesh.are_all_axes_auto:
+            mesh = local
+    return None if mesh.size == 1 or mesh.manual_axes else mesh
 
 
 @functools.cache
-def _all_devices() -> Mesh:
-    return Mesh(np.array(jax.devices()), (_AXIS,))
+def _local_devices() -> Mesh:
+    return Mesh(np.array(jax.local_devices()), (_AXIS,))
+
+
+def _place(tree: PyTree, mesh: Mesh | AbstractMesh, spec: PartitionSpec) -> PyTree:
+    """Shard `tree` by `spec`, on a mesh whose explicit axes do not leave that to the compiler."""
+    return jax.sharding.reshard(tree, NamedSharding(mesh, spec)) if mesh.explicit_axes else tree
 
 
 def _pad(batched: PyTree, rows: int) -> PyTree:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, Bool, Float
 
 from .errors import ParameterError
@@ -52,7 +53,7 @@ FLOOR = Domain(ends="[)")
 
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is under a JAX transformation, so that its value cannot raise."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def as_floats(name: str, value: Numbers) -> Float[Array, "..."]:

@@ -10,6 +10,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from .checks import is_traced
+
 _EDGE_ROWS = 12  # a long table shows this many rows at each end
 
 
@@ -56,8 +58,7 @@ class Result(eqx.Module):
         """The result as named columns. Raises `ValueError` if it has too many axes for that."""
 
     def _shown(self) -> Table | None:
-        leaves = jax.tree.leaves(self)
-        if any(isinstance(x, jax.core.Tracer) or not eqx.is_array(x) for x in leaves):
+        if is_traced(self) or not all(map(eqx.is_array, jax.tree.leaves(self))):
             return None
         try:
             return self.table()

@@ -65,6 +65,19 @@ def _deepest_shortfalls(life: Life, terms: Terms, blocks: Blocks, x: Level) -> M
     shortfall = floor - following(carried(life, p, blocks, consumption, labor), 0)
     size = jnp.abs(floor) + p * (life.E * consumption + life.D * life.lbar + jnp.abs(life.F))
     broken = ~blocks.on_floor & (shortfall > _ROUNDING * jnp.finfo(p.dtype).eps * size)
+    broken &= _can_go_on(life)
     shortfall = jnp.where(broken, shortfall, 0)
     block = _number_blocks(blocks.on_floor)
     return broken & (shortfall == jax.ops.segment_max(shortfall, block, len(p))[block])
+
+
+def _can_go_on(life: Life) -> Mask:
+    """Whether ending a period on the floor would leave anything to consume in the next.
+
+    No other period can be a corner, though one may look it where years without income are so
+    lean that their consumption is lost in the rounding of the sums.
+    """
+    assert life.k_min is not None
+    kept = jnp.where(following(life.lived, False), life.A * life.k_min, 0)
+    most = life.B * previous(life.k_min, 0) + life.D * life.lbar + life.F
+    return following(most > kept, False)

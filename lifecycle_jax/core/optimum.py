@@ -22,7 +22,7 @@ Method = Literal["exact", "clamp"]
 def optimum(params: Params, method: Method) -> Plan:
     """One household's plan. It never raises: a failure is a status and NaN."""
     paths, status = _optimum(params, method=method)
-    return Plan(*paths, status, params.first_age)
+    return Plan(paths.consumption, paths.labor, paths.wealth, status, params.first_age)
 
 
 @eqx.filter_custom_jvp

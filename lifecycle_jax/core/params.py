@@ -167,7 +167,7 @@ def leading_axes(params: Params) -> dict[str, tuple[int, ...]]:
     if params.beta.shape[:-1] == (params.periods,) and _is_stacked(params):
         for name in PATHS:
             value = getattr(params, name)
-            if leading.get(name) == () and (is_traced(value) or np.ptp(np.asarray(value)) > 0):
+            if leading.get(name) == () and (is_traced(value) or len(np.unique(value)) > 1):
                 warnings.warn(
                     f"There are as many households as periods, and {name} is read as one path "
                     f"for all. Give it shape (1, S) to confirm, or (S, 1) for one value each.",

@@ -1,10 +1,11 @@
 """The public solvers."""
 
 import functools
+import math
+import numbers
 from typing import get_args
 
 import jax
-import numpy as np
 from jaxtyping import Array
 
 from .batch import checked, each_household, split
@@ -41,7 +42,7 @@ def solve(params: Params, method: Method = "exact") -> Plan:
     params = checked(params)
     _check_method(params, method)
     plan = _solve(params, method)
-    if not is_traced(plan.status) and plan.status.ndim == 0 and (code := int(plan.status)):
+    if not is_traced(plan) and plan.status.ndim == 0 and (code := int(plan.status)):
         report(params, Status(code))
     return plan
 
@@ -52,6 +53,7 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
     Fields with a leading axis differ by household; the others are shared, and are not copied.
     A bad household gets a status and NaN, and leaves the others' values and gradients alone.
     `block_size` is the number of households a device solves at once; the default suits it.
+    Arrays that are sharded over a mesh, of one machine or many, are solved on that mesh.
 
         plans = solve_batch(params.replace(gamma=jnp.linspace(0.2, 2, 10_000)))
     """
@@ -60,11 +62,12 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
     if block_size is None:
         cells = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
         block_size = max(cells // params.periods, 1)
-    elif block_size < 1:
-        raise ParameterError(f"block_size is {block_size}, but must be >= 1.", field="block_size")
+    elif not isinstance(block_size, numbers.Integral) or block_size < 1:
+        message = f"block_size is {block_size!r}, but must be an integer >= 1."
+        raise ParameterError(message, field="block_size")
     batch = split(params, batch_shape(params) or (1,))
-    own = spread_rows(batch.own)
-    return batch.unflatten(_solve_rows(own, batch.shared, params.first_age, method, block_size))
+    own, shared = spread_rows(batch.own, batch.shared)
+    return batch.unflatten(_solve_rows(own, shared, params.first_age, method, int(block_size)))
 
 
 @functools.partial(jax.jit, static_argnames="method")
@@ -89,8 +92,11 @@ def _solve_rows(
 def _check_method(params: Params, method: str) -> None:
     if method not in (methods := get_args(Method)):
         raise ParameterError(f"There is no method {method!r}. {suggest(method, methods)}")
-    known_floor = params.k_min is not None and not is_traced(params.k_min)
-    if method == "clamp" and known_floor and np.any(np.asarray(params.k_min) > -np.inf):
+    if method != "clamp" or params.k_min is None or is_traced(params.k_min):
+        return
+    with jax.ensure_compile_time_eval():
+        has_floor = bool((params.k_min > -math.inf).any())
+    if has_floor:
         raise ParameterError(
             'method="clamp" has no rule for a borrowing limit, and k_min sets one. '
             'Use method="exact", or k_min=None.',

@@ -7,8 +7,9 @@ from jaxtyping import Array, Float
 from .batch import checked, each_household, isolate
 from .checks import Numbers, as_floats
 from .errors import ParameterError
+from .kernels import divide
 from .life import Path, Scalar, life_of
-from .params import Params
+from .params import Params, batch_shape, join_batches
 from .plan import Plan
 
 _SERIES_BELOW = 0.25
@@ -52,12 +53,13 @@ def wealth_path(params: Params, consumption: Numbers, labor: Numbers) -> Float[A
 def plan_paths(params: Params, **paths: Numbers) -> list[Float[Array, "*batch S"]]:
     """`paths` as arrays, checked to have the periods of `params`. A scalar holds in all of them."""
     params = checked(params)
-    result = []
+    households, result = batch_shape(params), []
     for name, value in paths.items():
         path = as_floats(name, value)
         if path.ndim and path.shape[-1] != params.periods:
             message = f"{name} has shape {path.shape}, but beta has {params.periods} periods."
             raise ParameterError(message, field=name)
+        households = join_batches(name, path.shape[:-1], households)
         result.append(path if path.ndim else jnp.full(params.periods, path, params.beta.dtype))
     return result
 
@@ -92,6 +94,7 @@ def _wealth_path_of_one(params: Params, consumption: Path, labor: Path) -> Float
     consumption, labor = jnp.where(lived, consumption, 0), jnp.where(lived, labor, 0)
     life = life_of(isolate(params, ~jnp.any(jnp.isnan(consumption + labor))))
     p = life.p
-    k = (life.k1 + jnp.cumsum(p * (life.D * labor + life.F - life.E * consumption))) / (p * life.A)
+    saved = jnp.cumsum(p * (life.D * labor + life.F - life.E * consumption))
+    k = divide(life.k1 + saved, p * life.A)
     held = jnp.where(life.first, life.k1, jnp.where(lived, jnp.roll(k, 1), 0))
     return jnp.append(held, k[-1])

@@ -82,13 +82,14 @@ def report(params: Params, status: Status) -> None:
         )
     with np.errstate(all="ignore"):
         ratio = np.log10(np.asarray(life.A / life.B, float)).cumsum()
-        weight = float(life.gamma) * (np.log10(np.asarray(life.beta, float)) - ratio)
-    size = np.where(life.lived, np.maximum(np.abs(ratio), np.abs(weight)), 0)
+        beta = np.log10(np.asarray(life.beta, float))
+        weight = float(life.gamma) * (beta - ratio)
+    size = np.where(life.lived, np.abs([ratio, beta, weight]).max(0), 0)
     s = int(np.argmax(size))
     warnings.warn(
-        f"No plan in {p.dtype}: at {name_period(s, params.first_age)}, the value at birth of one "
-        f"unit is 1e{ratio[s]:+.0f} and (beta / that)^gamma is 1e{weight[s]:+.0f}. "
-        f"{status.message}",
+        f"No plan in {p.dtype}: at {name_period(s, params.first_age)}, beta is 1e{beta[s]:+.0f}, "
+        f"the value at birth of one unit is 1e{ratio[s]:+.0f}, and their ratio to the power gamma "
+        f"is 1e{weight[s]:+.0f}. {status.message}",
         RuntimeWarning,
         stacklevel=3,
     )
@@ -100,8 +101,9 @@ def _full_income(life: Life, p: Path) -> Scalar:
 
 def _overflows(life: Life, p: Path, paths: Paths) -> Mask:
     limits = jnp.finfo(p.dtype)
-    # Below tiny / eps, terms that still matter to a sum are flushed to zero.
-    normal = (p > limits.tiny / limits.eps) & (life.beta > limits.tiny) & (paths.consumption > 0)
+    # Below tiny / eps, terms that still matter to a sum are flushed to zero. A beta that decays
+    # to 0 passes through that range, and is caught before it reads as the end of life.
+    normal = (jnp.minimum(p, life.beta) > limits.tiny / limits.eps) & (paths.consumption > 0)
     finite = jnp.isfinite(paths.consumption + paths.labor + paths.wealth[:-1])
     return life.lived & ~(normal & finite)
 
