@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from .. import study as studies
-from ..study.document import source_of
+from ..study.files.document import source_of
 from ..study.output.record import summary_json
 from ..study.output.report import save_figure
 from .console import NO_SOLUTION, exit_codes, progress_bar, progress_line, warn

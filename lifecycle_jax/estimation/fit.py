@@ -60,6 +60,9 @@ class Fit(Result):
     `max_steps + 1` entries, and those after the last step repeat `loss`."""
     fitted: PyTree
     """The moments at the estimate."""
+    targets: PyTree
+    target_se: PyTree | None
+    """The targets' standard errors, if `se` or `cov` was given."""
     covariance: Float[Array, "n n"]
     """Of the estimates, in the order of `names`."""
     sensitivity: dict[str, PyTree]

@@ -81,6 +81,8 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
         steps=jnp.maximum(state.steps, 0),
         history=jnp.where(jnp.arange(len(state.history)) <= state.steps, state.history, loss),
         fitted=problem.like_targets(best.fitted),
+        targets=problem.like_targets(problem.targets),
+        target_se=problem.like_targets(problem.target_se) if problem.has_errors else None,
         covariance=slope[:, None] * covariance * slope[None, :],
         sensitivity={k: problem.like_targets(jnp.moveaxis(x, 0, -1)) for k, x in rows.items()},
         j_test=JTest(jnp.where(found & (dof > 0), statistic, jnp.nan), dof),

@@ -92,6 +92,12 @@ class Problem(eqx.Module):
     eps: float = eqx.field(static=True)
     """The precision of the parameters or of the moments, whichever is coarser."""
 
+    @property
+    def target_se(self) -> Float[Array, " m"]:
+        """The targets' standard errors, where `has_errors`."""
+        root = self.cov_root
+        return 1 / self.whitener if root is None else jnp.sqrt(jnp.sum(root**2, axis=1))
+
     def like_targets(self, flat: Float[Array, "... m"]) -> PyTree:
         """The last axis of `flat`, in the structure of the targets."""
         return jax.tree.unflatten(self.target_tree, split(flat, self.target_shapes))

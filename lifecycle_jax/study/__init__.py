@@ -4,13 +4,13 @@ record = lc.study.calibrate(lc.study.load("us"))
 lc.study.save(record, "results")
 """
 
-from .catalog import new, shipped
 from .commands.batch import BatchReport, batch
 from .commands.calibration import calibrate
 from .commands.responses import elasticities
 from .commands.solving import solve
 from .errors import StudyError
-from .loading import Study, load
+from .files.catalog import new, shipped
+from .files.loading import Study, load
 from .output.drawing import plot
 from .output.frames import to_pandas
 from .output.record import Record, load_record

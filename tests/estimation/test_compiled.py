@@ -116,21 +116,15 @@ def test_an_object_that_changes_is_not_stale(way):
 
 
 def mean_hours(theta, wealth):
-    def total(group):
-        params = lc.household(
-            last_age=100,
-            wage=1.0,
-            interest=0.03,
-            discount=0.98,
-            initial_wealth=group,
-            **theta,
-        )
-        return lc.solve_batch(params).labor[:, :44].sum(axis=0)
+    def hours(wealth, theta):
+        prices = {"wage": 1.0, "interest": 0.03, "discount": 0.98}
+        params = lc.household(last_age=100, initial_wealth=wealth, **prices, **theta)
+        return lc.solve(params).labor[:44]
 
-    return jax.lax.map(total, wealth.reshape(-1, 2000)).sum(axis=0) / wealth.size
+    return lc.weighted_sum(hours, wealth, theta, weights=1 / wealth.size)
 
 
-def test_a_million_households_in_groups_need_less_memory_than_a_tenth_of_one_path_each():
+def test_a_million_households_need_less_memory_than_a_tenth_of_one_path_each():
     run = jax.jit(lambda wealth: calibrate(mean_hours, START, HOURS, HOURS_SE, args=wealth).loss)
     program = run.lower(jax.ShapeDtypeStruct((1_000_000,), float)).compile()
     assert program.memory_analysis().temp_size_in_bytes < 1_000_000 * 80 * 8 / 10

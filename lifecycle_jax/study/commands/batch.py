@@ -17,14 +17,14 @@ from ...core.solve import solve
 from ...core.status import Status
 from ...core.utility import utility
 from ..errors import StudyError
+from ..files.loading import Study
+from ..files.rows import as_inputs, passed_over, read_rows
 from ..kinds import HOUSEHOLD, kind_of
 from ..kinds.household import build
 from ..kinds.setup import Inputs, Setup, setup_of
 from ..kinds.types import explain, map_rows
-from ..loading import Study
-from ..output.files import refuse_inputs
 from ..output.stream import table_writer
-from ..rows import as_inputs, passed_over, read_rows
+from ..output.writing import refuse_inputs
 from ..tables import Chunk, Source
 
 _CHUNK_CELLS = 2**21  # household-periods in memory at once

@@ -11,15 +11,15 @@ from ... import estimation
 from ...core.checks import FINITE, NONNEGATIVE
 from ...core.errors import NoSolutionError, suggest
 from ...estimation.domains import DOMAINS
-from ..document import name_key
 from ..errors import StudyError, within
-from ..keywords import MODELS
+from ..files.document import name_key
+from ..files.keywords import MODELS
+from ..files.loading import Study
+from ..files.schema import Calibrate, GivenTarget
 from ..kinds import kind_of
 from ..kinds.base import Findings
 from ..kinds.setup import Setup, setup_of
-from ..loading import Study
 from ..output.record import Record
-from ..schema import Calibrate, GivenTarget
 from .fit_report import Comparison, report_fit
 from .moments import model_moments, moment_of
 from .recording import record
@@ -63,8 +63,8 @@ def _calibrate(study: Study, progress: Any) -> Findings:
         raise
     refits = None
     if options.bootstrap:
-        draws = {"draws": options.bootstrap, "seed": options.seed}
-        refits = estimation.bootstrap(model_moments, fit, **problem, **draws)
+        problem |= {"draws": options.bootstrap, "seed": options.seed}
+        refits = estimation.bootstrap(model_moments, fit, **problem)
     found = report_fit(fit, refits, comparisons)
     solution = kind.solve(setup.with_values({k: np.asarray(x) for k, x in fit.estimate.items()}))
     return found._replace(

@@ -13,7 +13,7 @@ from .moments import Moment
 
 
 class Comparison(NamedTuple):
-    """One target. `data` and `se` are in the model's units, of which one is `unit` of the data's."""
+    """One target. `data` and `se` are in the model's units: the data over `unit`."""
 
     name: str
     unit: float

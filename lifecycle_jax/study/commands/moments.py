@@ -9,12 +9,12 @@ from jaxtyping import Array, Float, Int
 
 from ...core.errors import suggest
 from ..errors import StudyError
+from ..files.schema import GivenTarget
 from ..kinds import kind_of
 from ..kinds.base import PROFILES, Outcomes
 from ..kinds.household import totals
 from ..kinds.setup import Setup
 from ..kinds.types import own_inputs
-from ..schema import GivenTarget
 
 _RATIOS = {name: (name, "people") for name in PROFILES} | {
     "wealth_over_income": ("wealth", "income")

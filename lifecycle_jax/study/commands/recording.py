@@ -9,8 +9,8 @@ from ...economy import HorizonWarning
 from ...estimation import CalibrationWarning
 from ...risk import RiskWarning
 from ..errors import within
+from ..files.loading import Study
 from ..kinds.base import Findings
-from ..loading import Study
 from ..output.record import Record, plain
 
 _OURS = (CalibrationWarning, HorizonWarning, RiskWarning)

@@ -16,10 +16,10 @@ from ...core.display import Table
 from ...core.params import Params
 from ...core.solve import solve
 from ..errors import StudyError, within
+from ..files.loading import Study
 from ..kinds import kind_of
 from ..kinds.base import PROFILES, Findings, Outcomes, Path, by_age
 from ..kinds.setup import Setup, setup_of
-from ..loading import Study
 from ..output.panels import Panel, Series, compared, in_words, together
 from ..output.record import Record
 from .recording import record
@@ -44,7 +44,9 @@ def _elasticities(study: Study, wrt: Sequence[str] | None) -> Findings:
     setup = setup_of(study)
     if setup.method != "exact":
         raise StudyError('solve.method: elasticities are those of the optimum. Use "exact".')
-    usual = [name for name in _USUAL[setup.model] if np.any(np.nan_to_num(setup.inputs[name]))]
+    usual = [
+        name for name in _USUAL.get(setup.model, ()) if np.any(np.nan_to_num(setup.inputs[name]))
+    ]
     names = tuple(dict.fromkeys(wrt or study.content.elasticities.wrt or usual or ["discount"]))
     with within(key="wrt"):
         for name in names:
@@ -117,7 +119,7 @@ def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[dict[str, Array], 
         changed = setup.scaled(dict(zip(names, factors, strict=True)))
         totals, statistics = kind_of(setup).outcomes(changed)
         means = {k: ratio_or_nan(totals[k], totals["people"]) for k in PROFILES if totals}
-        return (Outcomes(means, statistics),) * 2
+        return Outcomes(means, statistics), Outcomes(means, statistics)
 
     slopes, values = jax.jacfwd(levels, has_aux=True)(jnp.ones(len(names)))
     paths, statistics = jax.tree.map(lambda s, x: ratio_or_nan(s, x[..., None]), slopes, values)

@@ -1,10 +1,10 @@
 """Solving a study."""
 
+from ..files.loading import Study
 from ..kinds import kind_of
 from ..kinds.base import Findings
 from ..kinds.reform import solve_reform
 from ..kinds.setup import setup_of
-from ..loading import Study
 from ..output.record import Record
 from .recording import record
 

@@ -70,5 +70,5 @@ def by_age(setup: Setup, title: str, columns: dict[str, Any]) -> Table:
 
 
 def plan_summary(setup: Setup, consumption: Any, labor: Any, wealth: Any) -> dict[str, Any]:
-    """The start of what `solve --json` prints. Wealth has one more entry, for after the last age."""
+    """The start of what `solve --json` prints. Wealth has an entry for after the last age."""
     return {"age": list(setup.ages), "consumption": consumption, "labor": labor, "wealth": wealth}

@@ -9,7 +9,7 @@ from ...core.checks import SHARE, require
 from ...core.params import Params
 from ...economy import Economy, steady_state
 from ..errors import StudyError
-from ..keywords import ages_of
+from ..files.keywords import ages_of
 from ..output.panels import panels_of
 from .base import Findings, Kind, Outcomes, Path, plan_summary, totals_of
 from .setup import Inputs, Setup
@@ -27,7 +27,8 @@ def economy_of(inputs: Inputs) -> Economy:
         keywords["survival"] = 1 - require("mortality", inputs["mortality"], SHARE, **place)
     efficiency = keywords["efficiency"]
     shape = (*efficiency.shape[:-1], len(ages_of(inputs)))
-    return Economy(**keywords | {"efficiency": jnp.broadcast_to(efficiency, shape)})
+    keywords["efficiency"] = jnp.broadcast_to(efficiency, shape)
+    return Economy(**keywords)
 
 
 def _solve(setup: Setup) -> Findings:

@@ -18,7 +18,7 @@ from ...core.plan import Plan
 from ...core.solve import solve
 from ...models import social_insurance_accounts
 from ...models.inputs import cumulative_weights, whole_number
-from ..keywords import MODELS, STUDY_ONLY
+from ..files.keywords import MODELS, STUDY_ONLY
 from ..output.panels import panels_of
 from .base import Findings, Kind, Outcomes, Path, plan_summary, totals_of
 from .setup import Inputs, Setup, times

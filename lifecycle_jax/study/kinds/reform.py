@@ -6,10 +6,10 @@ import numpy as np
 
 from ...economy import Transition, transition
 from ...models import Cohorts, cohorts
-from ..keywords import MODELS
-from ..output.panels import compared, gains_panel
-from ..paths import scheduled
-from ..schema import Schedule
+from ..files.keywords import MODELS
+from ..files.paths import scheduled
+from ..files.schema import Schedule
+from ..output.panels import compared, gains_panel, per_person
 from .base import Findings
 from .economy import economy_of
 from .household import keywords_of
@@ -27,9 +27,10 @@ def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findin
     if base is not None:
         gains = gains._replace(title="Welfare gain over the baseline, as a share of consumption")
     scenarios = {"After": years} | ({} if base is None else {"Baseline": base.table()})
-    shown = ["consumption", "labor", "wealth"]
-    if setup.model == "economy":
-        shown = ["interest", "wage", "pension"]
+    shown = ["interest", "wage", "pension"]
+    if isinstance(result, Cohorts):
+        scenarios = {name: per_person(table) for name, table in scenarios.items()}
+        shown = list(scenarios["After"].columns)[1:]
     summary = {**years.columns, **gains.columns}
     details = {}
     if base is not None:

@@ -13,10 +13,10 @@ from ...core.checks import Numbers
 from ...core.errors import suggest
 from ...core.optimum import Method
 from ..errors import StudyError, within
-from ..keywords import MODELS, ages_of
-from ..loading import Study
-from ..rows import as_inputs, known_columns
-from ..schema import GivenTypes, Section
+from ..files.keywords import MODELS, ages_of
+from ..files.loading import Study
+from ..files.rows import as_inputs, known_columns
+from ..files.schema import GivenTypes, Section
 
 Inputs = dict[str, Any]
 

@@ -103,6 +103,8 @@ def _draw(ax: "Axes", panel: Panel) -> None:
                 ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
         if x.dtype.kind == "i":
             ax.locator_params("x", integer=True, min_n_ticks=1)
+    if all(len(series.y) == 1 for series in panel.series):
+        ax.axhline(0, color="0.6", linewidth=0.8)  # or the axis would magnify a miss of 1e-13
     # A user's $ is a dollar sign, and not the start of a formula.
     if panel.title:
         ax.set_title(panel.title, parse_math=False)

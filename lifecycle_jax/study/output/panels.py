@@ -4,11 +4,11 @@ import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+import jax
 import numpy as np
 
 from ...analysis import LaborElasticities, Propensities
 from ...core.display import Result, Table
-from ...core.plan import Plan
 from ...economy import SteadyState, Transition
 from ...estimation import Bootstrap, Fit
 from ...models import Accounts, Cohorts, Population, RateElasticities
@@ -65,6 +65,13 @@ def compared(tables: Mapping[str, Table], names: Iterable[str]) -> list[Panel]:
     return panels
 
 
+def per_person(years: Table) -> Table:
+    """A table of the cohorts' totals by year, divided by the population."""
+    columns = years.columns
+    means = {f"{k}_per_person": columns[k] / columns["population"] for k in list(columns)[2:]}
+    return years._replace(columns={"year": columns["year"], **means})
+
+
 def gains_panel(cohorts: Table) -> Panel:
     """Who gains, from a table by cohort."""
     gain = 100 * np.asarray(cohorts.columns["welfare_gain"])
@@ -96,9 +103,11 @@ def _(result: LaborElasticities | Propensities | RateElasticities) -> list[Panel
 def _(result: Fit) -> list[Panel]:
     result.table()  # refuses a batch
     panels = []
-    for name, fitted, targets, se in result.comparisons():
-        x = np.arange(1, len(fitted) + 1)
-        panels.append(against_data(name or "Model and targets", "Target", x, fitted, targets, se))
+    fitted, errors = jax.tree.leaves(result.fitted), jax.tree.leaves(result.target_se)
+    for i, (path, data) in enumerate(jax.tree.leaves_with_path(result.targets)):
+        title = jax.tree_util.keystr(path, simple=True, separator=" ") or "Model and targets"
+        x, se = np.arange(1, data.size + 1), np.ravel(errors[i]) if errors else None
+        panels.append(against_data(title, "Target", x, np.ravel(fitted[i]), np.ravel(data), se))
     return panels
 
 
@@ -146,8 +155,7 @@ def _(result: Population) -> list[Panel]:
 
 @panels_of.register
 def _(result: Cohorts) -> list[Panel]:
-    totals = apart(result.table(), ["consumption", "labor", "wealth"])
-    return [*totals, gains_panel(result.cohort_table())]
+    return [*apart(per_person(result.table())), gains_panel(result.cohort_table())]
 
 
 @panels_of.register
@@ -158,15 +166,15 @@ def _(result: Transition) -> list[Panel]:
 
 @panels_of.register
 def _(result: SteadyState) -> list[Panel]:
-    plan: Plan = result.plan
-    return panels_of(plan)
+    return panels_of(result.plan)
 
 
 @panels_of.register
 def _(result: Policy) -> list[Panel]:
     result.table()
-    names = ("consumption", "labor", "next_assets", "saving_rate", "value")
-    return [by_state(in_words(k), "Assets", result.asset_grid, getattr(result, k)) for k in names]
+    paths = {k: getattr(result, k) for k in ("consumption", "labor", "saving_rate", "value")}
+    paths["change_in_assets"] = result.next_assets - result.asset_grid[None, :]
+    return [by_state(in_words(k), "Assets", result.asset_grid, x) for k, x in paths.items()]
 
 
 @panels_of.register

@@ -20,7 +20,8 @@ FORMAT = "lifecycle-jax record"
 FORMAT_VERSION = 1
 """Raise it with any change to the layout, and migrate older records in `read_document`."""
 
-_EDGE_ROWS = 50
+_WHOLE_ROWS = 110  # a longer table is printed by its ends
+_EDGE_ROWS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,8 +47,14 @@ class Record:
         return self.study.get("title") or self.name
 
     def __repr__(self) -> str:
-        tables = (self.tables[name].text(_EDGE_ROWS) for name in self.headline)
-        return "\n\n".join([self.title, *tables])
+        tables = [self.tables[name] for name in self.headline]
+        texts = (x.text(_EDGE_ROWS if count_rows(x) > _WHOLE_ROWS else None) for x in tables)
+        return "\n\n".join([self.title, *texts])
+
+
+def count_rows(table: Table) -> int:
+    """The length of a table's columns."""
+    return len(next(iter(table.columns.values())))
 
 
 def plain(value: Any) -> Any:

@@ -12,10 +12,11 @@ import numpy as np
 
 from ...core.display import Table
 from .drawing import render
-from .files import write_all
 from .formats import as_csv, as_latex, as_workbook
-from .record import Record, record_json
+from .record import Record, count_rows, record_json
+from .writing import write_all
 
+_SHORT_ROWS = 15  # a longer table starts folded
 _EDGE_ROWS = 250
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
@@ -59,16 +60,16 @@ def _report(record: Record, images: Mapping[str, bytes]) -> str:
     def tag(name: str, text: str, attributes: str = "") -> str:
         return f"<{name}{attributes}>{html.escape(text)}</{name}>"
 
-    def folded(table: Table, is_open: bool = False) -> str:
-        opening = "<details open>" if is_open else "<details>"
-        return f"{opening}{tag('summary', table.title)}{table._replace(title='').html(_EDGE_ROWS)}</details>"
+    def folded(table: Table) -> str:
+        body = table._replace(title="").html(_EDGE_ROWS)
+        return f"<details>{tag('summary', table.title)}{body}</details>"
 
     figures = [
         f'<p><img alt="{html.escape(name)}" '
         f'src="data:image/png;base64,{base64.b64encode(image).decode()}"></p>'
         for name, image in images.items()
     ]
-    short = {k: x for k, x in record.tables.items() if len(next(iter(x.columns.values()))) <= 15}
+    short = {k: x for k, x in record.tables.items() if count_rows(x) <= _SHORT_ROWS}
     keys, values = zip(*_flattened(record.study), strict=True)
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
     parts = [
@@ -82,7 +83,7 @@ def _report(record: Record, images: Mapping[str, bytes]) -> str:
         *figures,
         *(folded(table) for name, table in record.tables.items() if name not in short),
         folded(Table("Inputs", {"key": keys, "value": values})),
-        tag("p", f"Made by `lifecycle-jax {record.command}` with {versions}.".replace("`", "")),
+        tag("p", f"Made by the command {record.command}, with {versions}."),
         "</body></html>",
     ]
     return "\n".join(parts)

@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..errors import StudyError
-from .files import atomic
 from .formats import FORMULA
+from .writing import atomic
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 _NUMBER = r"^[+-][0-9]+(\.[0-9]*)?$"
@@ -41,7 +41,7 @@ def _open(stream: BinaryIO, schema: Any, delimiter: str | None) -> Any:
     from pyarrow import csv, parquet
 
     if delimiter is None:
-        return parquet.ParquetWriter(stream, schema, use_dictionary=["status"])
+        return parquet.ParquetWriter(stream, schema, use_dictionary=False)
     writer: Any = csv
     return writer.CSVWriter(stream, schema, write_options=writer.WriteOptions(delimiter=delimiter))
 

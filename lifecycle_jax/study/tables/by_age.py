@@ -16,9 +16,9 @@ from ..errors import StudyError
 from .across import find_across
 from .ages import OPEN, Span, runs
 from .cells import hint, is_missing, plain, shown
-from .files import only_fit, open_sheets
 from .layout import AgeTable, Record, find_down, no_ages
 from .numerals import NumberReader, table_mark
+from .opening import only_fit, open_sheets
 from .sheet import Sheet
 from .source import BY_AGE, Source
 

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from .cells import Row, fold, hint, nearest, plain
-from .files import only_fit, open_sheets
 from .numerals import is_number
+from .opening import only_fit, open_sheets
 from .sheet import Sheet
 from .source import HOUSEHOLDS, Source
 

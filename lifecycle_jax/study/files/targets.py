@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .errors import StudyError
+from ..errors import StudyError
+from ..tables import read_bands
+from ..tables.ages import runs
 from .paths import PathReader
 from .schema import GivenTarget, Target, TargetInFile
-from .tables import read_bands
-from .tables.ages import runs
 
 
 def read_target(
@@ -33,7 +33,7 @@ def read_target(
             f"it has {len(values)} values for {len(bands or ())} ages or bands. Give one for each "
             "of `ages` or `bands`, or one number for their mean."
         )
-    se = [target.se] * len(values) if isinstance(target.se, float) else target.se
+    se = [target.se] * len(values) if isinstance(target.se, int | float) else target.se
     if se is not None and len(se) != len(values):
         raise StudyError(f"it has {len(se)} standard errors for {len(values)} values.")
     return target.model_copy(update={"value": values, "se": se, "bands": bands})

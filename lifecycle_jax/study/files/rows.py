@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from . import limits
-from .errors import StudyError
+from .. import limits
+from ..errors import StudyError
+from ..tables import Chunk, Source, stream_rows
 from .keywords import row_keywords
 from .paths import PathReader
 from .rates import find_percentage
 from .schema import GivenTypes, TypesInFile
-from .tables import Chunk, Source, stream_rows
 
 Columns = Mapping[str, Float[np.ndarray, "rows ..."]]
 

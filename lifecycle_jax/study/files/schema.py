@@ -15,9 +15,9 @@ from pydantic import (
     model_validator,
 )
 
-from ..core.errors import suggest
-from . import limits
-from .tables import Source
+from ...core.errors import suggest
+from .. import limits
+from ..tables import Source
 
 Number = StrictFloat
 Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]

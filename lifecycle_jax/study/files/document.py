@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ..core.errors import suggest
-from . import limits
-from .errors import StudyError
-from .output.record import read_document
+from ...core.errors import suggest
+from .. import limits
+from ..errors import StudyError
+from ..output.record import read_document
+from ..tables import Source, decode
 from .schema import StudyFile
-from .tables import Source, decode
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import suggest
-from . import document, limits
+from ...core.errors import suggest
+from .. import limits
+from ..errors import StudyError, within
+from . import document
 from .catalog import locate
-from .errors import StudyError, within
 from .keywords import HOUSEHOLDS, MODELS, Role, ages_of, section
 from .paths import PathReader
 from .rows import read_types

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from . import limits
-from .errors import StudyError, within
+from .. import limits
+from ..errors import StudyError, within
+from ..tables import Source, read_path
+from ..tables.opening import find_file
 from .keywords import MODELS, ages_of
 from .rates import find_percentage
 from .schema import ChangeColumn, Column, Schedule, StudyFile
-from .tables import Source, read_path
-from .tables.files import find_file
 
 _WHILE_WORKING = ("wage", "wage_tax", "efficiency")
 _WHILE_RETIRED = ("pension", "medical_transfer")

@@ -7,17 +7,17 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, StrictBool, StrictInt, create_model
 
-from ..core.checks import FINITE, GROWTH_RATE, NONNEGATIVE, POSITIVE, SHARE, Domain
-from ..economy.economy import INPUTS as ECONOMY_INPUTS
-from ..economy.economy import Economy
-from ..models.household import INPUTS as HOUSEHOLD_INPUTS
-from ..models.household import household
-from ..models.inputs import Input
-from ..models.social_insurance import INPUTS as INSURANCE_INPUTS
-from ..models.social_insurance import social_insurance
-from ..models.textbook import INPUTS as TEXTBOOK_INPUTS
-from ..models.textbook import textbook
-from . import limits
+from ...core.checks import FINITE, GROWTH_RATE, NONNEGATIVE, POSITIVE, SHARE, Domain
+from ...economy.economy import INPUTS as ECONOMY_INPUTS
+from ...economy.economy import Economy
+from ...models.household import INPUTS as HOUSEHOLD_INPUTS
+from ...models.household import household
+from ...models.inputs import Input
+from ...models.social_insurance import INPUTS as INSURANCE_INPUTS
+from ...models.social_insurance import social_insurance
+from ...models.textbook import INPUTS as TEXTBOOK_INPUTS
+from ...models.textbook import textbook
+from .. import limits
 from .schema import ChangeColumn, Column, Finite, Number, Schedule, Section, Whole, one_of
 
 REQUIRED = inspect.Parameter.empty

@@ -5,11 +5,11 @@ import re
 import tomllib
 from pathlib import Path
 
-from ..core.errors import suggest
-from .errors import StudyError
-from .output.files import write_all
+from ...core.errors import suggest
+from ..errors import StudyError
+from ..output.writing import write_all
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _OWN_NAME = "study.toml"
 
 

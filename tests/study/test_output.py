@@ -1,0 +1,148 @@
+"""What --out writes, and results as data frames and plots."""
+
+import dataclasses
+import json
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import lifecycle_jax as lc
+
+from .examples import AGES, KEYWORDS, plan_of, write
+
+TEXT = r"=SUM(1) <script>alert(1)</script> 50% & $x_$ \input{a} 工时"
+STUDY = f"""
+wealth_floor = -inf
+[calibrate]
+free = ["alpha"]
+[[target]]
+name = '{TEXT}'
+of = "labor"
+ages = [21, 23]
+value = [0.3, 0.35, 0.4]
+se = 0.01
+"""
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved")
+    study = lc.study.load(write(STUDY, folder / "s.toml"), settings=[f"title='{TEXT}'"])
+    record = lc.study.calibrate(study)
+    lc.study.save(record, folder / "out")
+    return record, folder / "out"
+
+
+def test_the_record_loads_back_whole_and_runs_again(saved):
+    record, out = saved
+    document = json.loads((out / "record.json").read_bytes(), parse_constant=pytest.fail)
+    assert document["format_version"] == 1
+    back = lc.study.load_record(out)
+    assert vars(back) == vars(record)
+    assert back.study["household"]["wealth_floor"] == -math.inf
+    assert lc.study.calibrate(lc.study.load(out / "record.json")).summary == record.summary
+
+
+def test_a_record_of_format_1_still_opens():
+    path = Path(__file__).with_name("record-format-1.json")
+    record = lc.study.load_record(path)
+    assert lc.to_pandas(record.tables["estimates"]).index.tolist() == ["alpha"]
+    assert math.isnan(record.study["household"]["wage"][-1])
+    again = lc.study.solve(lc.study.load(path)).summary
+    np.testing.assert_allclose(again["labor"], plan_of().labor, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda text: text[:-50], "not whole JSON"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade"),
+        (lambda text: text.replace('"tables"', '"x"'), "damaged"),
+        (lambda text: "[]", "not a record"),
+    ],
+)
+def test_a_damaged_or_newer_record_is_refused(saved, change, words):
+    Path("r.json").write_text(change((saved[1] / "record.json").read_text("utf-8")), "utf-8")
+    with pytest.raises(lc.study.StudyError, match=words):
+        lc.study.load_record("r.json")
+
+
+def test_users_text_stays_text(saved):
+    _, out = saved
+    page = (out / "report.html").read_text("utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    latex = (out / "estimates.tex").read_text("utf-8")
+    assert r"50\% \& \$x\_\$ \textbackslash{}input\{a\}" in latex
+    assert r"95\% low" in latex
+    assert pd.read_csv(out / "fit.csv").target[0] == f"'{TEXT}"
+    cell = openpyxl.load_workbook(out / "tables.xlsx")["fit"]["A2"]
+    assert (cell.value, cell.data_type) == (TEXT, "s")
+
+
+def test_tables_keep_every_digit(saved):
+    record, out = saved
+    written = pd.read_csv(out / "estimates.csv", dtype=str)
+    assert float(written.estimate[0]) == record.summary["estimate"]["alpha"]
+
+
+def test_an_output_never_replaces_an_input(run):
+    Path("plan.csv").write_text(text := "age,pay\n21+,1\n")
+    setting = 'household.wage={file="plan.csv",column="pay"}'
+    ran = run("solve", write(), "--set", setting, "--out", ".")
+    assert ran.code == 2
+    assert "never replaced" in ran.err
+    assert Path("plan.csv").read_text() == text
+    assert sorted(path.name for path in Path().iterdir()) == ["plan.csv", "small.toml"]
+
+
+def test_a_write_that_fails_leaves_no_file(saved, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(lc.study.StudyError, match="No space left"):
+        lc.study.save(dataclasses.replace(saved[0], figures={}), "out")
+    assert not list(Path("out").iterdir())
+
+
+def test_results_convert_to_pandas_by_age():
+    plan = plan_of()
+    frame = lc.to_pandas(plan)
+    assert frame.index.tolist() == AGES.tolist()
+    assert frame.loc[25, "wealth"] == plan.wealth[4]
+    plans = lc.to_pandas(plan_of(gamma=[2, 0.5]))
+    np.testing.assert_allclose(plans.loc[1].labor, plan.labor)
+    assert plans.index.names == ["household", "age"]
+
+
+def test_results_plot_onto_new_or_given_axes():
+    plan = plan_of()
+    axes = lc.plot(plan)
+    assert [ax.get_title() for ax in axes] == ["Consumption", "Labor", "Wealth"]
+    np.testing.assert_array_equal(axes[1].lines[0].get_xydata(), np.c_[AGES, plan.labor])
+    _, (left, right) = pyplot.subplots(1, 2)
+    assert lc.plot(plan, left) is left
+    assert [line.get_label() for line in left.lines] == ["Consumption", "Labor", "Wealth"]
+    lc.plot(lc.labor_elasticities(lc.household(**KEYWORDS)), right)
+    assert [line.get_label() for line in right.lines] == ["Frisch", "Hicks", "Marshall"]
+    with pytest.raises(ValueError, match="2 axes for 3 panels"):
+        lc.plot(plan, [left, right])
+    pyplot.close("all")
+
+
+def test_a_fit_plots_model_against_data():
+    x, targets = np.arange(1.0, 4.0), np.array([2.1, 3.9, 6.0])
+    fit = lc.calibrate(lambda theta: theta["slope"] * x, {"slope": 1.0}, targets, se=0.1)
+    model, data, *_ = lc.plot(fit).lines
+    np.testing.assert_allclose(model.get_ydata(), x * (x @ targets) / (x @ x))
+    np.testing.assert_array_equal(data.get_ydata(), targets)
+    assert lc.to_pandas(fit).loc["slope", "se"] == pytest.approx(0.1 / np.sqrt(x @ x))
+    pyplot.close("all")
