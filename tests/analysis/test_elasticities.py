@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +9,7 @@ from scipy.optimize import brentq
 
 import lifecycle_jax as lc
 
-from ..reference import S, check_household, random_household, stack
+from ..reference import S, check_household, quick_jit, random_household, stack
 
 STEP = 1e-6
 INPUTS = {"last_age": 40, "retirement_age": 35, "wage": 1.0, "interest": 0.03, "discount": 0.98}
@@ -18,12 +20,8 @@ def central(function):
     return (np.asarray(function(STEP)) - np.asarray(function(-STEP))) / (2 * STEP)
 
 
-@pytest.fixture(params=[False, True], ids=["borrowing", "floor"])
-def params(request):
-    return random_household(3, floor=request.param)
-
-
-def test_a_jacobian_has_outcomes_down_and_inputs_across(params):
+def test_a_jacobian_has_outcomes_down_and_inputs_across():
+    params = random_household(3, floor=True)
     slopes = lc.jacobian(params, of="wealth", wrt="F")
     assert slopes.shape == (S + 1, S)
     for t in (0, 7, S - 1):
@@ -42,15 +40,15 @@ def test_elasticities_are_nan_exactly_where_the_outcome_is_zero():
 
 def test_an_absent_floor_has_no_effect():
     params = random_household(3, floor=True)
-    found = lc.elasticities(params, of="consumption", wrt="k_min")
-    absent = np.isinf(params.k_min)
-    assert absent.any()
+    absent = np.arange(S) % 3 == 0
+    params = params.replace(k_min=np.where(absent, -np.inf, params.k_min))
+    found = np.asarray(lc.elasticities(params, of="consumption", wrt="k_min"))
     assert np.all(found[:, absent] == 0)
     assert np.any(found[:, ~absent] != 0)
 
 
-@pytest.mark.parametrize("name", ["interest", "wage_tax"])
-def test_an_outcome_of_ones_own_and_an_input_of_household(name):
+@pytest.mark.parametrize(("name", "jit"), [("interest", False), ("wage_tax", True)])
+def test_an_outcome_of_ones_own_and_an_input_of_household(name, jit):
     def earnings(params, plan):
         return jnp.sum(params.D * plan.labor)
 
@@ -58,14 +56,16 @@ def test_an_outcome_of_ones_own_and_an_input_of_household(name):
         params = lc.household(**INPUTS | {name: INPUTS.get(name, 0) + h})
         return earnings(params, lc.solve(params))
 
-    found = lc.jacobian(INPUTS, of=earnings, wrt=name, model=lc.household)
-    assert_allclose(found, central(at), rtol=1e-7)
+    slope = functools.partial(lc.jacobian, INPUTS, of=earnings, wrt=name, model=lc.household)
+    assert_allclose(quick_jit(slope)() if jit else slope(), central(at), rtol=1e-7)
 
 
 def test_a_batch_gives_each_households_jacobian_and_nan_for_a_failure():
     params = check_household()
-    found = lc.jacobian(params.replace(k1=[0, -99]), of=lambda plan: plan.labor, wrt="gamma")
-    assert_allclose(found[0], lc.jacobian(params, of="labor", wrt="gamma"), atol=1e-13)
+    slopes = quick_jit(lambda batch: lc.jacobian(batch, of=lambda plan: plan.labor, wrt="gamma"))
+    found = np.asarray(slopes(params.replace(k1=[0, -99])))
+    expected = central(lambda h: lc.solve(params.replace(gamma=0.5 + h)).labor)
+    assert_allclose(found[0], expected, atol=1e-8)
     assert np.isnan(found[1]).all()
 
 
@@ -82,7 +82,9 @@ def test_a_wrong_name_gets_a_hint(keywords, message):
         lc.jacobian(check_household(), **keywords)
 
 
-def test_frisch_hicks_and_marshall(params):
+@pytest.mark.parametrize("floor", [-np.inf, 0], ids=["borrowing", "floor"])
+def test_frisch_hicks_and_marshall(floor):
+    params = random_household(3).replace(k_min=np.full(S, floor))
     found, plan = lc.labor_elasticities(params), lc.solve(params)
     works = np.asarray(plan.labor > 0)
     labor = plan.labor[works]
@@ -105,10 +107,17 @@ def test_frisch_hicks_and_marshall(params):
         assert_allclose(elasticity[works] * labor, slope[works], atol=1e-7)
 
 
-def test_labor_elasticities_under_vmap():
-    households = [random_household(seed) for seed in range(3)]
-    found = jax.vmap(lc.labor_elasticities)(stack(households))
-    assert_allclose(found.hicks[2], lc.labor_elasticities(households[2]).hicks, rtol=1e-10)
+def test_responses_under_vmap():
+    households = [random_household(seed, floor=True) for seed in range(2)]
+    households.append(households[0].replace(gamma=-1))
+
+    def responses(params):
+        return lc.labor_elasticities(params).hicks, lc.marginal_propensities(params).earn
+
+    hicks, earn = map(np.asarray, quick_jit(jax.vmap(responses))(stack(households)))
+    assert_allclose(hicks[1], lc.labor_elasticities(households[1]).hicks, rtol=1e-10)
+    assert_allclose(earn[1], lc.marginal_propensities(households[1]).earn, atol=1e-13)
+    assert np.isnan([hicks[2], earn[2]]).all()
 
 
 def test_a_windfall_is_used_up_and_none_of_it_is_saved_on_the_floor():

@@ -1,0 +1,78 @@
+"""What the solver compiles to, when it compiles, and what importing it does."""
+
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import lifecycle_jax as lc
+
+from ..reference import check_household, random_household, stack
+
+
+@pytest.fixture
+def compilations():
+    seen = []
+
+    def listen(event, seconds, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_new_values_never_recompile(compilations):
+    def use(seed, number):
+        for floor in (False, True):
+            params = random_household(seed, floor=floor).replace(gamma=number, k1=number)
+            plan = lc.solve(params)
+            lc.utility(params, plan)
+            lc.wealth_path(params, plan.consumption, plan.labor)
+        lc.solve_batch(check_household(k1=np.arange(512) * seed, alpha=number))
+
+    use(0, 0.5)
+    compilations.clear()
+    for seed, number in enumerate([2, np.float64(0.3), np.float32(1), np.array(3)], 1):
+        use(seed, number)
+    assert compilations == []
+    jax.jit(lambda x: x + 1)(0)
+    assert len(compilations) == 1
+
+
+@pytest.mark.parametrize("solver", [lc.solve, lc.solve_batch])
+def test_the_solver_and_its_gradient_lower_for_cuda_with_no_callback(solver):
+    params = random_household(0, floor=True)
+    if solver is lc.solve_batch:
+        params = stack([params] * 512)
+    both = jax.jit(jax.value_and_grad(lambda params: solver(params).wealth.sum()))
+    leaves, tree = jax.tree.flatten(params)
+    program = jax.jit(lambda *leaves: jax.tree.leaves(both(tree.unflatten(leaves))))
+    exported = jax.export.export(program, platforms=["cuda"])(*leaves)
+    assert exported.platforms == ("cuda",)
+    assert "stablehlo.while" in exported.mlir_module()
+    assert "callback" not in exported.mlir_module().replace("no_callback", "")
+
+
+def test_a_household_without_a_floor_pays_nothing_for_the_search():
+    def loops(floor):
+        return jax.jit(lc.solve).lower(random_household(0, floor=floor)).as_text().count(".while")
+
+    assert loops(floor=False) < loops(floor=True)
+
+
+def test_importing_changes_no_setting_and_loads_no_table_or_plot_library():
+    script = """
+import os, sys, jax
+before = dict(jax.config.values), dict(os.environ)
+import lifecycle_jax
+assert (dict(jax.config.values), dict(os.environ)) == before
+assert not {"pandas", "matplotlib", "pyarrow", "pydantic"} & set(sys.modules)
+jax.config.update("jax_num_cpu_devices", 3)  # refused if the import has started a backend
+assert jax.device_count("cpu") == 3
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
