@@ -103,7 +103,7 @@ def find_grids(life: Life, ages: Age, floors: Path, points: int) -> Float[Array,
     def back(later: Array, age: Age) -> tuple[Array, Array]:
         """The most that the future can cost, for each unit of consumption now."""
         future = jnp.where(age.goes_on, age.A * jnp.exp(age.log_growth) * later, 0)
-        return (age.E + (age.wage * age.leisure).max() + future) / age.B, future
+        return (age.E + _smooth_max(age.wage * age.leisure) + future) / age.B, future
 
     def forward(span: Array, period: tuple[Age, Array, Array, Array]) -> tuple[Array, Array]:
         age, future, bottom, floor = period
@@ -118,3 +118,10 @@ def find_grids(life: Life, ages: Age, floors: Path, points: int) -> Float[Array,
     start = abs(life.k1) + ages.wage.max(1) * ages.lbar + abs(ages.F)
     spans = jnp.where(life.lived, jnp.where(life.first, start, _HEADROOM * spans), 1)
     return bottoms[:, None] + jnp.outer(spans, unit_grid(points, zero + BEND))
+
+
+def _smooth_max(costs: Float[Array, " states"]) -> Float[Array, ""]:
+    """A little over the largest. With log utility all are equal, and `max` would have a kink."""
+    largest = lax.stop_gradient(costs.max())
+    ratios = jnp.where(largest > 0, costs / jnp.where(largest > 0, largest, 1), 1)
+    return largest * (ratios**32).sum() ** (1 / 32)

@@ -15,6 +15,7 @@ from .inputs import in_state
 from .labor import LaborSupply
 from .markov import rescaled
 from .status import Status, first_failure, or_else
+from .values import value_reader
 
 
 def solvable(household: Household) -> tuple[Household, Int[Array, ""]]:
@@ -93,7 +94,8 @@ def find_value(household: Household, choice: Choice, stop: Stop) -> tuple[OnGrid
     """The value of following `choice` for ever, with c^(1-rho) and with c^(1-rho) - 1 in it."""
     rho, nu, discount = household.risk_aversion, household.nu, household.discount
     state = every_state(len(household.transition))
-    lottery = locate(household.asset_grid, choice.next_assets, state)
+    tomorrow, _ = euler_mean(jnp.log(choice.consumption), household.transition, rho)
+    read = value_reader(locate(household.asset_grid, choice.next_assets, state), tomorrow, rho)
 
     # Utility is measured from that of the highest consumption, in its units, and each cell is
     # scaled to about 1. So every cell converges, however poor, and in any currency.
@@ -105,7 +107,7 @@ def find_value(household: Household, choice: Choice, stop: Stop) -> tuple[OnGrid
     flow, shrink = flow / scale, discount / scale
 
     def step(value: OnGrid) -> OnGrid:
-        return flow + shrink * lottery.read(matmul(household.transition, scale * value))
+        return flow + shrink * read(matmul(household.transition, scale * value))
 
     scaled, progress = affine_fixed_point(step, flow / (1 - discount), stop)
     below_top = unit * scale * scaled

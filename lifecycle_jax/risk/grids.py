@@ -108,7 +108,7 @@ def locate(knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."])
         middle = jnp.minimum(low + stride, last)
         return jnp.where(_take(fixed_knots, state, middle) <= fixed_queries, middle, low), None
 
-    strides = 2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1]
+    strides = jnp.asarray(2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1])
     low = jnp.zeros(jnp.broadcast_shapes(queries.shape, state.shape), jnp.int32)
     low, _ = lax.scan(bisect, low, strides)
     below, above = _take(knots, state, low), _take(knots, state, low + 1)

@@ -1,7 +1,5 @@
 """The life cycle under wage risk: policies and values backwards, and the population forwards."""
 
-import math
-
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -12,6 +10,7 @@ from ..core.utility import felicity
 from .ages import Age
 from .decisions import Choice, OnGrid
 from .grids import Bracket, euler_mean, euler_miss, every_state, locate, matmul, with_midpoints
+from .values import above_overflow, value_reader
 
 ByAge = Float[Array, "S states grid"]
 Grids = Float[Array, "S grid"]
@@ -64,31 +63,26 @@ def find_values(
     wanted = jnp.minimum(ages.leisure[:, :, None] * consumption, ages.lbar[:, None, None])
     chooses = (ages.wage[:, :, None] > 0) & (life.alpha > 0)
     leisure = jnp.where(chooses, wanted, ages.lbar[:, None, None])
-    goods = (1 - life.q[:, None, None]) * consumption
-    flows = _felicity(goods, life.gamma) + life.alpha * _felicity(leisure, life.gamma)
+    curvature, risk_aversion = 1 - 1 / life.gamma, 1 / life.gamma
+    goods = useful(life.q[:, None, None], consumption, life.gamma)
+    leisure = above_overflow(leisure, curvature)
+    flows = felicity(goods, curvature) + life.alpha * felicity(leisure, curvature)
 
-    def step(value: OnGrid, period: tuple[OnGrid, Array, Array, Bracket]) -> tuple[OnGrid, OnGrid]:
-        flow, discount, weight, lottery = period
-        value = flow + discount * read_value(matmul(transition, value), lottery, weight, life.gamma)
+    def step(value: OnGrid, period: tuple[OnGrid, Array, OnGrid, Bracket]) -> tuple[OnGrid, OnGrid]:
+        flow, discount, next_goods, lottery = period
+        tomorrow, _ = euler_mean(jnp.log(next_goods), transition, risk_aversion)
+        read = value_reader(lottery, tomorrow, risk_aversion)
+        value = flow + discount * read(matmul(transition, value))
         return value, value
 
     discounts = jnp.where(ages.goes_on, following(life.beta, 0) / life.beta, 0)
-    periods = (flows, discounts, jnp.roll(weights_left(life), -1), lotteries)
+    periods = (flows, discounts, jnp.roll(goods, -1, 0), lotteries)
     return lax.scan(step, jnp.zeros_like(flows[0]), periods, reverse=True)[1]
 
 
-def weights_left(life: Life) -> Float[Array, " S"]:
-    """The sum of the weights on felicity in each period's value."""
-    left = lax.cumsum(jnp.where(life.lived, life.beta, 0), reverse=True)
-    return (1 + life.alpha) * jnp.where(life.lived, left / life.beta, 1)
-
-
-def read_value(value: OnGrid, bracket: Bracket, weight: Array, gamma: Array) -> Array:
-    """Interpolate a value as the steady consumption and leisure that would give it.
-
-    That is nearly linear in wealth, whereas utility dives without bound at the natural limit.
-    """
-    return weight * _felicity(bracket.read(_inverse_felicity(value / weight, 1 - 1 / gamma)), gamma)
+def useful(q: Array, consumption: Array, gamma: Array) -> Array:
+    """The consumption that gives utility, kept where that utility is finite."""
+    return above_overflow((1 - q) * consumption, 1 - 1 / gamma)
 
 
 def euler_errors(
@@ -121,18 +115,3 @@ def euler_errors(
 def _log(consumption: Array) -> Array:
     """Consumption is 0 only where no one is, as in an unlived period. NaN stays NaN."""
     return jnp.log(jnp.where(consumption == 0, 1, consumption))
-
-
-def _felicity(amount: Array, gamma: Array) -> Array:
-    """Felicity, cut off just before it would overflow, as it does at the natural limit."""
-    curvature, largest = 1 - 1 / gamma, math.log(jnp.finfo(amount.dtype).max)
-    least = lax.stop_gradient(jnp.exp(-0.8 * largest / jnp.maximum(-curvature, 2)))
-    return felicity(jnp.maximum(amount, least), curvature)
-
-
-def _inverse_felicity(utility: Array, curvature: Array) -> Array:
-    z = jnp.maximum(curvature * utility, jnp.finfo(utility.dtype).eps - 1)
-    near = abs(z) < 1e-3
-    small = jnp.where(near, z, 0)
-    series = utility * (1 - small * (1 / 2 - small * (1 / 3 - small * (1 / 4 - small / 5))))
-    return jnp.exp(jnp.where(near, series, jnp.log1p(z) / jnp.where(near, 1, curvature)))

@@ -21,6 +21,9 @@ from .life_cycle_result import LifeCycle, held_back
 from .limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, count, limit_size
 from .status import RiskWarning, Status, all_finite, first_failure, isolated, or_nan
 
+Start = tuple[Float[Array, " states"], Float[Array, ""]]
+"""The most that a newborn in each state can spend, and the floor that it must leave."""
+
 
 def solve_life_cycle(
     params: Params,
@@ -67,10 +70,10 @@ def solve_life_cycle(
         shares = markov.require_shares("initial_shares", shares)
 
     risk = (jnp.broadcast_to(shock, (periods, states)), transition, shares)
-    result = _solve((params, *(jnp.asarray(x, params.beta.dtype) for x in risk)), points)
+    result, shortfall = _solve((params, *(jnp.asarray(x, params.beta.dtype) for x in risk)), points)
     if not is_traced(result):
         if result.status:
-            raise _diagnosis(result, shares)
+            raise _diagnosis(result, *shortfall)
         for message in held_back(result):
             warnings.warn(message, RiskWarning, stacklevel=2)
     return result
@@ -88,13 +91,13 @@ def _shaped(name: str, value: Numbers, *shapes: tuple[int, ...]) -> Float[Array,
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def _solve(inputs: tuple[Params, Array, Array, Array], points: int) -> LifeCycle:
-    return isolated(lambda inputs: _life_cycle(*inputs, points), inputs)
+def _solve(inputs: tuple[Params, Array, Array, Array], points: int) -> tuple[LifeCycle, Start]:
+    return isolated(lambda inputs: _life_cycle(*inputs, points=points), inputs)
 
 
 def _life_cycle(
     params: Params, shock: Array, transition: Array, shares: Array, points: int
-) -> LifeCycle:
+) -> tuple[LifeCycle, Start]:
     life = life_of(params)
     valid = _is_valid(life, shock) & markov.are_shares(transition)
     unique = markov.are_shares(shares) | markov.reached_by_all(transition).any()
@@ -112,9 +115,10 @@ def _life_cycle(
     choice, lotteries, thresholds = induction.find_policies(ages, grids, transition, life.gamma)
     mass = induction.find_distributions(life, lotteries, transition, shares)
     value = induction.find_values(life, ages, choice.consumption, lotteries, transition)
+    spare = _spare(life, ages, floors, shares)
     status = first_failure(
         status,
-        (~(_spare(life, ages, floors, shares) <= 0).any(), Status.INFEASIBLE),
+        (~(spare <= 0).any(), Status.INFEASIBLE),
         (all_finite((choice, thresholds, mass)), Status.OVERFLOW),
     )
 
@@ -145,9 +149,10 @@ def _life_cycle(
     found["mean_wealth"] = jnp.pad(found["mean_wealth"], (0, 1))
     first = life.first.argmax()
     found["utility"] = life.beta[first] * (shares @ value[first, :, 0])
-    return LifeCycle(
+    result = LifeCycle(
         **or_nan(status, found), status=status, params=params, shock=shock, transition=transition
     )
+    return result, (spare, floors[first])
 
 
 def _is_valid(life: Life, shock: Array) -> Bool[Array, ""]:
@@ -165,19 +170,16 @@ def _spare(life: Life, ages: Age, floors: Array, shares: Array) -> Float[Array, 
     return jnp.where(shares > 0, spare, jnp.inf)
 
 
-def _diagnosis(result: LifeCycle, shares: Array) -> ParameterError:
+def _diagnosis(result: LifeCycle, spare: Array, floor: Array) -> ParameterError:
     params, status = result.params, Status(int(result.status))
     if status == Status.INVALID:
         report(params, core_status.Status.INVALID)  # raises, naming the field and the period
     if status != Status.INFEASIBLE:
         return NoSolutionError(status.message)
-    life = life_of(params)
-    ages = ages_of(life, result.shock)
-    floors, _ = find_floors(life, ages, result.transition)
-    spare, first = _spare(life, ages, floors, shares), int(life.first.argmax())
+    first = int(np.flatnonzero(params.beta)[0])
     return NoSolutionError(
         f"The household cannot afford to live if it starts in state {int(spare.argmin())} and then "
-        f"draws the worst wages. It must carry {float(floors[first]):.6g} out of "
+        f"draws the worst wages. It must carry {float(floor):.6g} out of "
         f"{name_period(first, params.first_age)} to meet its later costs and floors, and with "
         f"full-time work and no consumption it is {-float(spare.min()) + 0:.6g} short. Raise k1, "
         "other income F or the worst shock, or lower k_min.",

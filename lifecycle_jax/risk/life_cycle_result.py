@@ -17,6 +17,7 @@ from .grids import locate
 from .induction import ByAge
 from .inputs import assets_within, require_index, state_and_assets
 from .status import Status, coarse_grid, failure, or_else, or_nan, require_one
+from .values import value_reader
 
 _NO_ONE = 1e-6  # a share of households too small to warn of
 
@@ -142,8 +143,10 @@ def _at(result: LifeCycle, index: Array, state: Array, wealth: Array) -> Decisio
     known = (index >= 0) & (state >= 0) & (wealth >= grid[0]) & (wealth <= grid[-1])
     state, wealth = jnp.maximum(state, 0), jnp.where(known, wealth, grid[0])
     choice, _ = induction.choose(age, result.thresholds[index], next_grid, state, wealth)
-    weight, bracket = induction.weights_left(life_of(result.params)), locate(grid, wealth, state)
-    value = induction.read_value(result.value[index], bracket, weight[index], result.params.gamma)
+    life = life_of(result.params)
+    goods = induction.useful(life.q[index], result.consumption[index], life.gamma)
+    read = value_reader(locate(grid, wealth, state), jnp.log(goods), 1 / life.gamma)
+    value = read(result.value[index])
     lived = result.params.beta[index] != 0
     uses = accounts(age.E * choice.consumption, age.A * choice.next_assets)
     decisions = Decisions(*choice, value, *uses)

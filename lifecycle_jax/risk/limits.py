@@ -2,6 +2,7 @@
 
 import math
 import operator
+from typing import Any
 
 from ..core.errors import ParameterError
 
@@ -13,7 +14,7 @@ MAX_ENTRIES = 50_000_000
 """Periods times states times grid points, or periods times simulated households."""
 
 
-def count(name: str, value: int, least: int, most: int) -> int:
+def count(name: str, value: Any, least: int, most: int) -> int:
     """`value` as an `int` from `least` to `most`. It sets a shape, so it cannot be traced."""
     try:
         number = None if isinstance(value, bool) else operator.index(value)

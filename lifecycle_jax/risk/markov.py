@@ -84,7 +84,7 @@ def long_run_shares(transition: Transition) -> Float[Array, " states"]:
     unique = recurrent.any()
     index = jnp.arange(len(transition))
     first = jnp.argmax(recurrent)  # the one state that is never eliminated must be recurrent
-    matrix = jnp.roll(jnp.where(unique, transition, 1), (-first, -first), (0, 1))
+    matrix = jnp.roll(jnp.where(unique, transition, 1), -first, (0, 1))
 
     def eliminate(matrix: Transition, state: Array) -> tuple[Transition, tuple[Array, Array]]:
         exits = jnp.where(index < state, matrix[state], 0)

@@ -23,10 +23,12 @@ from .status import (
     coarse_grid,
     failure,
     first_failure,
+    isolated,
     or_else,
     or_nan,
     require_one,
 )
+from .values import value_reader
 
 _NO_VALUE = (
     "The policy was found, but its value is NaN: it overflowed or did not converge. Use float64, "
@@ -80,13 +82,14 @@ class Policy(Result, Decisions):
         """What a reader of this policy should know, in plain words."""
         if failed := failure(self.status):
             return failed
-        found = coarse_grid(self.euler_errors.mean())
+        found = coarse_grid(mean_euler_error(self))
         if np.isnan(self.value).any():
             found.append(_NO_VALUE)
         if (patience := float(self.household.discount * (1 + self.household.interest))) > 1:
             found.append(
                 f"discount * (1 + interest) is {patience:.6g}, above 1, so only the top of the "
-                f"grid ({float(self.asset_grid[-1]):.6g}) stops saving: the policy depends on it."
+                f"grid ({float(self.asset_grid[-1]):.6g}) stops saving: the policy depends on it, "
+                "and bends near it, so the grid needs close points there too."
             )
         return tuple(found)
 
@@ -100,6 +103,12 @@ class Policy(Result, Decisions):
         for name in ("consumption", "labor", "next_assets", "value", "resources", "saving_rate"):
             columns[name] = np.ravel(getattr(self, name))
         return Table("Policy under wage risk", columns, self.warnings)
+
+
+def mean_euler_error(policy: Policy) -> float:
+    """The mean over grid points or over assets, whichever is larger."""
+    errors = np.asarray(policy.euler_errors).mean(0)
+    return float(max(errors.mean(), np.average(errors, weights=np.diff(policy.asset_grid))))
 
 
 def solve(
@@ -139,7 +148,11 @@ def require_household(household: Household) -> None:
 
 
 @jax.jit
-def _solve(given: Household, stop: Stop) -> tuple[Policy, Progress]:
+def _solve(household: Household, stop: Stop) -> tuple[Policy, Progress]:
+    return isolated(lambda inputs: _policy(*inputs), (household, stop))
+
+
+def _policy(given: Household, stop: Stop) -> tuple[Policy, Progress]:
     household, status = bellman.solvable(given)
     state, grid = every_state(len(household.transition)), household.asset_grid[None, :]
     thresholds, progress = bellman.find_thresholds(household, stop)
@@ -163,11 +176,13 @@ def _solve(given: Household, stop: Stop) -> tuple[Policy, Progress]:
 def _at(policy: Policy, state: Int[Array, "..."], assets: Float[Array, "..."]) -> Decisions:
     household, _ = bellman.solvable(policy.household)
     grid = household.asset_grid
-    thresholds, value = or_else(policy.ok, (policy.thresholds, policy.value), (grid[None, :], 0))
+    found = policy.thresholds, policy.value, policy.consumption
+    thresholds, value, consumption = or_else(policy.ok, found, (grid[None, :], 0, 1))
     known = policy.ok & (state >= 0) & (assets >= grid[0]) & (assets <= grid[-1])
     state, assets = jnp.maximum(state, 0), jnp.where(known, assets, grid[0])
     choice = bellman.choose(household, thresholds, state, assets)
-    value = locate(grid, assets, state).read(value)
+    bracket = locate(grid, assets, state)
+    value = value_reader(bracket, jnp.log(consumption), household.risk_aversion)(value)
     decisions = Decisions(*choice, value, *accounts(choice.consumption, choice.next_assets))
     return jax.tree.map(lambda x: jnp.where(known, x, jnp.nan), decisions)
 

@@ -8,7 +8,7 @@ from ..core.display import Result, Table
 from ..core.errors import ParameterError
 from . import bellman, markov
 from .decisions import OnGrid
-from .policy import Policy
+from .policy import Policy, mean_euler_error
 from .status import COARSE, PILED_UP, Status, coarse_grid, failure, or_else, or_nan, require_one
 
 
@@ -62,7 +62,7 @@ class Stationary(Result):
         if failed := failure(self.status):
             return failed
         # A grid that is fine on average may still be coarse where the households are.
-        unsaid = self.policy.euler_errors.mean() <= COARSE
+        unsaid = mean_euler_error(self.policy) <= COARSE
         coarse = coarse_grid(self.euler_error) if unsaid else []
         return (*coarse, *self.policy.warnings, *population_warnings(self))
 

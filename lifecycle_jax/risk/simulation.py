@@ -36,7 +36,7 @@ class Panel(Result):
     consumption: History
     labor: History
     next_assets: History
-    first_age: int | None = eqx.field(static=True, default=None)
+    first_age: int | None = eqx.field(static=True, default=None, kw_only=True)
 
     def table(self) -> Table:
         if self.state.ndim != 2:

@@ -12,8 +12,8 @@ Tree = TypeVar("Tree")
 
 PILED_UP = 1e-4
 """The share of households at the top of the grid that draws a warning."""
-COARSE = 1e-3
-"""The mean Euler error that draws a warning."""
+COARSE = 1e-4
+"""The mean Euler error that draws a warning. Over the years it can add up to 1% or so."""
 
 
 class RiskWarning(UserWarning):
@@ -84,15 +84,15 @@ def or_nan(status: Int[Array, ""], tree: Tree) -> Tree:
     return jax.tree.map(lambda x: jnp.where(status == Status.OK.value, x, jnp.nan), tree)
 
 
-def isolated(solve: Callable[[Any], Tree], inputs: Any) -> Tree:
-    """`solve(inputs)`, passing on no derivative unless the result is `ok`.
+def isolated(solve: Callable[[Any], tuple[Tree, Any]], inputs: Any) -> tuple[Tree, Any]:
+    """`solve(inputs)`, a result and any extras, passing on no derivative unless it is `ok`.
 
     A failed household's derivatives are NaN, and this keeps them from inputs that it shares.
     """
 
     def derivative(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
-        result, linear = jax.linearize(solve, *primals)
-        return result, linear(jax.tree.map(lambda t: jnp.where(result.ok, t, 0), *tangents))
+        found, linear = jax.linearize(solve, *primals)
+        return found, linear(jax.tree.map(lambda t: jnp.where(found[0].ok, t, 0), *tangents))
 
     guarded = jax.custom_jvp(solve)
     guarded.defjvp(derivative)
@@ -119,6 +119,6 @@ def coarse_grid(euler_error: Any) -> list[str]:
     if euler_error <= COARSE:
         return []
     return [
-        f"The grid is coarse: consumption misses its Euler equation by {float(euler_error):.2%} "
-        "on average. Use more points."
+        f"The grid is coarse: consumption misses its Euler equation by {float(euler_error):.3%} "
+        "a period on average, and such misses add up. Use more points."
     ]
