@@ -2,6 +2,10 @@
 
 import math
 
+import jax
+import numpy as np
+
+import lifecycle_jax as lc
 from lifecycle_jax import risk
 
 PUBLISHED = {"discount": 0.9822435537831447, "alpha": 0.7864334221640324}
@@ -53,3 +57,69 @@ def impatient(**changes):
         "asset_grid": risk.asset_grid(-0.3, 30, 60, shift=0.5),
     }
     return zhao(**fields | changes)
+
+
+def worker(**changes):
+    """Twelve periods, nine at work, with every field of `Params` in use and a floor that binds."""
+    period = np.arange(12)
+    fields = {
+        "A": 1 - 0.004 * period,
+        "B": 1.04 + 0.002 * period,
+        "D": np.where(period < 9, 0.4 + 0.15 * period, 0),
+        "E": 1.1 + 0.01 * period,
+        "F": np.where(period < 9, 0.01, 0.15),
+        "beta": 0.95**period,
+        "q": 0.1 + 0.01 * period,
+        "lbar": 1.1 - 0.01 * period,
+        "alpha": 1.3,
+        "gamma": 0.6,
+        "k1": 0.05,
+        "k_min": np.full(12, -0.1),
+    }
+    return lc.Params(**fields | changes)
+
+
+def wage_risk():
+    """A shock and its transition matrix, for `worker`."""
+    return np.array([0.55, 0.95, 1.6]), np.array(
+        [[0.7, 0.2, 0.1], [0.2, 0.6, 0.2], [0.1, 0.3, 0.6]]
+    )
+
+
+def quick_jit(function):
+    """`jax.jit`, with a code generator that compiles in half the time, where XLA still has it."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(abs, compiler_options=options).lower(1.0).compile()
+    except jax.errors.JaxRuntimeError:
+        options = {}
+    return jax.jit(function, compiler_options=options)
+
+
+def stack(*trees):
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
+def single(tree):
+    return jax.tree.map(lambda x: np.asarray(x, np.float32), tree)
+
+
+def direction(tree, rng):
+    """A random change in every number, in proportion to its size."""
+    return jax.tree.map(lambda x: np.asarray(x) * rng.normal(size=np.shape(x)), tree)
+
+
+def central_difference(function, tree, change, step=1e-7):
+    up, down = (
+        function(jax.tree.map(lambda x, dx, h=h: np.asarray(x) + h * dx, tree, change))
+        for h in (step, -step)
+    )
+    return (np.asarray(up) - np.asarray(down)) / (2 * step)
+
+
+def one_leaf_at_a_time(change):
+    """For each leaf: its name, its index, and `change` with every other leaf at 0."""
+    leaves, structure = jax.tree.flatten_with_path(change)
+    for i, (path, _) in enumerate(leaves):
+        alone = [x * (i == j) for j, (_, x) in enumerate(leaves)]
+        yield jax.tree_util.keystr(path), i, structure.unflatten(alone)

@@ -1,0 +1,220 @@
+"""The life cycle under wage risk."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import lifecycle_jax as lc
+from lifecycle_jax import risk
+
+from .examples import (
+    central_difference,
+    direction,
+    one_leaf_at_a_time,
+    quick_jit,
+    single,
+    stack,
+    wage_risk,
+    worker,
+)
+from .oracles import event_tree, long_run, numbers
+
+SHOCK, TRANSITION = wage_risk()
+PERIOD, NO_FLOOR = np.arange(12), np.full(12, -np.inf)
+COARSE, FINE = 20, 2000
+KINKED = {"D": np.array([1, 0.2, 0.3, 1.5, 0.3, 0.4, 2, 0.6, 0.2, 0, 0, 0]), "beta": 0.8**PERIOD}
+"""The floor binds now and then, and labor falls to 0 in some years."""
+
+
+def solve(params, shock=SHOCK, transition=TRANSITION, points=FINE, **options):
+    return risk.solve_life_cycle(params, shock, transition, grid_points=points, **options)
+
+
+@pytest.fixture(scope="module")
+def life():
+    return solve(worker())
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        KINKED,
+        {},
+        {"k_min": NO_FLOOR},
+        {"gamma": 1.0},
+        {"gamma": 2.5},
+        {"alpha": 0.0},
+        {"k1": 3.0},
+        {"beta": np.where((PERIOD > 1) & (PERIOD < 11), 0.95**PERIOD, 0)},
+        {"beta": np.where(PERIOD == 4, 1.0, 0)},
+    ],
+)
+def test_without_risk_it_converges_to_the_exact_plan(changes):
+    params = worker(**changes)
+    plan = lc.solve(params)
+
+    def miss(points):
+        found = solve(params, np.ones(3), points=points)
+        means = found.mean_consumption, found.mean_labor, found.mean_wealth, found.utility
+        exact = plan.consumption, plan.labor, plan.wealth, lc.utility(params, plan)
+        return abs(np.hstack(means) - np.hstack(exact)).max()
+
+    assert miss(FINE) < miss(COARSE) / 100 + 1e-12
+    # The grid costs accuracy only where the path comes near a kink in the policy.
+    assert miss(COARSE) > 1e-4 or changes is not KINKED
+
+
+@pytest.mark.parametrize("floor", [0.0, -10.0])
+def test_with_risk_against_ipopt_on_every_history(floor):
+    beta = np.where((PERIOD > 5) & (PERIOD < 10), 0.7**PERIOD, 0) / 0.7**6
+    params, shares = worker(beta=beta, k_min=np.full(12, floor)), np.array([0.5, 0.3, 0.2])
+    utility, consumption, labor, wealth = event_tree(params, SHOCK, TRANSITION, shares)
+    found = solve(params, initial_shares=shares)
+    assert (found.share_at_floor[6] > 0) == (floor == 0)
+    assert_allclose(found.utility, utility, atol=1e-7)
+    assert_allclose(found.mean_consumption[6:10], consumption, atol=1e-5)
+    assert_allclose(found.mean_labor[6:10], labor, atol=1e-5)
+    assert_allclose(found.mean_wealth[7:11], wealth, atol=1e-5)
+
+
+@given(
+    gamma=st.floats(0.2, 3),
+    alpha=st.floats(0, 10),
+    k1=st.floats(0, 5),
+    discount=st.floats(0.8, 1.1),
+    floor=st.sampled_from([0, -0.3, -np.inf]),
+)
+def test_the_budget_holds_and_no_one_outruns_the_grid(discount, floor, **changes):
+    params = worker(beta=discount**PERIOD, k_min=np.full(12, floor, float), **changes)
+    found, p = numbers(solve(params)), numbers(params)
+    income = p.B * found.mean_wealth[:-1] + found.mean_earnings + p.F
+    assert_allclose(p.A * found.mean_wealth[1:], income - p.E * found.mean_consumption, atol=1e-11)
+    assert_allclose(found.distribution.sum(2), np.tile(long_run(TRANSITION), (12, 1)))
+    assert found.distribution[:, :, -1].max() == 0
+    assert found.next_wealth[:-1].min() >= floor - 1e-15
+    assert (found.labor >= 0).all()
+    assert (found.labor <= p.lbar[:, None, None]).all()
+
+
+def test_a_shock_by_age_is_a_wage_by_age(life):
+    growth, params = 1 + 0.1 * PERIOD, worker()
+    found = solve(params.replace(D=params.D / growth), np.outer(growth, SHOCK))
+    assert_allclose(found.mean_labor, life.mean_labor, atol=1e-10)
+
+
+def test_unlived_periods_are_ignored_even_if_nan():
+    lived = (PERIOD > 1) & (PERIOD < 11)
+    params = worker(beta=np.where(lived, 0.95**PERIOD, 0))
+    holes = {name: np.where(lived, getattr(params, name), np.nan) for name in "ABDEFq"}
+    found = solve(params.replace(**holes), np.where(lived[:, None], SHOCK, np.nan))
+    assert_allclose(found.value, solve(params).value)
+    assert not np.asarray(found.distribution)[~lived].any()
+
+
+def test_decisions_between_grid_points_count_prices_and_survival(life):
+    p, grid = numbers(life.params), np.asarray(life.wealth_grid[4])
+    wealth = np.array([grid[700], 0.123])
+    found = numbers(life.at(4, wealth))
+    for name in ("consumption", "labor", "value"):
+        assert_allclose(getattr(found, name)[:, 0], getattr(life, name)[4, :, 700])
+    resources = p.B[4] * wealth + p.D[4] * SHOCK[:, None] * found.labor + p.F[4]
+    assert_allclose(found.resources, resources)
+    assert_allclose(found.saving_rate, 1 - p.E[4] * found.consumption / resources, atol=1e-12)
+
+
+def test_euler_errors_are_small_on_a_fine_grid_and_a_wrong_policy_is_reported(life):
+    assert 0 < life.euler_error < 1e-7
+    assert life.euler_errors.shape == (12, 3, FINE - 1)
+    assert life.warnings == ()
+    # To a household that is 2% more patient, this policy spends 1.02^gamma too much.
+    patient = eqx.tree_at(lambda x: x.params, life, worker(beta=(1.02 * 0.95) ** PERIOD))
+    assert_allclose(patient.euler_errors[7, :, 1000:1500], 1 - 1.02**-0.6, atol=1e-5)
+    assert "misses its Euler equation" in repr(patient)
+
+
+def test_a_panel_has_the_means_of_the_distribution(life):
+    panel = numbers(risk.simulate(life, households=4000, seed=2))
+    pairs = [(panel.labor, life.mean_labor), (panel.assets, life.mean(life.wealth_grid))]
+    for draws, means in pairs:
+        assert (abs(draws.mean(0) - means) <= 4 * draws.std(0) / 4000**0.5 + 1e-12).all()
+
+
+def test_a_limit_set_by_wages_that_cannot_come_draws_a_warning():
+    with pytest.raises(lc.NoSolutionError, match="Give initial_shares"):
+        solve(worker(), transition=np.eye(3))
+    params = worker(k_min=NO_FLOOR, beta=0.5**PERIOD)
+    with pytest.warns(risk.RiskWarning, match="would borrow more"):
+        solve(params, transition=np.eye(3), initial_shares=[0.2, 0.3, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: solve(worker(gamma=-1.0)), "gamma is -1"),
+        (lambda: solve(worker(q=np.where(PERIOD == 3, 1, 0.1))), "q is 1 at period 4"),
+        (lambda: solve(worker(k1=-0.5)), "cannot afford to live if it starts in state 0"),
+        (lambda: solve(worker(gamma=[0.5, 0.6])), "vmap"),
+        (lambda: solve(worker(), np.log(SHOCK)), r"chain\.levels"),
+        (lambda: solve(worker(), np.ones(12)), r"\(3,\) or \(12, 3\)"),
+        (lambda: solve(worker(), initial_shares=[1, 1, 1]), "initial_shares sums to 3"),
+        (lambda: solve(worker(), points=1), "grid_points is 1"),
+        (lambda: solve(worker()).at(12, 0), "index is 12"),
+        (lambda: solve(worker()).at(3, -5), "wealth is -5"),
+        (lambda: risk.simulate(solve(worker()), periods=5), "sets its own periods"),
+    ],
+)
+def test_bad_inputs_are_named(call, message):
+    with pytest.raises(lc.ParameterError, match=message):
+        call()
+
+
+def total(inputs):
+    params, shock, transition = inputs
+    found = solve(params, shock, transition / transition.sum(1, keepdims=True), COARSE)
+    return found.utility + found.mean_wealth.sum() + found.mean_labor @ jnp.cos(PERIOD)
+
+
+@pytest.fixture(scope="module")
+def gradient():
+    return quick_jit(jax.vmap(jax.value_and_grad(total)))
+
+
+@pytest.mark.parametrize("changes", [{}, {"gamma": 1.0, "k_min": np.full(12, -9.0)}])
+def test_the_gradient_against_finite_differences_beside_a_failed_household(gradient, changes):
+    inputs = worker(**changes), SHOCK, TRANSITION
+    totals, gradients = gradient(stack(inputs, (worker(gamma=-1.0), SHOCK, TRANSITION)))
+    assert_allclose(totals, [total(inputs), np.nan])
+    for field, i, change in one_leaf_at_a_time(direction(inputs, np.random.default_rng(0))):
+        good, failed = jax.tree.leaves(gradients)[i]
+        expected = central_difference(total, inputs, change)
+        assert np.vdot(good, jax.tree.leaves(change)[i]) == pytest.approx(expected, 1e-5, 1e-6), (
+            field
+        )
+        assert not failed.any()
+
+
+def test_calibrate_recovers_preferences_from_mean_paths():
+    params = worker()
+
+    def moments(theta):
+        return solve(params.replace(**theta), points=COARSE).mean_labor[:9]
+
+    start = {"alpha": 2.0, "gamma": 0.4}
+    fit = quick_jit(lambda targets: lc.calibrate(moments, start, targets=targets))(moments({}))
+    assert fit.converged
+    assert_allclose([fit.estimate["alpha"], fit.estimate["gamma"]], [1.3, 0.6], rtol=1e-6)
+
+
+def test_float32_follows_the_params_even_at_the_natural_limit():
+    params = worker(k_min=NO_FLOOR, gamma=0.1)
+    found = quick_jit(lambda p: solve(p, points=COARSE))(single(params))
+    expected = solve(params, points=COARSE)
+    assert found.value.dtype == found.mean_wealth.dtype == np.float32
+    assert np.isfinite(found.value).all()
+    assert_allclose(found.mean_wealth, expected.mean_wealth, atol=1e-5)
+    assert_allclose(found.utility, expected.utility, rtol=1e-4)
