@@ -1,15 +1,19 @@
 """An ageing population and a pension reform, against damped Gauss-Seidel over NumPy households."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
-from lifecycle_jax.economy import Economy, transition
+from lifecycle_jax.economy import Economy, Transition, transition
 
 from .harness import Row, best_of, first_call, main
 
+Array = np.ndarray
+Values = np.ndarray | float
 YEARS, FIRST_AGE, AGES = 300, 21, 80
 TOLERANCE = 1e-9
 DAMPINGS = np.arange(0.2, 0.85, 0.05)
@@ -45,17 +49,17 @@ def economies() -> tuple[Economy, Economy]:
 class Households(NamedTuple):
     """The closed form in NumPy, for all cohorts at once. What prices leave alone is done once."""
 
-    efficiency: np.ndarray
-    retired: np.ndarray
-    alive: np.ndarray
+    efficiency: Array
+    retired: Array
+    alive: Array
     """The chance of reaching each age, and 0 before year 1."""
-    X: np.ndarray
-    Z: np.ndarray
-    wealth: np.ndarray
+    X: Array
+    Z: Array
+    wealth: Array
 
     def solve(
-        self, e: Economy, value: np.ndarray, wage: np.ndarray, pension: np.ndarray, view
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self, e: Economy, value: Array, wage: Array, pension: Array, view: Callable
+    ) -> tuple[Array, Array]:
         """Each age's value of wealth, and its labor. `view` turns a path into a row a cohort.
 
         Powers are taken of the paths by year, never of the far larger arrays by cohort.
@@ -80,7 +84,9 @@ class Households(NamedTuple):
         return np.cumsum(deficit[:, ::-1], 1)[:, ::-1], labor
 
 
-def _households(e: Economy, efficiency, survival, lived, wealth) -> Households:
+def _households(
+    e: Economy, efficiency: Array, survival: Array, lived: Array | bool, wealth: Array
+) -> Households:
     alive = np.ones_like(survival)
     alive[:, 1:] = np.cumprod(np.where(lived, survival, 1)[:, :-1], 1)
     X = np.broadcast_to(float(e.discount) ** (float(e.gamma) * np.arange(AGES)), alive.shape)
@@ -88,14 +94,18 @@ def _households(e: Economy, efficiency, survival, lived, wealth) -> Households:
     return Households(efficiency, (efficiency == 0) * 1.0, alive * lived, X, Z, wealth)
 
 
-def _prices(e: Economy, tax, retirees, intensity, labor) -> tuple[np.ndarray, ...]:
+def _prices(
+    e: Economy, tax: Values, retirees: Values, intensity: Values, labor: Values
+) -> tuple[Array, ...]:
     share = float(e.capital_share)
     wage = (1 - share) * intensity**share
     gross = 1 + share * intensity ** (share - 1) - float(e.depreciation)
     return gross, (1 - tax) * wage, tax * wage * labor / retirees
 
 
-def _iterate(supply, intensity, labor, damping: float, tolerance: float):
+def _iterate(
+    supply: Callable, intensity: Values, labor: Values, damping: float, tolerance: float
+) -> tuple[Values, Values, int]:
     """Move capital per worker part of the way to what households supply, and labor all of it."""
     for rounds in range(1, 301):
         capital, work = supply(intensity, labor)
@@ -108,11 +118,11 @@ def _iterate(supply, intensity, labor, damping: float, tolerance: float):
     raise ArithmeticError("Gauss-Seidel did not converge.")
 
 
-def _efficiency(retirement_age) -> np.ndarray:
+def _efficiency(retirement_age: Array) -> Array:
     return 1.0 * (FIRST_AGE + np.arange(AGES) < np.reshape(retirement_age, (-1, 1)))
 
 
-def _steady(e: Economy, damping: float, tolerance: float) -> tuple[np.ndarray, ...]:
+def _steady(e: Economy, damping: float, tolerance: float) -> tuple[Array, ...]:
     """People and wealth by age, capital per worker, labor, and prices, at the last inputs."""
     survival = np.atleast_2d(e.survival)[-1:]
     efficiency = _efficiency(e.retirement_age)[-1:]
@@ -121,7 +131,7 @@ def _steady(e: Economy, damping: float, tolerance: float) -> tuple[np.ndarray, .
     people = households.alive[0] / (1 + growth) ** np.arange(AGES)
     retirees, wealth = people @ households.retired[0], np.zeros(AGES)
 
-    def supply(intensity, labor):
+    def supply(intensity: Values, labor: Values) -> tuple[Values, Values]:
         gross, wage, pension = _prices(e, tax, retirees, intensity, labor)
         value = gross ** -np.arange(1.0, AGES + 1)
         held, work = households.solve(e, value, wage, pension, lambda x: x)
@@ -134,12 +144,12 @@ def _steady(e: Economy, damping: float, tolerance: float) -> tuple[np.ndarray, .
 
 def gauss_seidel(
     before: Economy, after: Economy, damping: float, tolerance: float
-) -> tuple[np.ndarray, int]:
-    """The path of interest, and the rounds that it took."""
+) -> tuple[Array, int]:
+    """The path of interest, and the rounds that it took. The economies must hold NumPy arrays."""
     old_people, old_wealth, old_intensity, *_ = _steady(before, damping, tolerance)
     new_people, _, new_intensity, new_labor, final = _steady(after, damping, tolerance)
 
-    def by_year(x):
+    def by_year(x: Array) -> Array:
         x = np.asarray(x)
         return x[np.minimum(np.arange(YEARS), len(x) - 1)]
 
@@ -155,16 +165,16 @@ def gauss_seidel(
     opening = np.append(old_wealth[:0:-1], np.zeros(YEARS))
     households = _households(after, efficiency[met], survival[met], year >= 0, opening)
 
-    def cross_sections(x):
+    def cross_sections(x: Array) -> Array:
         rows, columns = x.strides
         return as_strided(x[AGES - 1 :], (YEARS, AGES), (rows, columns - rows))
 
-    def view(path):
+    def view(path: Array) -> Array:
         return sliding_window_view(np.concatenate([np.ones(AGES - 1), path]), AGES)
 
     holders, workers = people / cross_sections(households.alive), people * efficiency
 
-    def supply(intensity, labor):
+    def supply(intensity: Values, labor: Values) -> tuple[Values, Values]:
         paths = zip(_prices(after, tax, retirees, intensity, labor), final, strict=True)
         gross, wage, pension = (np.append(x, np.full(AGES - 1, end)) for x, end in paths)
         value = 1 / np.cumprod(gross)
@@ -196,24 +206,29 @@ def run() -> list[Row]:
     before, after = economies()
     work = f"Transition of {AGES} ages over {YEARS} years"
 
-    def ours():
+    def ours() -> Transition:
         return transition(before, after, YEARS, tolerance=TOLERANCE)
 
     compiling = first_call(ours)
-    rounds, damping = best_damping(before, after, TOLERANCE)
+    on_host = jax.device_get((before, after))
+    rounds, damping = best_damping(*on_host, TOLERANCE)
 
-    def theirs():
-        return gauss_seidel(before, after, damping, TOLERANCE)[0]
+    def theirs(damping: float = damping) -> tuple[Array, int]:
+        return gauss_seidel(*on_host, damping, TOLERANCE)
 
+    def cautious() -> tuple[Array, int]:
+        return theirs(DAMPINGS[0])
+
+    # Taking turns spreads any drift in the machine's speed over all.
+    times = np.min([[best_of(f, 5) for f in (ours, theirs, cautious)] for _ in range(6)], 0)
+    found, peer = ours(), "NumPy Gauss-Seidel"
+    solved = f"{work}, to {TOLERANCE:g} in {found.steps} steps"
+    gap = float(np.abs(found.interest - theirs()[0]).max())
+    at_best = f"{peer}, {rounds} rounds at its best damping, {damping:.2f}"
+    at_low = f"{peer}, {cautious()[1]} rounds at damping {DAMPINGS[0]:.2f}"
     return [
-        Row(
-            f"{work}, to {TOLERANCE:g} in {ours().steps} steps",
-            best_of(ours, 15),
-            f"NumPy Gauss-Seidel, {rounds} rounds at its best damping, {damping:.2f}",
-            best_of(theirs, 15),
-            at_least=10,
-            gap=float(np.abs(ours().interest - theirs()).max()),
-        ),
+        Row(solved, times[0], at_best, times[1], at_least=10, gap=gap),
+        Row(solved, times[0], at_low, times[2]),
         Row(f"{work}, first call", compiling),
     ]
 
