@@ -35,9 +35,10 @@ def implicit_root(
     def _(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Root, Root]:
         (problem,), (change,) = primals, tangents
         root = find(problem)
-        _, impact = jax.jvp(lambda x: equations(x, root.unknowns)[0], primals, tangents)
+        _, push = jax.linearize(equations, problem, root.unknowns)
+        impact, _ = push(change, jnp.zeros_like(root.unknowns))
         shift = solve_linear(problem, root, -impact)
-        _, (_, response) = jax.jvp(equations, (problem, root.unknowns), (change, shift))
+        _, response = push(change, shift)
         no_steps: Any = np.zeros((), jax.dtypes.float0)
         return root, Root(shift, jnp.zeros_like(root.misses), response, no_steps)
 

@@ -90,24 +90,29 @@ def households_at(problem: Problem, unknowns: Unknowns) -> tuple[Params, Prices]
 
 def total(problem: Problem, by_cohort: Float[Array, "cohorts ages"]) -> Years:
     """The sum over each year's people."""
-    return jnp.sum(problem.people.T * lexis.by_age_and_year(by_cohort), 0)
+    return lexis.total_by_year(problem.people, by_cohort)
 
 
-def supply(problem: Problem, plan: Plan) -> tuple[Years, Years]:
-    """Households' capital and labor."""
-    return total(problem, plan.wealth[:, :-1]), total(problem, problem.households.D * plan.labor)
+class Outcome(NamedTuple):
+    """What households do at a path of prices."""
+
+    plan: Plan
+    supply: Float[Array, "2 years"]
+    """Their capital and labor."""
 
 
-def misses(problem: Problem, unknowns: Unknowns) -> tuple[Float[Array, "2 years"], Plan]:
+def misses(problem: Problem, unknowns: Unknowns) -> tuple[Float[Array, "2 years"], Outcome]:
     """Roughly log(supply / demand) for capital and labor in each year, and the plans behind it.
 
     asinh is the log that also takes a negative supply. A plain ratio would level off as demand
     grows, and a search can lose itself on that plateau.
     """
     plan = solve(households_at(problem, unknowns)[0])
-    supplied, demanded = jnp.stack(supply(problem, plan)), markets.demand(unknowns)
+    each = (plan.wealth[:, :-1], problem.households.D * plan.labor)
+    supply = jnp.stack([total(problem, x) for x in each])
     unit = _unit(problem)
-    return jnp.arcsinh(supplied / unit) - jnp.arcsinh(demanded / unit), plan
+    gaps = jnp.arcsinh(supply / unit) - jnp.arcsinh(markets.demand(unknowns) / unit)
+    return gaps, Outcome(plan, supply)
 
 
 def _unit(problem: Problem) -> Float[Array, "2 years"]:
@@ -118,9 +123,10 @@ def _unit(problem: Problem) -> Float[Array, "2 years"]:
 def jacobian(problem: Problem, root: Root) -> Linear:
     """The exact Jacobian of the misses in the unknowns, as its product with a vector."""
     params, prices = households_at(problem, root.unknowns)
-    response = supply_response(params, root.outcome, problem.people, problem.households.D)
+    plan, supply = root.outcome
+    response = supply_response(params, plan, problem.people, problem.households.D)
     demand, unit = markets.demand(root.unknowns), _unit(problem)
-    per_supply = 1 / (unit * jnp.cosh(root.misses + jnp.arcsinh(demand / unit)))
+    per_supply = 1 / jnp.hypot(supply, unit)
     per_log_demand = demand / jnp.hypot(demand, unit)
 
     def product(change: Unknowns) -> Array:

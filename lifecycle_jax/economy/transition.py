@@ -3,6 +3,7 @@
 import functools
 import operator
 import warnings
+from numbers import Real
 from typing import NoReturn
 
 import jax
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import Domain, is_traced, require
+from ..core.checks import is_traced
 from ..core.errors import NoSolutionError, ParameterError
 from ..core.plan import Plan
 from ..core.solve import solve
@@ -48,17 +49,16 @@ def transition(
         reform = transition(economy, economy.replace(pension_tax=jnp.linspace(0.1, 0.05, 20)))
     """
     years = count("years", years, 1, MAX_PERIODS)
-    _check_pair(before, after, years)
-    if tolerance is not None and not is_traced(tolerance):
-        tolerance = float(require("tolerance", tolerance, Domain(0, 1)))
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        message = f"tolerance must be one number between 0 and 1, but it is {tolerance!r:.80}."
+        raise ParameterError(message, field="tolerance")
     ends, setting, sought = _prepare(before, after, tolerance, years)
     first_age = after.first_age if before.first_age is None else before.first_age
     (old, old_end), (new, new_end) = _steady_states(ends, first_age)
     result = _travel(ends[0][0], setting, old, new, sought)
-    if is_traced(result):
+    if is_traced(result.horizon_gap):
         return result
-    status, gap = jax.device_get((result.status, result.horizon_gap))
-    if status:
+    if int(result.status):
         diagnosis.explain_inputs(before)
         diagnosis.explain_inputs(after)
         if not old.ok:
@@ -66,9 +66,9 @@ def transition(
         if not new.ok:
             steady.explain("`after`, at its last values,", ends[1][0], new, new_end)
         _explain(result)
-    if gap > diagnosis.SETTLED_WITHIN:
+    if (gap := float(result.horizon_gap)) > diagnosis.SETTLED_WITHIN:
         warnings.warn(
-            f"{years} years are too few: at their end, capital or labor per person is still "
+            f"years={years} is too few: at the end, capital or labor per person is still "
             f"{100 * gap:.3g}% from the new steady state, whose prices households expect from then "
             f"on. Try years={2 * max(years, 2 * after.ages)}.",
             diagnosis.HorizonWarning,
@@ -86,6 +86,7 @@ def _prepare(
     before: Economy, after: Economy, tolerance: float | None, years: int
 ) -> tuple[list[End], Setting, Array]:
     """The two ends, the setting of each year, and the tolerance, all in one float type."""
+    _check_pair(before, after, years)  # of shapes, so once for each compilation
     dtype = jnp.result_type(*jax.tree.leaves((before, after)))
     economies = jax.tree.map(lambda x: x.astype(dtype), (before, after))
     (start, start_valid), (setting, valid) = map(markets.setting_of, economies)
@@ -118,9 +119,8 @@ def _travel(
     problem = path.pose(start, setting, old, new, tolerance)
     root = path.find_path(problem)
 
-    plan: Plan = root.outcome
+    plan, (capital, labor) = root.outcome
     params, prices = path.households_at(problem, root.unknowns)
-    capital, labor = path.supply(problem, plan)
     output = markets.output(problem.setting, capital, labor)
     consumption = path.total(problem, plan.consumption)
     next_capital = path.total(problem, params.A * plan.wealth[:, 1:])

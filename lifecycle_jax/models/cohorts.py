@@ -56,6 +56,11 @@ def cohorts(
         >>> before = dict(wage=1.0, interest=0.03, discount=0.98, alpha=1.5, gamma=0.5, pension=0.2)
         >>> result = cohorts(before, {"pension": jnp.linspace(0.2, 0.1, 20)[:, None]})
     """
+    for name, inputs in (("before", before), ("after", after)):
+        if not isinstance(inputs, Mapping):
+            kind = type(inputs).__name__
+            message = f"`{name}` must be a dict of the builder's keywords, but it is a {kind}."
+            raise ParameterError(message, field=name)
     before, after = dict(before), {**before, **after}
     old_inputs = with_defaults(builder, _own(before))
     for name in _LIFE_SPAN:

@@ -107,6 +107,11 @@ def household(
     if wealth_floor is not None:
         given["wealth_floor"] = wealth_floor
     inputs = check_inputs(given, INPUTS, first_age=first_age, periods=periods, used=_used(retired))
+    if is_traced(retirement_age):
+        inputs["initial_wealth"] = _spoil_unless_whole(inputs["initial_wealth"], retirement_age)
+    if not isinstance(annuities, int | np.bool_) or annuities not in (True, False):
+        message = f"annuities is {annuities!r:.80}, but must be True or False."
+        raise ParameterError(message, field="annuities")
     return _build(inputs, retired, first_age, bool(annuities))
 
 
@@ -139,7 +144,8 @@ def _used(retired: Array | np.ndarray) -> dict:
 
 def _retired(first_age: int, periods: int, retirement_age: Numbers) -> Array | np.ndarray:
     """Whether each age is spent in retirement, with leading axes for a batch."""
-    age = as_floats("retirement_age", retirement_age)
+    with jax.ensure_compile_time_eval():  # a known age must stay known: `wage` may stop there
+        age = as_floats("retirement_age", retirement_age)
     if not is_traced(age):
         age = np.asarray(age)
         if np.any(fractional := age != np.floor(age)):
@@ -152,11 +158,25 @@ def _retired(first_age: int, periods: int, retirement_age: Numbers) -> Array | n
     return age[..., None] <= ages
 
 
+def _spoil_unless_whole(wealth: Array, retirement_age: Numbers) -> Array:
+    """NaN, which the solver reports, in place of the error that a traced age cannot raise."""
+    wealth, age = jnp.broadcast_arrays(wealth, as_floats("retirement_age", retirement_age))
+    return jnp.where(age == jnp.floor(age), wealth, jnp.nan)
+
+
 def _through_retirement(wage: Numbers, retired: Array | np.ndarray) -> Numbers:
     """Extend a wage that is given for the working ages alone."""
-    if is_traced(retired) or retired.ndim > 1 or type(wage) in (int, float):
+    if type(wage) in (int, float):
         return wage
     path = as_floats("wage", wage)
-    if path.ndim == 0 or path.shape[-1] != np.sum(~retired):
+    if path.shape[-1:] in ((), retired.shape[-1:]) or path.shape[1:][-1:] == (1,):
+        return wage
+    if is_traced(retired) or retired.ndim > 1:
+        raise ParameterError(
+            f"wage has shape {path.shape}, but needs all {retired.shape[-1]} ages where "
+            "retirement_age varies or is traced.",
+            field="wage",
+        )
+    if path.shape[-1] != np.sum(~retired):
         return wage
     return jnp.pad(path, [(0, 0)] * (path.ndim - 1) + [(0, int(np.sum(retired)))])

@@ -54,6 +54,20 @@ def by_age_and_year(x: Shaped[Array, "cohorts ages"]) -> Shaped[Array, "ages yea
     return x.T.ravel()[ages - 1 : -1].reshape(ages, cohorts - 1)[:, : cohorts - ages + 1]
 
 
+def total_by_year(
+    people: Float[Array, "years ages"], x: Float[Array, "cohorts ages"]
+) -> Float[Array, " years"]:
+    """sum(people * by_year(x), 1), an age at a time, which on a CPU is twice as fast."""
+    years, ages = people.shape
+
+    def add(total: Array, age: tuple[Array, Array]) -> tuple[Array, None]:
+        index, people = age
+        column = jax.lax.dynamic_slice(x, (ages - 1 - index, index), (years, 1))
+        return total + people * column[:, 0], None
+
+    return jax.lax.scan(add, jnp.zeros(years, x.dtype), (jnp.arange(ages), people.T))[0]
+
+
 def run_on(x: Array, years: int) -> Array:
     """The first `years` rows of `x`, whose last row goes on."""
     return jnp.pad(x[:years], [(0, max(years - len(x), 0))] + [(0, 0)] * (x.ndim - 1), "edge")
