@@ -110,4 +110,4 @@ def _propensities(params: Params) -> Propensities:
         return tuple(jnp.where(solved, slope, fill) for slope in slopes)
 
     consume, earn, save = jax.vmap(at)(periods)
-    return Propensities(consume, earn, save, params.first_age)
+    return Propensities(consume=consume, earn=earn, save=save, first_age=params.first_age)
