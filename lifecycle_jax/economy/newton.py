@@ -64,9 +64,9 @@ def newton(
 
         return jax.lax.cond(better & ~done, advance, retreat)
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(equations, guess))
+    misses, outcome = jax.tree.map(jnp.zeros_like, jax.eval_shape(equations, guess))
     one = jnp.ones((), guess.dtype)
-    last = Root(guess, *blank, jnp.int32(0))
+    last = Root(guess, misses, outcome, jnp.int32(0))
     symbol = jnp.zeros_like(jax.eval_shape(lambda x: inverse_symbol(lambda x: x, x), guess))
     first = _Search(last, fallback, one * jnp.inf, guess - fallback, one, symbol, jnp.array(False))
     return jax.lax.while_loop(lambda s: ~s.done, attempt, first).last

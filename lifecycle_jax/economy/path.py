@@ -90,7 +90,7 @@ def households_at(problem: Problem, unknowns: Unknowns) -> tuple[Params, Prices]
 
 def total(problem: Problem, by_cohort: Float[Array, "cohorts ages"]) -> Years:
     """The sum over each year's people."""
-    return lexis.total_by_year(problem.people, by_cohort)
+    return jnp.sum(problem.people * lexis.by_year(by_cohort), 1)
 
 
 class Outcome(NamedTuple):

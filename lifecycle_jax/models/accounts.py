@@ -122,7 +122,7 @@ def contribution_elasticities(rate: str = "firm_pension_rate", **inputs: Any) ->
     solve(params)  # under jvp, a household with no plan could no longer say why
 
     def outcomes(value: Array) -> tuple[Array, Array, Array]:
-        plan = solve(social_insurance(**(inputs | {rate: value})))
+        plan = solve(scheme_of(inputs | {rate: value}).params)
         return plan.labor, plan.consumption, plan.wealth[..., 1:]
 
     value = as_floats(rate, inputs[rate]).astype(params.beta.dtype)

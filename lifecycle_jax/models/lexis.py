@@ -43,29 +43,16 @@ def at_birth(x: Float[Array, " rows"], years: int, ages: int) -> Float[Array, " 
 
 def by_year(x: Float[Array, "cohorts ages"]) -> Float[Array, "years ages"]:
     """The cross-section of each year, from `x` by cohort."""
-    return by_age_and_year(x).T
+    cohorts, ages = x.shape
+    shape = (cohorts - ages + 1, ages)
+    year, age = (jax.lax.broadcasted_iota(jnp.int32, shape, axis) for axis in (0, 1))
+    return jnp.take_along_axis(x, year - age + (ages - 1), axis=0, mode="promise_in_bounds")
 
 
 def by_age_and_year(x: Shaped[Array, "cohorts ages"]) -> Shaped[Array, "ages years"]:
-    """`by_year`, transposed. Rows cut one entry short each start a cohort earlier than the last."""
+    """`by_year(x).T`, for 2 ages or more: rows cut one short each start a cohort earlier."""
     cohorts, ages = x.shape
-    if ages == 1:
-        return x.T
     return x.T.ravel()[ages - 1 : -1].reshape(ages, cohorts - 1)[:, : cohorts - ages + 1]
-
-
-def total_by_year(
-    people: Float[Array, "years ages"], x: Float[Array, "cohorts ages"]
-) -> Float[Array, " years"]:
-    """sum(people * by_year(x), 1), an age at a time, which on a CPU is twice as fast."""
-    years, ages = people.shape
-
-    def add(total: Array, age: tuple[Array, Array]) -> tuple[Array, None]:
-        index, people = age
-        column = jax.lax.dynamic_slice(x, (ages - 1 - index, index), (years, 1))
-        return total + people * column[:, 0], None
-
-    return jax.lax.scan(add, jnp.zeros(years, x.dtype), (jnp.arange(ages), people.T))[0]
 
 
 def run_on(x: Array, years: int) -> Array:

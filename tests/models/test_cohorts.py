@@ -133,6 +133,11 @@ def test_derivatives_are_right_beside_a_bad_scenario():
     np.testing.assert_allclose(slope, expected, rtol=1e-7)
 
 
+def test_params_in_place_of_keywords_are_refused():
+    with pytest.raises(lc.ParameterError, match="`before` must be a dict"):
+        cohorts(textbook(), {})
+
+
 @pytest.mark.parametrize(
     ("after", "message"),
     [
