@@ -1,12 +1,14 @@
 """Timing and reporting, shared by every benchmark."""
 
+import itertools
 import os
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 
 class Row(NamedTuple):
@@ -53,18 +55,29 @@ def best_of(function: Callable[[], Any], repeats: int = 7) -> float:
     return min(first_call(function) for _ in range(repeats))
 
 
-def main(run: Callable[[], list[Row]], *, cpu_devices: int | None = None) -> None:
+def race(*functions: Callable[[], Any], rounds: int = 9) -> list[float]:
+    """`best_of` for each function. They take turns, so that a busy moment slows them all."""
+    times = [[first_call(function) for function in functions] for _ in range(rounds + 1)]
+    return [min(own) for own in zip(*times[1:], strict=True)]
+
+
+def largest_gap(ours: Sequence[Any], theirs: Sequence[Any]) -> float:
+    """The largest difference between two sets of paths, each over the size of its largest value."""
+    pairs = [(np.asarray(a), np.asarray(b)) for a, b in zip(ours, theirs, strict=True)]
+    return max(float(np.abs(a - b).max() / np.abs(b).max()) for a, b in pairs)
+
+
+def main(run: Callable[[], Iterable[Row]]) -> None:
     """Run in float64, on a GPU if JAX finds one and else on every core, and print Markdown."""
     jax.config.update("jax_enable_x64", True)
-    jax.config.update("jax_num_cpu_devices", cpu_devices or os.cpu_count())
-    rows = run()
+    jax.config.update("jax_num_cpu_devices", os.cpu_count())
     print(
         f"{jax.device_count()} x {jax.devices()[0].device_kind}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}, JAX {jax.__version__}\n"
     )
     header = ["Work", "Ours", "Beside", "Theirs", "Ratio", "Target", "Answers differ by"]
-    for cells in [header, ["---"] * len(header), *(row.cells() for row in rows)]:
-        print(f"| {' | '.join(cells)} |")
+    for cells in itertools.chain([header, ["---"] * len(header)], map(Row.cells, run())):
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def _amount(value: float | None, unit: str) -> str:

@@ -1,0 +1,13 @@
+"""`python -m benchmarks` prints the whole table. Name parts to run only those."""
+
+import importlib
+import sys
+
+from .harness import main
+
+PARTS = ("batch", "limit", "refits", "scaling", "latency", "processes", "transition", "wage_risk")
+
+parts = sys.argv[1:] or PARTS
+if unknown := set(parts) - set(PARTS):
+    sys.exit(f"There is no part {unknown.pop()!r}. Choose from: {', '.join(PARTS)}.")
+main(lambda: (row for part in parts for row in importlib.import_module(f"benchmarks.{part}").run()))

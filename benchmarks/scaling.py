@@ -1,0 +1,39 @@
+"""How time and memory grow with the households and with the periods."""
+
+from collections.abc import Iterator
+
+import jax
+
+import lifecycle_jax as lc
+
+from .harness import Row, main, race
+from .households import PERIODS, draw
+
+
+def megabytes(params: lc.Params) -> float:
+    """Inputs, outputs and temporaries of the compiled program, on each device."""
+    use = jax.jit(lc.solve_batch).lower(params).compile().memory_analysis()
+    return (use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes) / 1e6
+
+
+def compare(work: str, small: lc.Params, large: lc.Params, at_most: float) -> Iterator[Row]:
+    before, after = race(lambda: lc.solve_batch(small), lambda: lc.solve_batch(large), rounds=5)
+    beside = "{:,} households of {} periods".format(*small.beta.shape)
+    yield Row(f"{work}: time", after, beside, before, at_most=at_most)
+    yield Row(
+        f"{work}: memory", megabytes(large), beside, megabytes(small), at_most=at_most, unit="MB"
+    )
+
+
+def run() -> Iterator[Row]:
+    households = 65_536  # both sizes are then beyond the cache
+    small, large = (lc.Params(**draw(size)) for size in (households, 10 * households))
+    yield from compare("10x the households", small, large, 12)
+    small, large = (lc.Params(**draw(households // 4, size)) for size in (PERIODS, 10 * PERIODS))
+    yield from compare("10x the periods", small, large, 12)
+    limited = (params.replace(k_min=0.0) for params in (small, large))
+    yield from compare("10x the periods, with a limit", *limited, 25)
+
+
+if __name__ == "__main__":
+    main(run)
