@@ -4,11 +4,13 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
 from .checks import is_traced
 
@@ -28,7 +30,7 @@ def map_in_blocks(
     rows, and works through them `block_size` at a time, so that temporaries stay in its cache
     and a slow row holds up only its own block. `shared` is never broadcast.
     """
-    rows = len(jax.tree.leaves(batched)[0])
+    rows = _rows(batched)
 
     def on_device(batched: PyTree, shared: PyTree) -> PyTree:
         return _map_blocks(lambda row: function(row, shared), batched, block_size)
@@ -103,6 +105,42 @@ def _pad(batched: PyTree, rows: int) -> PyTree:
 
 
 def _map_blocks(function: Callable[[PyTree], PyTree], batched: PyTree, block_size: int) -> PyTree:
-    if len(jax.tree.leaves(batched)[0]) <= block_size:
+    if _rows(batched) <= block_size:
         return jax.vmap(function)(batched)
-    return jax.lax.map(jax.checkpoint(function), batched, batch_size=block_size)
+    closed = eqx.filter_closure_convert(function, jax.tree.map(lambda x: x[0], batched))
+    return _fill_blocks(closed, batched, block_size=block_size)
+
+
+@eqx.filter_custom_jvp
+def _fill_blocks(
+    function: Callable[[PyTree], PyTree], batched: PyTree, *, block_size: int
+) -> PyTree:
+    """Write each block into the result. The last overlaps the one before, so nothing is padded."""
+    rows, mapped = _rows(batched), jax.vmap(function)
+
+    def fill(number: Array, results: PyTree) -> PyTree:
+        first = jnp.minimum(number * block_size, rows - block_size)
+        block = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, first, block_size), batched)
+        put = functools.partial(lax.dynamic_update_slice_in_dim, start_index=first, axis=0)
+        return jax.tree.map(put, results, mapped(block))
+
+    empty = jax.tree.map(lambda x: lax.empty(x.shape, x.dtype), jax.eval_shape(mapped, batched))
+    return lax.fori_loop(0, -(-rows // block_size), fill, empty)
+
+
+@_fill_blocks.def_jvp
+def _fill_blocks_jvp(primals: tuple, tangents: tuple, *, block_size: int) -> tuple[PyTree, PyTree]:
+    """Differentiate `lax.map`: reversing the loop above would visit every row in each step."""
+    rows = _rows(primals[1])
+    size = min(range(block_size, block_size // 2, -1), key=lambda size: rows % size > 0)
+
+    def stacked(function: Callable[[PyTree], PyTree], batched: PyTree) -> PyTree:
+        each = jax.checkpoint(lambda row: function(row))
+        results = lax.map(each, _pad(batched, -rows % size), batch_size=size)
+        return jax.tree.map(lambda x: x[:rows], results)
+
+    return eqx.filter_jvp(stacked, primals, tangents)
+
+
+def _rows(batched: PyTree) -> int:
+    return len(jax.tree.leaves(batched)[0])

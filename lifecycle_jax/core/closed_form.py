@@ -4,14 +4,14 @@ Life falls into blocks, each of which ends with wealth on the floor or at death.
 sets consumption and leisure throughout a block. Without a floor there is one block.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .kernels import divide, previous, tail_sums, total
+from .kernels import divide, previous, running_sum, total
 from .life import Life, Mask, Path, Terms
 
 Level = Float[Array, " *S"]
@@ -21,8 +21,8 @@ Level = Float[Array, " *S"]
 class Blocks(NamedTuple):
     """A division of life into blocks that each balance their own budget."""
 
-    total: Callable[[Path], Level]
-    """Sums a path over each period's block."""
+    totals: Callable[[Path, Path], Iterable[Level]]
+    """Sums two paths over each period's block."""
     funds: Path
     """Value at birth of the wealth brought into a block, in its first period, less that of the
     wealth carried out of it, in its last."""
@@ -40,20 +40,15 @@ class Paths(NamedTuple):
 
 def whole_life(life: Life) -> Blocks:
     """The single block of a household that may borrow."""
-    return Blocks(total, jnp.where(life.first, life.k1, 0))
+    return Blocks(lambda *paths: map(total, paths), jnp.where(life.first, life.k1, 0))
 
 
-def level(life: Life, terms: Terms, blocks: Blocks) -> Callable[[Mask], Level]:
+def level(life: Life, terms: Terms, blocks: Blocks, working: Mask) -> Level:
     """x(m) = (k1 + sum p F + sum_m p D lbar) / (sum p E X + sum_m p D Z), for a mask m of work."""
     p, X, Z = terms
-    unearned = blocks.total(blocks.funds + p * life.F)
-    spending = blocks.total(p * life.E * X)
-
-    def x(working: Mask) -> Level:
-        wage = jnp.where(working, p * life.D, 0)
-        return divide(unearned + blocks.total(wage * life.lbar), spending + blocks.total(wage * Z))
-
-    return x
+    wage = jnp.where(working, life.D, 0)
+    resources = blocks.funds + p * (life.F + wage * life.lbar)
+    return divide(*blocks.totals(resources, p * (life.E * X + wage * Z)))
 
 
 def works(life: Life, terms: Terms, x: Level) -> Mask:
@@ -61,20 +56,20 @@ def works(life: Life, terms: Terms, x: Level) -> Mask:
     return (life.D > 0) & (x * terms.Z < life.lbar)
 
 
-def exact_level(life: Life, terms: Terms, blocks: Blocks) -> Level:
+def exact_level(life: Life, terms: Terms, blocks: Blocks, guess: Mask) -> Level:
     """The x that is consistent with its own mask of work. Not differentiable.
 
-    From everyone at work, drop the periods whose labor comes out negative and solve again. x
-    only rises and the mask only shrinks, so this ends, usually within four rounds.
+    Any `guess` of the mask gives too low an x. Keep the periods whose labor is then positive, and
+    solve again. x only rises and the mask only shrinks, so this ends, usually within four rounds.
     """
-    x_of = level(life, terms, blocks)
 
     def again(state: tuple[Level, Level]) -> tuple[Level, Level]:
         x, _ = state
-        return jnp.maximum(x, x_of(works(life, terms, x))), x
+        return jnp.maximum(x, level(life, terms, blocks, works(life, terms, x))), x
 
-    x = x_of(life.D > 0)
-    return jax.lax.while_loop(lambda s: jnp.any(s[0] > s[1]), again, (x, jnp.zeros_like(x)))[0]
+    x = level(life, terms, blocks, guess)
+    start = (x, jnp.full_like(x, -jnp.inf))
+    return jax.lax.while_loop(lambda state: jnp.any(state[0] > state[1]), again, start)[0]
 
 
 def paths_at(life: Life, terms: Terms, blocks: Blocks, x: Level, working: Mask) -> Paths:
@@ -87,7 +82,7 @@ def clamped_paths(life: Life, terms: Terms) -> Paths:
     """Zhao's one-pass rule: take x with everyone at work, clip labor, and rescale consumption."""
     p, X, _ = terms
     blocks = whole_life(life)
-    x = level(life, terms, blocks)(life.D > 0)
+    x = level(life, terms, blocks, life.D > 0)
     labor = _labor(life, terms, x, works(life, terms, x))
     consumption = X * divide(life.k1 + total(p * (life.D * labor + life.F)), total(p * life.E * X))
     return Paths(consumption, labor, _wealth(life, p, blocks, consumption, labor))
@@ -100,9 +95,7 @@ def carried(life: Life, p: Path, blocks: Blocks, consumption: Path, labor: Path)
     is least from the end of life at which p is smaller: the last, unless returns are negative.
     """
     deficit = p * (life.E * consumption - life.D * labor - life.F) - blocks.funds
-    forwards = p[-1] > 1
-    sums = tail_sums(jnp.where(forwards, -previous(deficit, 0)[::-1], deficit))
-    return jnp.where(forwards, sums[::-1], sums)
+    return jnp.where(p[-1] > 1, deficit - running_sum(deficit), running_sum(deficit, reverse=True))
 
 
 def _labor(life: Life, terms: Terms, x: Level, working: Mask) -> Path:

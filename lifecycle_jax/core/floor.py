@@ -6,12 +6,15 @@ its wealth then falls furthest below the floor, in value at birth, is certain to
 split the block there. Every block splits at once, so about log S rounds of linear work suffice.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from .closed_form import Blocks, Level, carried, exact_level, paths_at, works
-from .kernels import following, previous, tail_sums
+from .kernels import following, previous, running_sum
 from .life import Life, Mask, Path, Terms
 
 _ROUNDING = 4  # a shortfall below this many machine epsilons of the sums involved is a tie
@@ -23,16 +26,20 @@ def blocks_between(life: Life, p: Path, on_floor: Mask) -> Blocks:
     block = _number_blocks(on_floor)
     kept = p * life.A * jnp.where(on_floor, life.k_min, 0)
     funds = jnp.where(life.first, life.k1, previous(kept, 0)) - kept
-    return Blocks(lambda x: jax.ops.segment_sum(x, block, len(x))[block], funds, on_floor)
+
+    def totals(*paths: Path) -> tuple[Path, ...]:
+        return jnp.unstack(_over_blocks(jax.ops.segment_sum, block, jnp.stack(paths, 1)), axis=1)
+
+    return Blocks(totals, funds, on_floor)
 
 
 def find_floor(life: Life, terms: Terms) -> tuple[Mask, Level]:
     """The periods that end on the floor, and x. Not differentiable."""
 
     def split(state: tuple[Mask, Level, Array]) -> tuple[Mask, Level, Array]:
-        on_floor, _, _ = state
+        on_floor, x, _ = state
         blocks = blocks_between(life, terms.p, on_floor)
-        x = exact_level(life, terms, blocks)
+        x = exact_level(life, terms, blocks, works(life, terms, x))
         corners = _deepest_shortfalls(life, terms, blocks, x)
         return on_floor | corners, x, jnp.any(corners)
 
@@ -48,11 +55,18 @@ def headroom(life: Life, p: Path) -> Path:
     """
     assert life.k_min is not None
     income = p * (life.D * life.lbar + life.F)
-    return life.k1 + tail_sums(income[::-1])[::-1] - p * life.A * life.k_min
+    return life.k1 + running_sum(income) - p * life.A * life.k_min
 
 
 def _number_blocks(on_floor: Mask) -> Int[Array, " S"]:
-    return tail_sums(on_floor.astype(jnp.int32))
+    """Each period's block, from 0. float32 counts exactly, and sums quicker than an integer."""
+    return running_sum(previous(on_floor, False).astype(jnp.float32)).astype(jnp.int32)
+
+
+def _over_blocks(reduce: Callable[..., Array], block: Int[Array, " S"], x: Array) -> Array:
+    """A sum or a maximum over each period's block."""
+    known: Any = {"indices_are_sorted": True, "mode": "promise_in_bounds"}
+    return reduce(x, block, len(x), **known).at[block].get(wrap_negative_indices=False, **known)
 
 
 def _deepest_shortfalls(life: Life, terms: Terms, blocks: Blocks, x: Level) -> Mask:
@@ -68,7 +82,7 @@ def _deepest_shortfalls(life: Life, terms: Terms, blocks: Blocks, x: Level) -> M
     broken &= _can_go_on(life)
     shortfall = jnp.where(broken, shortfall, 0)
     block = _number_blocks(blocks.on_floor)
-    return broken & (shortfall == jax.ops.segment_max(shortfall, block, len(p))[block])
+    return broken & (shortfall == _over_blocks(jax.ops.segment_max, block, shortfall))
 
 
 def _can_go_on(life: Life) -> Mask:

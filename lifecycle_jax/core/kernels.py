@@ -1,28 +1,97 @@
-"""Array operations that the formulas spend their time in."""
+"""The array operations that the formulas spend their time in, written so that XLA vectorizes them.
+
+Each gives what the obvious `jax.numpy` call gives, to rounding. On a CPU those calls would take
+most of the solver's time: a float64 logarithm is a scalar library call, a long sum is not fused
+with what it sums, and a running sum or product costs 16 scalar operations an element.
+"""
+
+import functools
+import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
+
+_LANES = 16  # elements that are worked on side by side
+_MOST_SLICES = 8  # each slice compiles its own copy of what is summed
+_FACTORS = 4  # in a group of a running product
+_LOG_TERMS = 10  # the next is below 3e-17 of the sum
 
 
 def power(base: Float[Array, "*shape"], exponent: Float[Array, ""]) -> Float[Array, "*shape"]:
-    """base^exponent for a positive base."""
-    return jnp.exp(exponent * jnp.log(base))
+    """base^exponent. In float64 it is NaN unless the base is positive and finite."""
+    return jnp.exp(exponent * (_log(base) if base.dtype == jnp.float64 else jnp.log(base)))
 
 
+@jax.custom_jvp
+def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log x = e log 2 + 2 atanh((m - 1) / (m + 1)), where x = 2^e m and m is near 1."""
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    e = (bits - _bits(math.sqrt(0.5))) >> 52
+    m = lax.bitcast_convert_type(bits - (e << 52), x.dtype)
+    s = (m - 1) / (m + 1)
+    atanh = s * functools.reduce(
+        lambda series, n: series * (s * s) + 1 / n, range(2 * _LOG_TERMS - 1, 0, -2), 0
+    )
+    # Most CPUs have no vector conversion from int64. Floats near this one are 1 apart.
+    offset = 1.5 * 2**52
+    exponent = lax.bitcast_convert_type(e + _bits(offset), x.dtype) - offset
+    return jnp.where((x > 0) & (x < jnp.inf), exponent * math.log(2) + 2 * atanh, jnp.nan)
+
+
+_log.defjvps(lambda dx, _, x: dx / x)
+
+
+def _bits(x: float) -> np.int64:
+    return np.float64(x).view(np.int64)
+
+
+@jax.custom_jvp
 def running_product(x: Float[Array, " S"]) -> Float[Array, " S"]:
-    """prod_{i<=s} x_i."""
-    return jnp.cumprod(x)
+    """prod_{i<=s} x_i, for an x with no zeros: within short groups, and then across them."""
+    if len(x) <= _LANES:
+        return jnp.cumprod(x)
+    within = jnp.cumprod(_in_groups(x, _FACTORS, 1), axis=1)
+    across = running_product if len(x) <= _LANES * _MOST_SLICES else jnp.cumprod
+    return (across(previous(within[:, -1], 1))[:, None] * within).ravel()[: len(x)]
 
 
-def tail_sums(x: Float[Array, " S"]) -> Float[Array, " S"]:
-    """sum_{i>=s} x_i."""
-    return jax.lax.cumsum(x, reverse=True)
+running_product.defjvps(lambda dx, product, x: product * running_sum(dx / x))
 
 
+def running_sum(x: Float[Array, " S"], *, reverse: bool = False) -> Float[Array, " S"]:
+    """sum_{i<=s} x_i, or in reverse sum_{i>=s} x_i, for a finite x: by a triangle of ones."""
+    if len(x) <= _LANES:
+        return lax.cumsum(x, reverse=reverse)
+    triangle = (np.tril if reverse else np.triu)(np.ones((_LANES, _LANES), x.dtype))
+    within = jnp.matmul(_in_groups(x, _LANES, 0), triangle, precision="highest")
+    passed = following(within[:, 0], 0) if reverse else previous(within[:, -1], 0)
+    return (lax.cumsum(passed, reverse=reverse)[:, None] + within).ravel()[: len(x)]
+
+
+def _in_groups(x: Float[Array, " S"], size: int, fill: float) -> Float[Array, "groups size"]:
+    return jnp.pad(x, (0, -len(x) % size), constant_values=fill).reshape(-1, size)
+
+
+@jax.custom_jvp
 def total(x: Float[Array, " S"]) -> Float[Array, ""]:
     """sum_s x_s."""
-    return jnp.sum(x)
+    return fold(jnp.add, x)
+
+
+total.defjvps(lambda dx, *_: jnp.sum(dx))
+
+
+def fold(operation: jnp.ufunc, x: Array) -> Array:
+    """`operation.reduce(x)`, by first combining slices of x element by element."""
+    whole = len(x) - len(x) % _LANES
+    if not 2 <= whole // _LANES <= _MOST_SLICES:
+        return operation.reduce(x)
+    slices = (x[start : start + _LANES] for start in range(0, whole, _LANES))
+    result = operation.reduce(functools.reduce(operation, slices))
+    return result if whole == len(x) else operation(result, operation.reduce(x[whole:]))
 
 
 @jax.custom_jvp

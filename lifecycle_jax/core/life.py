@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from .kernels import divide, following, power, previous, running_product
+from .kernels import divide, fold, following, power, running_product
 from .params import Params
 
 Path = Float[Array, " S"]
@@ -35,9 +35,15 @@ class Life(NamedTuple):
     lived: Mask
 
     @property
+    def elapsed(self) -> Int[Array, " S"]:
+        """Periods since the first lived one."""
+        s = jnp.arange(len(self.lived))
+        return s - fold(jnp.minimum, jnp.where(self.lived, s, len(s)))
+
+    @property
     def first(self) -> Mask:
         """The first lived period."""
-        return self.lived & ~previous(self.lived, False)
+        return self.elapsed == 0
 
     @property
     def p(self) -> Path:

@@ -43,7 +43,7 @@ def _optimum_jvp(primals: tuple[Params], tangents: tuple[Params], *, method: Met
         if method == "clamp":
             return _blank_unless(ok, clamped_paths(life, terms))
         blocks = whole_life(life) if on_floor is None else blocks_between(life, terms.p, on_floor)
-        x = level(life, terms, blocks)(working)
+        x = level(life, terms, blocks, working)
         return _blank_unless(ok, paths_at(life, terms, blocks, x, working))
 
     paths, slopes = eqx.filter_jvp(closed_form, primals, tangents)
@@ -62,7 +62,7 @@ def _search(params: Params, method: Method) -> tuple[Paths, Int[Array, ""], Mask
         return paths, status, paths.labor > 0, None
     if life.k_min is None:
         blocks = whole_life(life)
-        x = exact_level(life, terms, blocks)
+        x = exact_level(life, terms, blocks, life.D > 0)
     else:
         on_floor, x = find_floor(life, terms)
         blocks = blocks_between(life, terms.p, on_floor)

@@ -11,6 +11,7 @@ from jaxtyping import Array
 from .batch import checked, each_household, split
 from .blocks import map_in_blocks, spread_rows
 from .checks import is_traced
+from .compiling import jit_with_wide_vectors
 from .errors import ParameterError, suggest
 from .optimum import Method, optimum
 from .params import Params, batch_shape
@@ -20,7 +21,7 @@ from .validation import report
 
 # Household-periods in a block. A CPU wants its temporaries in cache; a GPU wants work enough
 # for all of its threads.
-_CPU_BLOCK = 2560
+_CPU_BLOCK = 5120
 _ACCELERATOR_BLOCK = 2**24
 
 
@@ -67,7 +68,8 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
         raise ParameterError(message, field="block_size")
     batch = split(params, batch_shape(params) or (1,))
     own, shared = spread_rows(batch.own, batch.shared)
-    return batch.unflatten(_solve_rows(own, shared, params.first_age, method, int(block_size)))
+    plans = _solve_rows(own, shared, params.first_age, method, int(block_size))
+    return batch.unflatten(plans)
 
 
 @functools.partial(jax.jit, static_argnames="method")
@@ -75,7 +77,7 @@ def _solve(params: Params, method: Method) -> Plan:
     return each_household(lambda one: optimum(one, method), params)
 
 
-@functools.partial(jax.jit, static_argnames=("first_age", "method", "block_size"))
+@functools.partial(jit_with_wide_vectors, static_argnames=("first_age", "method", "block_size"))
 def _solve_rows(
     own: dict[str, Array],
     shared: dict[str, Array],

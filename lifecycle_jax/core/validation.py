@@ -1,17 +1,18 @@
 """Why a household has no plan: as a status inside JAX, and in words outside it."""
 
 import functools
+import operator
 import warnings
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
 
 from .checks import FINITE, FLOOR, NONNEGATIVE, POSITIVE, SHARE_BELOW_ONE, name_period, require
 from .closed_form import Paths
 from .errors import NoSolutionError, ParameterError
 from .floor import headroom
-from .kernels import total
+from .kernels import fold, total
 from .life import Life, Mask, Path, Scalar, life_of
 from .params import PATHS, SCALARS, Params
 from .status import Status
@@ -34,12 +35,9 @@ DOMAINS = {
 
 def status_of(life: Life, p: Path, paths: Paths) -> Int[Array, ""]:
     """The first thing that is wrong with a household, or `Status.OK`."""
-    values = {name: value for name in DOMAINS if (value := getattr(life, name)) is not None}
-    in_domains = (DOMAINS[name].holds(value) for name, value in values.items())
-    valid = jnp.all(functools.reduce(jnp.logical_and, in_domains)) & (jnp.sum(life.first) == 1)
     # Comparisons with NaN are false, so resources that overflow are not called infeasible.
     failures = {
-        Status.INVALID: ~valid,
+        Status.INVALID: ~is_valid(life),
         Status.INFEASIBLE: _full_income(life, p) <= 0,
         Status.FLOOR_UNREACHABLE: life.k_min is not None and jnp.any(headroom(life, p) <= 0),
         Status.OVERFLOW: jnp.any(_overflows(life, p, paths)),
@@ -48,6 +46,17 @@ def status_of(life: Life, p: Path, paths: Paths) -> Int[Array, ""]:
     for code, failed in reversed(failures.items()):
         status = jnp.where(failed, int(code), status)
     return status
+
+
+def is_valid(life: Life) -> Bool[Array, ""]:
+    """Whether every value is in its domain, and the lived periods are some, and in one run."""
+    length = fold(jnp.add, life.lived.astype(int))
+    values = {name: value for name in DOMAINS if (value := getattr(life, name)) is not None}
+    checks = [DOMAINS[name].holds(value) for name, value in values.items()]
+    checks += [length > 0, ~life.lived | (life.elapsed < length)]
+    # Scalars are checked apart, or they would be checked again in every period.
+    paths, scalars = ([check for check in checks if check.ndim == axes] for axes in (1, 0))
+    return functools.reduce(operator.and_, scalars, functools.reduce(operator.and_, paths).all())
 
 
 def report(params: Params, status: Status) -> None:

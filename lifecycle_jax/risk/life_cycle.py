@@ -14,7 +14,7 @@ from ..core.checks import NONNEGATIVE, Numbers, as_floats, is_traced, name_perio
 from ..core.errors import NoSolutionError, ParameterError
 from ..core.life import Life, life_of
 from ..core.params import Params, batch_shape
-from ..core.validation import DOMAINS, report
+from ..core.validation import is_valid, report
 from . import induction, markov
 from .ages import Age, ages_of, find_floors, find_grids
 from .life_cycle_result import LifeCycle, held_back
@@ -156,10 +156,7 @@ def _life_cycle(
 
 
 def _is_valid(life: Life, shock: Array) -> Bool[Array, ""]:
-    values = {name: value for name in DOMAINS if (value := getattr(life, name)) is not None}
-    checks = [DOMAINS[name].holds(value).all() for name, value in values.items()]
-    checks += [life.first.sum() == 1, (NONNEGATIVE.holds(shock) | ~life.lived[:, None]).all()]
-    return jnp.stack(checks).all()
+    return is_valid(life) & (NONNEGATIVE.holds(shock) | ~life.lived[:, None]).all()
 
 
 def _spare(life: Life, ages: Age, floors: Array, shares: Array) -> Float[Array, " states"]:
