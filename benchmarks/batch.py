@@ -39,7 +39,8 @@ def run() -> Iterator[Row]:
     contenders = {
         "ours": lambda: lc.solve_batch(params),
         "numba": lambda: numba_solve(*fields.values()),
-        "numpy": lambda: numpy_solve(*fields.values()),
+        "numpy": lambda: numpy_solve(*fields.values(), block=HOUSEHOLDS),
+        "numpy in blocks": lambda: numpy_solve(*fields.values(), block=256),
         "memory": lambda: read_and_write(spread),
         "gradient": lambda: gradient(spread),
         "float32": lambda: lc.solve_batch(single),
@@ -50,7 +51,8 @@ def run() -> Iterator[Row]:
 
     for name, beside, target in [
         ("numba", "a fused Numba loop on every core", 1.2),
-        ("numpy", "vectorized NumPy, in blocks", 5),
+        ("numpy", "vectorized NumPy", 5),
+        ("numpy in blocks", "vectorized NumPy, on blocks that fit the cache", 5),
     ]:
         gap = largest_gap(answer, contenders[name]())
         yield Row(WORK, time["ours"], beside, time[name], at_least=target, gap=gap)

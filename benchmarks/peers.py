@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Paths = tuple[Array, Array, Array]
 
-_NUMPY_BLOCK = 256
-
 
 def numba_solve(*leaves: Array) -> Paths:
     """One fused loop a household, on every core, with fast math."""
@@ -59,12 +57,12 @@ def _numba_loop(A, B, D, E, F, beta, q, lbar, alpha, gamma, k1, c, l, k):  # noq
             k[n, s] = owed / (p[s] * B[n, s])
 
 
-def numpy_solve(*leaves: Array) -> Paths:
-    """Whole-array operations, on blocks that fit the cache, which is quicker than all at once."""
+def numpy_solve(*leaves: Array, block: int) -> Paths:
+    """Whole-array operations, on `block` households at a time."""
     households, periods = leaves[0].shape
     out = tuple(np.empty((households, periods + extra)) for extra in (0, 0, 1))
-    for first in range(0, households, _NUMPY_BLOCK):
-        rows = slice(first, first + _NUMPY_BLOCK)
+    for first in range(0, households, block):
+        rows = slice(first, first + block)
         _numpy_block(*(x[rows] for x in (*leaves, *out)))
     return out
 

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from lifecycle_jax.economy import Economy, Transition, transition
 
-from .harness import Row, best_of, first_call, main
+from .harness import Row, first_call, main, race
 
 Array = np.ndarray
 Values = np.ndarray | float
@@ -83,6 +83,18 @@ class Households(NamedTuple):
         deficit = x * spending - pay * labor - benefits
         return np.cumsum(deficit[:, ::-1], 1)[:, ::-1], labor
 
+    def solve_each(
+        self, e: Economy, value: Array, wage: Array, pension: Array, view: Callable
+    ) -> tuple[Array, ...]:
+        """The same as most programs have it: a loop that solves one cohort at a time."""
+        plans = [
+            Households(*(x[None] for x in own)).solve(e, *prices, lambda path: path)
+            for own, *prices in zip(
+                zip(*self, strict=True), *map(view, (value, wage, pension)), strict=True
+            )
+        ]
+        return tuple(map(np.concatenate, zip(*plans, strict=True)))
+
 
 def _households(
     e: Economy, efficiency: Array, survival: Array, lived: Array | bool, wealth: Array
@@ -143,7 +155,7 @@ def _steady(e: Economy, damping: float, tolerance: float) -> tuple[Array, ...]:
 
 
 def gauss_seidel(
-    before: Economy, after: Economy, damping: float, tolerance: float
+    before: Economy, after: Economy, damping: float, tolerance: float, *, loop: bool = False
 ) -> tuple[Array, int]:
     """The path of interest, and the rounds that it took. The economies must hold NumPy arrays."""
     old_people, old_wealth, old_intensity, *_ = _steady(before, damping, tolerance)
@@ -178,7 +190,8 @@ def gauss_seidel(
         paths = zip(_prices(after, tax, retirees, intensity, labor), final, strict=True)
         gross, wage, pension = (np.append(x, np.full(AGES - 1, end)) for x, end in paths)
         value = 1 / np.cumprod(gross)
-        held, work = households.solve(after, value, wage, pension, view)
+        solve = households.solve_each if loop else households.solve
+        held, work = solve(after, value, wage, pension, view)
         capital = np.einsum("ts,ts->t", holders, cross_sections(held)) / (value * gross)[:YEARS]
         return capital, np.einsum("ts,ts->t", workers, cross_sections(work))
 
@@ -213,22 +226,24 @@ def run() -> list[Row]:
     on_host = jax.device_get((before, after))
     rounds, damping = best_damping(*on_host, TOLERANCE)
 
-    def theirs(damping: float = damping) -> tuple[Array, int]:
-        return gauss_seidel(*on_host, damping, TOLERANCE)
+    def theirs(loop: bool) -> Array:
+        return gauss_seidel(*on_host, damping, TOLERANCE, loop=loop)[0]
 
-    def cautious() -> tuple[Array, int]:
-        return theirs(DAMPINGS[0])
-
-    # Taking turns spreads any drift in the machine's speed over all.
-    times = np.min([[best_of(f, 5) for f in (ours, theirs, cautious)] for _ in range(6)], 0)
-    found, peer = ours(), "NumPy Gauss-Seidel"
-    solved = f"{work}, to {TOLERANCE:g} in {found.steps} steps"
-    gap = float(np.abs(found.interest - theirs()[0]).max())
-    at_best = f"{peer}, {rounds} rounds at its best damping, {damping:.2f}"
-    at_low = f"{peer}, {cautious()[1]} rounds at damping {DAMPINGS[0]:.2f}"
+    ours_time, *times = race(ours, lambda: theirs(True), lambda: theirs(False))
+    found, peer = ours(), f"Gauss-Seidel at its best damping, {damping:.2f} ({rounds} rounds)"
+    peers = {True: "over a NumPy household", False: "over NumPy arrays of all cohorts"}
     return [
-        Row(solved, times[0], at_best, times[1], at_least=10, gap=gap),
-        Row(solved, times[0], at_low, times[2]),
+        *(
+            Row(
+                f"{work}, to {TOLERANCE:g} ({found.steps} steps)",
+                ours_time,
+                f"{peer}, {name}",
+                time,
+                at_least=10,
+                gap=float(np.abs(found.interest - theirs(loop)).max()),
+            )
+            for (loop, name), time in zip(peers.items(), times, strict=True)
+        ),
         Row(f"{work}, first call", compiling),
     ]
 

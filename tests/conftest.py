@@ -1,14 +1,30 @@
-"""Every test runs in float64, on two CPU devices, with strict rank promotion."""
+"""Every test runs in float64, on two CPU devices, with strict rank promotion.
+
+Tests compile many programs and run each briefly, so they skip XLA's optimizers, as do the processes
+that they start. Those that check the optimized code say so.
+"""
 
 import os
-
-import jax
-from hypothesis import settings
+from importlib.metadata import version
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+if version("jaxlib").startswith("0.10."):  # later versions have dropped this quicker generator
+    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
+
+import jax
+import pytest
+from hypothesis import settings
+
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", 2)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def users_environment():
+    """For a process that compiles as a user's does."""
+    return {name: x for name, x in os.environ.items() if not name.startswith(("JAX_", "XLA_"))}

@@ -1,8 +1,5 @@
 """Independent answers and random households for the tests."""
 
-import contextlib
-import functools
-
 import casadi
 import jax
 import jax.numpy as jnp
@@ -62,32 +59,6 @@ def stack(households):
 def on_host(tree):
     """`tree` with NumPy leaves, so that a test's own arithmetic compiles nothing."""
     return jax.tree.map(np.asarray, tree)
-
-
-@contextlib.contextmanager
-def unoptimized(wanted=True):
-    """Compile quickly, for programs that run only briefly."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", wanted)
-    try:
-        yield
-    finally:
-        jax.config.update("jax_disable_most_optimizations", before)
-
-
-@functools.cache
-def quick_options():
-    """Options that halve XLA's time to compile for a CPU, in the versions that have them."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(jnp.negative, compiler_options=options)(1.0)
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return options
-
-
-def quick_jit(function):
-    return jax.jit(function, compiler_options=quick_options())
 
 
 def ipopt(params):

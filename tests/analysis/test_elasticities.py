@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import lifecycle_jax as lc
 
-from ..reference import S, check_household, quick_jit, random_household, stack
+from ..reference import S, check_household, random_household, stack
 
 STEP = 1e-6
 INPUTS = {"last_age": 40, "retirement_age": 35, "wage": 1.0, "interest": 0.03, "discount": 0.98}
@@ -57,12 +57,12 @@ def test_an_outcome_of_ones_own_and_an_input_of_household(name, jit):
         return earnings(params, lc.solve(params))
 
     slope = functools.partial(lc.jacobian, INPUTS, of=earnings, wrt=name, model=lc.household)
-    assert_allclose(quick_jit(slope)() if jit else slope(), central(at), rtol=1e-7)
+    assert_allclose(jax.jit(slope)() if jit else slope(), central(at), rtol=1e-7)
 
 
 def test_a_batch_gives_each_households_jacobian_and_nan_for_a_failure():
     params = check_household()
-    slopes = quick_jit(lambda batch: lc.jacobian(batch, of=lambda plan: plan.labor, wrt="gamma"))
+    slopes = jax.jit(lambda batch: lc.jacobian(batch, of=lambda plan: plan.labor, wrt="gamma"))
     found = np.asarray(slopes(params.replace(k1=[0, -99])))
     expected = central(lambda h: lc.solve(params.replace(gamma=0.5 + h)).labor)
     assert_allclose(found[0], expected, atol=1e-8)
@@ -114,7 +114,7 @@ def test_responses_under_vmap():
     def responses(params):
         return lc.labor_elasticities(params).hicks, lc.marginal_propensities(params).earn
 
-    hicks, earn = map(np.asarray, quick_jit(jax.vmap(responses))(stack(households)))
+    hicks, earn = map(np.asarray, jax.jit(jax.vmap(responses))(stack(households)))
     assert_allclose(hicks[1], lc.labor_elasticities(households[1]).hicks, rtol=1e-10)
     assert_allclose(earn[1], lc.marginal_propensities(households[1]).earn, atol=1e-13)
     assert np.isnan([hicks[2], earn[2]]).all()

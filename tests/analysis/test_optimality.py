@@ -4,12 +4,12 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 
-from ..reference import S, check_household, quick_jit, random_household
+from ..reference import S, check_household, random_household
 
 
 def test_marginal_utility_is_the_slope_of_utility_in_wealth_at_every_age():
     params = random_household(3, floor=True)
-    slopes = quick_jit(jax.grad(lambda p: lc.utility(p, lc.solve(p))))(params)
+    slopes = jax.jit(jax.grad(lambda p: lc.utility(p, lc.solve(p))))(params)
     found = lc.optimality(params).marginal_utility
     assert_allclose(found[0], slopes.k1, rtol=1e-11)
     assert_allclose(found, slopes.F * params.B, rtol=1e-11)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 
-from ..reference import S, check_household, quick_jit, random_household, stack
+from ..reference import S, check_household, random_household, stack
 
 
 @pytest.mark.parametrize("gamma", [0.5, 1.0, 1 + 1e-9, 2.0])
@@ -36,7 +36,7 @@ def test_it_says_when_no_share_would_do():
 def test_a_floor_costs_welfare_and_vmap_takes_the_comparison_whole():
     free, bound = random_household(3), random_household(3, floor=True)
     plan = lc.solve(free)
-    gains = quick_jit(jax.vmap(lc.welfare_gain, (None, 0)))(
+    gains = jax.jit(jax.vmap(lc.welfare_gain, (None, 0)))(
         free, stack([bound, bound.replace(k1=-99)])
     )
     poorer = lc.Plan(plan.consumption * (1 + gains[0]), plan.labor, plan.wealth, plan.status)
@@ -53,7 +53,7 @@ def test_a_household_with_no_share_leaves_the_others_gradients_alone():
         each = lc.welfare_gain(old, old.replace(k1=scale, lbar=1 + scale[:, None]))
         return jnp.nansum(each), each
 
-    total = quick_jit(jax.grad(gains, has_aux=True))
+    total = jax.jit(jax.grad(gains, has_aux=True))
     slope, each = total(0.5, np.array([0.1, 1e3]))
     assert np.isnan(each).tolist() == [False, True]
     assert_allclose(slope, total(0.5, np.array([0.1, 0.1]))[0] / 2, rtol=1e-12)
@@ -66,7 +66,7 @@ def test_the_derivative_is_smooth_through_log_utility():
         old = before.replace(gamma=gamma)
         return lc.welfare_gain(old, old.replace(D=1.2 * old.D))
 
-    both = quick_jit(lambda gamma: jax.jvp(gain, (gamma,), (1.0,)))
+    both = jax.jit(lambda gamma: jax.jvp(gain, (gamma,), (1.0,)))
     assert_allclose(both(1.0)[1], (both(1 + 1e-5)[0] - both(1 - 1e-5)[0]) / 2e-5, rtol=1e-7)
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lifecycle_jax as lc
 
-from ..reference import S, check_household, on_host, quick_jit, random_household, stack
+from ..reference import S, check_household, on_host, random_household, stack
 
 GOOD = [random_household(seed, floor=True) for seed in range(7)]
 GOOD[1] = GOOD[1].replace(k_min=np.full(S, -np.inf))
@@ -38,7 +38,7 @@ def with_wealth(wealth):
     "solver", [lambda p: lc.solve_batch(p, block_size=2), jax.vmap(lc.solve)], ids=["batch", "vmap"]
 )
 def test_a_bad_household_gets_a_status_and_nan_and_leaves_the_others_alone(solver):
-    solver = quick_jit(solver)
+    solver = jax.jit(solver)
     good, mixed = on_host(solver(stack(GOOD))), on_host(solver(stack(MIXED)))
     assert_same_plans(good, GOOD)
     assert mixed.status.tolist() == [BAD[i][1] if i in BAD else 0 for i in range(7)]
@@ -59,7 +59,7 @@ def test_a_bad_household_leaves_the_others_gradients_alone():
         plan = lc.solve(params)
         return lc.utility(params, plan) + plan.wealth[9] ** 2
 
-    own, shared = on_host(quick_jit(jax.grad(welfare, (0, 1)))(stack(MIXED), 0.7))
+    own, shared = on_host(jax.jit(jax.grad(welfare, (0, 1)))(stack(MIXED), 0.7))
     solved = [one for i, one in enumerate(GOOD) if i not in BAD]
     ahead, behind = (sum(alone(one, 0.7 + h) for one in solved) for h in (1e-6, -1e-6))
     assert_allclose(shared, (ahead - behind) / 2e-6, rtol=1e-7)

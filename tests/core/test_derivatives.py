@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 
-from ..reference import PATHS, on_host, quick_jit, random_household
+from ..reference import PATHS, on_host, random_household
 
 N = 8
 AGES = np.arange(N)
@@ -59,10 +59,10 @@ def compiled(kind):
 
     return SimpleNamespace(
         like=like,
-        value=quick_jit(outcomes),
-        forward=quick_jit(jax.jacfwd(outcomes)),
-        reverse=quick_jit(jax.jacrev(outcomes)),
-        hessian=quick_jit(jax.hessian(lambda x: WEIGHTS @ outcomes(x))),
+        value=jax.jit(outcomes),
+        forward=jax.jit(jax.jacfwd(outcomes)),
+        reverse=jax.jit(jax.jacrev(outcomes)),
+        hessian=jax.jit(jax.hessian(lambda x: WEIGHTS @ outcomes(x))),
     )
 
 

@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 
-from ..reference import quick_options
 from .worker import WEALTH, estimate, households
 
 
@@ -26,7 +25,6 @@ def run_two_processes(folder):
     if trial.returncode:
         pytest.skip(f"no network namespace can be made: {trial.stderr.strip()}")
     environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
-    environment["XLA_FLAGS"] = " ".join(f"--{k}={v}".lower() for k, v in quick_options().items())
     run = subprocess.run(
         [*unshare, sys.executable, "-m", namespace.__name__, folder, *namespace.namespaces()],
         cwd=Path(__file__).parents[2],
@@ -49,3 +47,4 @@ def test_two_processes_reach_the_plans_and_estimates_of_one(tmp_path):
         assert_allclose(found["estimate"], fit, rtol=1e-8)
         # Arrays that do not span the processes are each one's own business.
         assert_allclose(found["alone"], share, atol=1e-14)
+        assert_allclose(found["total"], labor.sum(0), rtol=1e-13)

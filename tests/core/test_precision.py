@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 
-from ..reference import on_host, quick_jit, random_household
+from ..reference import on_host, random_household
 
 LONG = 1500
 
@@ -73,7 +73,7 @@ def test_a_monthly_life_is_the_same_alone_as_padded():
     assert_allclose(monthly.wealth, np.asarray(padded.wealth)[:961], atol=1e-10)
 
 
-@quick_jit
+@jax.jit
 def slopes_of_mean_wealth(params, weights):
     return jax.grad(lambda params: weights @ lc.solve(params).wealth)(params)
 

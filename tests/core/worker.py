@@ -26,13 +26,17 @@ def estimate(wealth):
     return np.array([fit.estimate["gamma"], fit.se["gamma"], fit.loss, fit.converged])
 
 
+@jax.jit
+def total_labor(wealth):
+    return lc.weighted_sum(lambda wealth, _: lc.solve(households(wealth)).labor, wealth)
+
+
 def main(folder, rank, *outside):
     from .namespace import leave_unless_isolated
 
     leave_unless_isolated(outside)
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_num_cpu_devices", 2)
-    jax.config.update("jax_disable_most_optimizations", True)
     jax.distributed.initialize(
         coordinator_address=COORDINATOR,
         coordinator_bind_address=COORDINATOR,
@@ -50,6 +54,7 @@ def main(folder, rank, *outside):
         together=np.concatenate([shard.data for shard in labor.addressable_shards]),
         alone=lc.solve_batch(households(mine), block_size=200).labor,
         estimate=estimate(wealth),
+        total=total_labor(wealth).addressable_data(0),
     )
     jax.distributed.shutdown()
 

@@ -86,16 +86,6 @@ def wage_risk():
     )
 
 
-def quick_jit(function):
-    """`jax.jit`, with a code generator that compiles in half the time, where XLA still has it."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(abs, compiler_options=options).lower(1.0).compile()
-    except jax.errors.JaxRuntimeError:
-        options = {}
-    return jax.jit(function, compiler_options=options)
-
-
 def stack(*trees):
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 

@@ -11,7 +11,7 @@ from scipy.stats import binom, norm
 import lifecycle_jax as lc
 from lifecycle_jax import risk
 
-from .examples import central_difference, quick_jit
+from .examples import central_difference
 from .oracles import long_run
 
 persistences, spreads = st.floats(-0.95, 0.99), st.floats(0.01, 1)
@@ -58,7 +58,7 @@ def test_derivatives_in_persistence_and_spread(build):
 
     x = np.array([0.8, 0.2])
     expected = np.stack([central_difference(numbers, x, unit) for unit in np.eye(2)], axis=1)
-    assert_allclose(quick_jit(jax.jacrev(numbers))(x), expected, atol=1e-7)
+    assert_allclose(jax.jit(jax.jacrev(numbers))(x), expected, atol=1e-7)
 
 
 @given(st.integers(0, 10_000))

@@ -16,7 +16,6 @@ from .examples import (
     central_difference,
     direction,
     one_leaf_at_a_time,
-    quick_jit,
     single,
     stack,
     wage_risk,
@@ -181,7 +180,7 @@ def total(inputs):
 
 @pytest.fixture(scope="module")
 def gradient():
-    return quick_jit(jax.vmap(jax.value_and_grad(total)))
+    return jax.jit(jax.vmap(jax.value_and_grad(total)))
 
 
 @pytest.mark.parametrize("changes", [{}, {"gamma": 1.0, "k_min": np.full(12, -9.0)}])
@@ -205,14 +204,14 @@ def test_calibrate_recovers_preferences_from_mean_paths():
         return solve(params.replace(**theta), points=COARSE).mean_labor[:9]
 
     start = {"alpha": 2.0, "gamma": 0.4}
-    fit = quick_jit(lambda targets: lc.calibrate(moments, start, targets=targets))(moments({}))
+    fit = jax.jit(lambda targets: lc.calibrate(moments, start, targets=targets))(moments({}))
     assert fit.converged
     assert_allclose([fit.estimate["alpha"], fit.estimate["gamma"]], [1.3, 0.6], rtol=1e-6)
 
 
 def test_float32_follows_the_params_even_at_the_natural_limit():
     params = worker(k_min=NO_FLOOR, gamma=0.1)
-    found = quick_jit(lambda p: solve(p, points=COARSE))(single(params))
+    found = jax.jit(lambda p: solve(p, points=COARSE))(single(params))
     expected = solve(params, points=COARSE)
     assert found.value.dtype == found.mean_wealth.dtype == np.float32
     assert np.isfinite(found.value).all()

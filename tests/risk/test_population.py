@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lifecycle_jax as lc
 from lifecycle_jax import risk
 
-from .examples import PUBLISHED, impatient, published, quick_jit
+from .examples import PUBLISHED, impatient, published
 from .oracles import cell_transitions, long_run, numbers
 
 
@@ -22,7 +22,7 @@ def test_the_published_check():
         policy = risk.solve(household)
         return policy.labor, risk.stationary_distribution(household, policy)
 
-    labor, mass = numbers(quick_jit(both)(household))
+    labor, mass = numbers(jax.jit(both)(household))
     assert mass.sum(0) @ household.asset_grid == pytest.approx(5.6, abs=1e-4)
     assert 1.2 * household.wage @ (mass * labor).sum(1) == pytest.approx(1, abs=1e-4)
 
@@ -35,7 +35,7 @@ def test_calibrate_finds_the_published_discount_and_alpha():
         return {"assets": population.mean_assets, "labor": population.effective_labor}
 
     start, targets = {"discount": 0.98, "alpha": 1.0}, {"assets": 5.6, "labor": 1.0}
-    fit = quick_jit(lambda targets: lc.calibrate(moments, start, targets=targets))(targets)
+    fit = jax.jit(lambda targets: lc.calibrate(moments, start, targets=targets))(targets)
     assert fit.converged
     assert fit.estimate["discount"] == pytest.approx(PUBLISHED["discount"], abs=1e-6)
     assert fit.estimate["alpha"] == pytest.approx(PUBLISHED["alpha"], abs=1e-5)

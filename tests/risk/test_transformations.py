@@ -15,7 +15,6 @@ from .examples import (
     impatient,
     one_leaf_at_a_time,
     published,
-    quick_jit,
     stack,
     zhao,
 )
@@ -58,7 +57,7 @@ def reverse():
         return statistics(population).sum(), population.status
 
     pair = stack(impatient(), impatient())
-    return quick_jit(jax.vmap(jax.value_and_grad(total, has_aux=True))).lower(pair).compile()
+    return jax.jit(jax.vmap(jax.value_and_grad(total, has_aux=True))).lower(pair).compile()
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +65,7 @@ def forward():
     def slope(household, change):
         return jax.jvp(lambda h: statistics(risk.stationary(h)), (household,), (change,))[1]
 
-    return quick_jit(slope)
+    return jax.jit(slope)
 
 
 @pytest.mark.parametrize("name", HOUSEHOLDS)
@@ -114,7 +113,7 @@ def test_a_failed_household_gets_a_status_and_leaves_the_other_alone(reverse, fi
 
 def test_the_published_check_in_float32():
     with jax.enable_x64(False):
-        found = quick_jit(lambda: risk.stationary(published()))()
+        found = jax.jit(lambda: risk.stationary(published()))()
     assert found.distribution.dtype == found.policy.value.dtype == np.float32
     assert_allclose([found.mean_assets, found.effective_labor], [5.6, 1], rtol=1e-4)
     assert np.isfinite(found.policy.value).all()

@@ -1,7 +1,6 @@
 """The studies that ship, against published values and against the Python interface."""
 
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -14,10 +13,11 @@ import lifecycle_jax as lc
 PNG = b"\x89PNG"
 
 
-def test_the_main_job_runs_in_an_empty_folder_and_keeps_a_cache(tmp_path_factory):
+def test_the_main_job_runs_in_an_empty_folder_and_keeps_a_cache(
+    tmp_path_factory, users_environment
+):
     cache = tmp_path_factory.mktemp("cache")
-    env = {k: x for k, x in os.environ.items() if not k.startswith(("JAX_", "XLA_"))}
-    env |= {"XDG_CACHE_HOME": str(cache)}
+    env = users_environment | {"XDG_CACHE_HOME": str(cache)}
 
     def command(*arguments):
         line = [sys.executable, "-m", "lifecycle_jax", "calibrate", "us", *arguments]
