@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..core.batch import checked, each_household, isolate
+from ..core.batch import checked, each_household
 from ..core.checks import is_traced
 from ..core.errors import NoSolutionError
+from ..core.isolation import isolate
 from ..core.life import Path, Scalar, life_of
 from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan

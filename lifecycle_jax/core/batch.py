@@ -72,11 +72,3 @@ def each_household(function: Callable[..., PyTree], params: Params, *paths: Arra
         return function(Params(**own, **batch.shared, first_age=params.first_age), *paths)
 
     return batch.unflatten(jax.vmap(one)(batch.own, *rows))
-
-
-def isolate(params: PyTree, ok: Array) -> PyTree:
-    """`params`, passing on no derivative unless `ok`.
-
-    A failed household's derivatives are NaN, and this keeps them from parameters that it shares.
-    """
-    return jax.tree.map(lambda x: jnp.where(ok, x, jax.lax.stop_gradient(x)), params)

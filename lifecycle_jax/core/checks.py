@@ -142,3 +142,29 @@ def require(
         place += f" at index {', '.join(map(str, index))}"
     message = f"{name} is {found:.10g}{place}, but must be {domain}. {hint}".rstrip()
     raise ParameterError(message, field=name, period=period, value=found)
+
+
+def whole_number(name: str, value: Any) -> int:
+    """An age or a count, which fixes array shapes and so cannot be traced."""
+    if is_traced(value):
+        raise ParameterError(
+            f"{name} sets the length of arrays, so JAX cannot trace it. Keep it a Python int, and "
+            "static under jax.jit.",
+            field=name,
+        )
+    try:
+        if np.ndim(value) == 0 and not isinstance(value, bool) and value == int(value):
+            return int(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ParameterError(f"{name} is {value!r:.60}, but must be a whole number.", field=name)
+
+
+def count(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """A whole number from `least` to `most`."""
+    number = whole_number(name, value)
+    if number < least or (most is not None and number > most):
+        limits = f"at least {least}" if most is None else f"from {least} to {most:,}"
+        message = f"{name} is {number:,}, but must be {limits}."
+        raise ParameterError(message, field=name, value=number)
+    return number

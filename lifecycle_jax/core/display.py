@@ -84,10 +84,17 @@ class ByAge(Result):
         """The paths, a row an age."""
         names = [field.name for field in dataclasses.fields(self) if field.name != "first_age"]
         paths = {name: getattr(self, name) for name in names}
-        shape = paths[names[0]].shape
-        if len(shape) != 1:
-            raise ValueError(f"A table holds one household, but these paths have shape {shape}.")
-        return Table(self.title, period_labels(shape[0], self.first_age) | paths)
+        require_one(first := paths[names[0]], 1)
+        return Table(self.title, period_labels(len(first), self.first_age) | paths)
+
+
+def require_one(array: Any, axes: int = 0) -> None:
+    """Refuse a batch of results, in which `array` has more than the `axes` that it has in one."""
+    if array.ndim > axes:
+        raise ValueError(
+            "This result holds a batch. Use jax.vmap again, or pick one with "
+            "jax.tree.map(lambda x: x[i], result)."
+        )
 
 
 def _format(value: Any) -> str:

@@ -1,7 +1,11 @@
 """The errors that the library raises, and the hint for a misspelled name."""
 
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import Any, TypeVar
+
+Module = TypeVar("Module", bound=Any)
 
 
 class ParameterError(ValueError):
@@ -36,3 +40,13 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def replaced(module: Module, changes: Mapping[str, Any]) -> Module:
+    """A dataclass built again with `changes`, so that they are checked, and a typo is named."""
+    fields = {field.name: getattr(module, field.name) for field in dataclasses.fields(module)}
+    for name in changes:
+        if name not in fields:
+            message = f"{type(module).__name__} has no field {name!r}. {suggest(name, fields)}"
+            raise ParameterError(message, field=name)
+    return type(module)(**(fields | dict(changes)))

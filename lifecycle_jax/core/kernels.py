@@ -7,6 +7,7 @@ with what it sums, and a running sum or product costs 16 scalar operations an el
 
 import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -84,8 +85,8 @@ def total(x: Float[Array, " S"]) -> Float[Array, ""]:
 total.defjvps(lambda dx, *_: jnp.sum(dx))
 
 
-def fold(operation: jnp.ufunc, x: Array) -> Array:
-    """`operation.reduce(x)`, by first combining slices of x element by element."""
+def fold(operation: Any, x: Array) -> Array:
+    """`operation.reduce(x)` for a ufunc, by first combining slices of x element by element."""
     whole = len(x) - len(x) % _LANES
     if not 2 <= whole // _LANES <= _MOST_SLICES:
         return operation.reduce(x)

@@ -5,11 +5,11 @@ from typing import Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Int
 
-from .batch import isolate
 from .closed_form import Paths, clamped_paths, exact_level, level, paths_at, whole_life, works
 from .floor import blocks_between, find_floor
+from .isolation import blank_unless, isolate
 from .life import Mask, life_of, terms_of
 from .params import Params
 from .plan import Plan
@@ -28,7 +28,7 @@ def optimum(params: Params, method: Method) -> Plan:
 @eqx.filter_custom_jvp
 def _optimum(params: Params, *, method: Method) -> tuple[Paths, Int[Array, ""]]:
     paths, status, _, _ = _search(params, method)
-    return _blank_unless(status == int(Status.OK), paths), status
+    return blank_unless(status == int(Status.OK), paths), status
 
 
 @_optimum.def_jvp
@@ -41,10 +41,10 @@ def _optimum_jvp(primals: tuple[Params], tangents: tuple[Params], *, method: Met
         life = life_of(isolate(params, ok))
         terms = terms_of(life)
         if method == "clamp":
-            return _blank_unless(ok, clamped_paths(life, terms))
+            return blank_unless(ok, clamped_paths(life, terms))
         blocks = whole_life(life) if on_floor is None else blocks_between(life, terms.p, on_floor)
         x = level(life, terms, blocks, working)
-        return _blank_unless(ok, paths_at(life, terms, blocks, x, working))
+        return blank_unless(ok, paths_at(life, terms, blocks, x, working))
 
     paths, slopes = eqx.filter_jvp(closed_form, primals, tangents)
     return (paths, status), (slopes, None)
@@ -69,7 +69,3 @@ def _search(params: Params, method: Method) -> tuple[Paths, Int[Array, ""], Mask
     working = works(life, terms, x)
     paths = paths_at(life, terms, blocks, x, working)
     return paths, status_of(life, terms.p, paths), working, blocks.on_floor
-
-
-def _blank_unless(ok: Bool[Array, ""], paths: Paths) -> Paths:
-    return Paths(*(jnp.where(ok, path, jnp.nan) for path in paths))

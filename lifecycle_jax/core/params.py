@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .checks import Numbers, as_common_floats, is_traced
-from .errors import ParameterError, suggest
+from .errors import ParameterError, replaced
 
 PATHS = ("A", "B", "D", "E", "F", "beta", "q", "lbar", "k_min")
 SCALARS = ("alpha", "gamma", "k1")
@@ -92,12 +92,7 @@ class Params(eqx.Module):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, as in `params.replace(gamma=0.4)`."""
-        fields = {name: getattr(self, name) for name in (*PATHS, *SCALARS, "first_age")}
-        for name in changes:
-            if name not in fields:
-                message = f"Params has no field {name!r}. {suggest(name, fields)}"
-                raise ParameterError(message, field=name)
-        return type(self)(**(fields | changes))
+        return replaced(self, changes)
 
     def select(self, index: Any) -> Self:
         """The household or households at `index` in a batch, as in `params.select(3)`."""

@@ -4,9 +4,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .batch import checked, each_household, isolate
+from .batch import checked, each_household
 from .checks import Numbers, as_floats
 from .errors import ParameterError
+from .isolation import isolate
 from .kernels import divide
 from .life import Path, Scalar, life_of
 from .params import Params, batch_shape, join_batches

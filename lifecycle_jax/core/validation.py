@@ -15,7 +15,7 @@ from .floor import headroom
 from .kernels import fold, total
 from .life import Life, Mask, Path, Scalar, life_of
 from .params import PATHS, SCALARS, Params
-from .status import Status
+from .status import Status, first_failure
 
 DOMAINS = {
     "beta": NONNEGATIVE,
@@ -36,16 +36,13 @@ DOMAINS = {
 def status_of(life: Life, p: Path, paths: Paths) -> Int[Array, ""]:
     """The first thing that is wrong with a household, or `Status.OK`."""
     # Comparisons with NaN are false, so resources that overflow are not called infeasible.
-    failures = {
-        Status.INVALID: ~is_valid(life),
-        Status.INFEASIBLE: _full_income(life, p) <= 0,
-        Status.FLOOR_UNREACHABLE: life.k_min is not None and jnp.any(headroom(life, p) <= 0),
-        Status.OVERFLOW: jnp.any(_overflows(life, p, paths)),
-    }
-    status = jnp.int32(Status.OK)
-    for code, failed in reversed(failures.items()):
-        status = jnp.where(failed, int(code), status)
-    return status
+    return first_failure(
+        Status.OK,
+        (is_valid(life), Status.INVALID),
+        (~(_full_income(life, p) <= 0), Status.INFEASIBLE),
+        (life.k_min is None or ~jnp.any(headroom(life, p) <= 0), Status.FLOOR_UNREACHABLE),
+        (~jnp.any(_overflows(life, p, paths)), Status.OVERFLOW),
+    )
 
 
 def is_valid(life: Life) -> Bool[Array, ""]:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Int
 from ..core.errors import NoSolutionError, ParameterError
 from ..core.params import Params
 from ..core.solve import solve
-from ..core.status import Status
+from ..core.status import Status, first_failure
 from . import markets
 from .economy import Economy, check_shapes, check_values, years_given
 
@@ -57,16 +57,13 @@ def status_of(
     anchored: Bool[Array, ""] | bool = True,
 ) -> Int[Array, ""]:
     """The first thing that is wrong with an equilibrium, or `EquilibriumStatus.OK`."""
-    passed = {
-        EquilibriumStatus.INVALID: valid,
-        EquilibriumStatus.NO_STEADY_STATE: anchored,
-        EquilibriumStatus.NO_PLAN: planned,
-        EquilibriumStatus.NOT_CLEARED: jnp.all(jnp.abs(misses) <= tolerance),
-    }
-    status = jnp.int32(EquilibriumStatus.OK)
-    for code, fine in reversed(passed.items()):
-        status = jnp.where(fine, status, int(code))
-    return status
+    return first_failure(
+        EquilibriumStatus.OK,
+        (valid, EquilibriumStatus.INVALID),
+        (anchored, EquilibriumStatus.NO_STEADY_STATE),
+        (planned, EquilibriumStatus.NO_PLAN),
+        (jnp.all(jnp.abs(misses) <= tolerance), EquilibriumStatus.NOT_CLEARED),
+    )
 
 
 def require_constant(economy: Economy, role: str) -> None:

@@ -21,9 +21,10 @@ from ..core.checks import (
     as_common_floats,
     is_traced,
     name_period,
+    whole_number,
 )
-from ..core.errors import ParameterError, suggest
-from ..models.inputs import Input, whole_number
+from ..core.errors import ParameterError, replaced
+from ..models.inputs import Input
 
 INPUTS = {
     "efficiency": Input(NONNEGATIVE),
@@ -116,12 +117,7 @@ class Economy(eqx.Module):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some inputs changed, as in `economy.replace(pension_tax=0.15)`."""
-        fields = {name: getattr(self, name) for name in (*INPUTS, "first_age")}
-        for name in changes:
-            if name not in fields:
-                message = f"Economy has no input {name!r}. {suggest(name, fields)}"
-                raise ParameterError(message, field=name)
-        return type(self)(**(fields | changes))
+        return replaced(self, changes)
 
     def long_run(self) -> Self:
         """The economy in which every input has reached its last row."""

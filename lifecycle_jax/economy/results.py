@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..core.display import Result, Table
+from ..core.display import Result, Table, require_one
 from ..core.params import Params
 from ..core.plan import Plan
 from ..core.utility import utility
@@ -55,8 +55,7 @@ class _Equilibrium(Result):
         return self.capital / self.output
 
     def _notes(self) -> list[str]:
-        if self.status.ndim:
-            raise ValueError("A batch of equilibria has no table. Select one of them.")
+        require_one(self.status)
         if not self.ok:
             return [EquilibriumStatus(int(self.status)).message]
         worst = (f"{name} {np.abs(x).max():.0e}" for name, x in self.misses._asdict().items())

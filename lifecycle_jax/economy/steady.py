@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ..core.checks import is_traced
+from ..core.isolation import blank_unless, isolating
 from ..core.params import Params
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.status import Status
 from ..models.inputs import cumulative_weights
-from ..models.isolation import blank_unless, isolating
 from ..models.lexis import stable_population
 from . import markets
 from .bracket import Scalar, falling_root

@@ -11,14 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import is_traced
+from ..core.checks import count, is_traced
 from ..core.errors import NoSolutionError, ParameterError
+from ..core.isolation import blank_unless, isolating
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.status import Status
 from ..models.generations import Cohorts, name_cohort
-from ..models.inputs import MAX_PERIODS, count, explain_failure
-from ..models.isolation import blank_unless, isolating
+from ..models.inputs import MAX_PERIODS, explain_failure
 from ..models.lexis import run_on
 from . import diagnosis, markets, path, steady
 from .diagnosis import EquilibriumStatus

@@ -11,7 +11,7 @@ from jax.scipy.special import gammaincc
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from ..core.checks import Domain, is_traced, require
-from ..core.display import Result, Table
+from ..core.display import Result, Table, require_one
 from .diagnosis import Flags, explain
 from .problem import Layout
 
@@ -104,8 +104,7 @@ class Fit(Result):
 
     def table(self) -> Table:
         """The estimates with their 95% intervals; the J-test and warnings are its notes."""
-        if self.loss.ndim:
-            raise ValueError("A batch of fits has no table: take a row with jax.tree.map.")
+        require_one(self.loss)
         estimate, se = self.layout.flatten(self.estimate), self.layout.flatten(self.se)
         margin = _normal_width(0.95) * se
         columns = {"parameter": self.names, "estimate": estimate, "se": se}

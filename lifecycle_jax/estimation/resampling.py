@@ -12,7 +12,7 @@ import optax
 from jaxtyping import Array, Bool, Float, PyTree
 
 from ..core.checks import FINITE, Numbers, is_traced
-from ..core.display import Result, Table
+from ..core.display import Result, Table, require_one
 from ..core.errors import ParameterError
 from .calibration import deliver, fit_once, plan_search
 from .diagnosis import CalibrationWarning
@@ -55,8 +55,7 @@ class Bootstrap(Result):
 
     def table(self) -> Table:
         """The estimates, with the bootstrap's standard errors and 95% intervals."""
-        if self.converged.ndim != 1:
-            raise ValueError("A batch of bootstraps has no table: take a row with jax.tree.map.")
+        require_one(self.converged, 1)
         fit, ends = self.fit, self.interval()
         low, high = ({name: pair[side] for name, pair in ends.items()} for side in (0, 1))
         values = {"estimate": fit.estimate, "se": self.se, "95% low": low, "95% high": high}

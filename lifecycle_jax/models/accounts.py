@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from ..analysis.derivatives import ratio_or_nan
 from ..core.checks import as_floats
-from ..core.display import Result, Table, period_labels
+from ..core.display import Result, Table, period_labels, require_one
 from ..core.errors import ParameterError, suggest
 from ..core.plan import Plan
 from ..core.solve import solve
@@ -42,8 +43,7 @@ class Accounts(Result):
 
     def table(self) -> Table:
         """The plan and its parts, by age."""
-        if self.outpatient.ndim > 1:
-            raise ValueError("A batch of accounts has no table. Select one household.")
+        require_one(self.outpatient, 1)
         _, columns, notes = self.plan.table()
         names = ("personal_assets", "medical_account", "shortfall", "outpatient", "inpatient")
         parts = {name: getattr(self, name)[: len(self.outpatient)] for name in names}
@@ -101,8 +101,7 @@ class RateElasticities(Result):
 
     def table(self) -> Table:
         """The elasticities by age."""
-        if self.labor.ndim > 1:
-            raise ValueError("A batch of elasticities has no table. Select one household.")
+        require_one(self.labor, 1)
         columns = {name: getattr(self, name) for name in ("labor", "consumption", "savings")}
         labels = period_labels(len(self.labor), self.first_age)
         return Table(f"Elasticities to {self.rate}", labels | columns)
@@ -127,8 +126,5 @@ def contribution_elasticities(rate: str = "firm_pension_rate", **inputs: Any) ->
 
     value = as_floats(rate, inputs[rate]).astype(params.beta.dtype)
     levels, slopes = jax.jvp(outcomes, (value,), (value,))
-    labor, consumption, savings = (
-        jnp.where(level == 0, jnp.nan, slope / jnp.where(level == 0, 1, level))
-        for level, slope in zip(levels, slopes, strict=True)
-    )
+    labor, consumption, savings = map(ratio_or_nan, slopes, levels)
     return RateElasticities(labor, consumption, savings, rate, params.first_age)

@@ -8,16 +8,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..core.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, is_traced, require
+from ..core.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, count, is_traced, require
 from ..core.errors import ParameterError
+from ..core.isolation import isolating
 from ..core.params import PATHS, Params, arrays, batch_shape
 from ..core.solve import solve
 from . import lexis
 from .generations import Cohorts, name_cohort
 from .household import INPUTS as HOUSEHOLD_INPUTS
 from .household import household
-from .inputs import MAX_PERIODS, count, explain_failure, with_defaults
-from .isolation import isolating
+from .inputs import MAX_PERIODS, explain_failure, with_defaults
 from .social_insurance import INPUTS as INSURANCE_INPUTS
 from .textbook import INPUTS as TEXTBOOK_INPUTS
 

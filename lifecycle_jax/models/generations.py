@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..analysis.welfare import gain_between
-from ..core.display import Result, Table
+from ..core.display import Result, Table, require_one
 from ..core.errors import ParameterError
 from ..core.params import Params
 from ..core.plan import Plan
@@ -93,14 +93,14 @@ class Cohorts(Result):
 
     def table(self) -> Table:
         """The population's totals, by year."""
-        self._require_one()
+        require_one(self.population, 2)
         totals = {x: getattr(self, f"total_{x}") for x in ("consumption", "labor", "wealth")}
         columns = {"year": self.year, "population": self.population.sum(-1), **totals}
         return Table("Totals over cohorts", columns)
 
     def cohort_table(self, baseline: "Cohorts | None" = None) -> Table:
         """Each cohort's welfare gain, over the old plan or over a `baseline` scenario."""
-        self._require_one()
+        require_one(self.population, 2)
         first_age = 1 if self.params.first_age is None else self.params.first_age
         columns = {
             "birth_year": self.birth_year,
@@ -108,10 +108,6 @@ class Cohorts(Result):
             "welfare_gain": self.welfare_gain if baseline is None else self.gain_over(baseline),
         }
         return Table("Welfare gain by cohort, as a share of consumption", columns)
-
-    def _require_one(self) -> None:
-        if self.population.ndim > 2:
-            raise ValueError("A batch of scenarios has no table. Select one of them.")
 
 
 def name_cohort(row: int, ages: int, first_age: int | None) -> str:

@@ -17,8 +17,8 @@ from ..core.checks import (
     SHARE_BELOW_ONE,
     Domain,
     Numbers,
-    as_floats,
     is_traced,
+    whole_number,
 )
 from ..core.errors import ParameterError
 from ..core.params import Params
@@ -28,9 +28,9 @@ from .inputs import (
     count_periods,
     cumulative_weights,
     screen_inputs,
-    whole_number,
     with_axes,
 )
+from .retirement import retired_ages, spoil_unless_whole, through_retirement
 
 INPUTS = {
     "wage": Input(NONNEGATIVE),
@@ -88,9 +88,9 @@ def household(
     """
     first_age = whole_number("first_age", first_age)
     periods = count_periods(first_age, whole_number("last_age", last_age))
-    retired = _retired(first_age, periods, retirement_age)
+    retired = retired_ages(first_age, periods, retirement_age)
     given = {
-        "wage": _through_retirement(wage, retired),
+        "wage": through_retirement(wage, retired),
         "interest": interest,
         "discount": discount,
         "alpha": alpha,
@@ -108,7 +108,7 @@ def household(
         given["wealth_floor"] = wealth_floor
     inputs = check_inputs(given, INPUTS, first_age=first_age, periods=periods, used=_used(retired))
     if is_traced(retirement_age):
-        inputs["initial_wealth"] = _spoil_unless_whole(inputs["initial_wealth"], retirement_age)
+        inputs["initial_wealth"] = spoil_unless_whole(inputs["initial_wealth"], retirement_age)
     if not isinstance(annuities, int | np.bool_) or annuities not in (True, False):
         message = f"annuities is {annuities!r:.80}, but must be True or False."
         raise ParameterError(message, field="annuities")
@@ -140,43 +140,3 @@ def _build(inputs: dict[str, Array], retired: Array, first_age: int, annuities: 
 
 def _used(retired: Array | np.ndarray) -> dict:
     return {"wage": ~retired, "wage_tax": ~retired, "pension": retired}
-
-
-def _retired(first_age: int, periods: int, retirement_age: Numbers) -> Array | np.ndarray:
-    """Whether each age is spent in retirement, with leading axes for a batch."""
-    with jax.ensure_compile_time_eval():  # a known age must stay known: `wage` may stop there
-        age = as_floats("retirement_age", retirement_age)
-    if not is_traced(age):
-        age = np.asarray(age)
-        if np.any(fractional := age != np.floor(age)):
-            raise ParameterError(
-                f"retirement_age is {age[fractional][0]:g}, but must be a whole number. For part "
-                "of a year at work, scale that year's wage.",
-                field="retirement_age",
-            )
-    ages = (first_age + np.arange(periods)).reshape((1,) * age.ndim + (periods,))
-    return age[..., None] <= ages
-
-
-def _spoil_unless_whole(wealth: Array, retirement_age: Numbers) -> Array:
-    """NaN, which the solver reports, in place of the error that a traced age cannot raise."""
-    wealth, age = jnp.broadcast_arrays(wealth, as_floats("retirement_age", retirement_age))
-    return jnp.where(age == jnp.floor(age), wealth, jnp.nan)
-
-
-def _through_retirement(wage: Numbers, retired: Array | np.ndarray) -> Numbers:
-    """Extend a wage that is given for the working ages alone."""
-    if type(wage) in (int, float):
-        return wage
-    path = as_floats("wage", wage)
-    if path.shape[-1:] in ((), retired.shape[-1:]) or path.shape[1:][-1:] == (1,):
-        return wage
-    if is_traced(retired) or retired.ndim > 1:
-        raise ParameterError(
-            f"wage has shape {path.shape}, but needs all {retired.shape[-1]} ages where "
-            "retirement_age varies or is traced.",
-            field="wage",
-        )
-    if path.shape[-1] != np.sum(~retired):
-        return wage
-    return jnp.pad(path, [(0, 0)] * (path.ndim - 1) + [(0, int(np.sum(retired)))])

@@ -28,21 +28,6 @@ class Input(NamedTuple):
     """Whether it may be a path."""
 
 
-def whole_number(name: str, value: Any) -> int:
-    """An age or a count, which fixes array shapes and so cannot be traced."""
-    if is_traced(value):
-        raise ParameterError(
-            f"{name} sets the length of the paths, so JAX cannot trace it. Keep it a Python int.",
-            field=name,
-        )
-    try:
-        if np.ndim(value) == 0 and value == int(value):
-            return int(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ParameterError(f"{name} is {value!r}, but must be a whole number.", field=name)
-
-
 def count_periods(first_age: int, last_age: int) -> int:
     """The length of a life from `first_age` through `last_age`."""
     periods = last_age - first_age + 1
@@ -54,15 +39,6 @@ def count_periods(first_age: int, last_age: int) -> int:
             value=last_age,
         )
     return periods
-
-
-def count(name: str, value: Any, least: int, most: int | None = None) -> int:
-    """A whole number from `least` to `most`."""
-    number = whole_number(name, value)
-    if number < least or (most is not None and number > most):
-        limits = f"at least {least}" if most is None else f"from {least} to {most:,}"
-        raise ParameterError(f"{name} is {number}, but must be {limits}.", field=name, value=number)
-    return number
 
 
 def describe_life(first_age: int | None, periods: int) -> str:

@@ -15,11 +15,13 @@ from ..core.checks import (
     Numbers,
     is_traced,
     require,
+    whole_number,
 )
 from ..core.params import Params
 from .household import INPUTS as HOUSEHOLD_INPUTS
-from .household import _retired, _through_retirement, household
-from .inputs import Input, check_inputs, count_periods, screen_inputs, whole_number, with_axes
+from .household import household
+from .inputs import Input, check_inputs, count_periods, screen_inputs, with_axes
+from .retirement import retired_ages, through_retirement
 
 CONTRIBUTIONS = {
     "worker_pension_rate": Input(SHARE),
@@ -108,9 +110,9 @@ def scheme_of(given: Mapping[str, Any]) -> Scheme:
     """The scheme for a full set of the keywords of `social_insurance`."""
     first_age = whole_number("first_age", given["first_age"])
     periods = count_periods(first_age, whole_number("last_age", given["last_age"]))
-    retired = _retired(first_age, periods, given["retirement_age"])
+    retired = retired_ages(first_age, periods, given["retirement_age"])
     values = {name: given[name] for name in INPUTS}
-    values["wage"] = _through_retirement(values["wage"], retired)
+    values["wage"] = through_retirement(values["wage"], retired)
     if values["wealth_floor"] is None:
         del values["wealth_floor"]
     inputs = check_inputs(values, INPUTS, first_age=first_age, periods=periods, used=_used(retired))

@@ -17,10 +17,12 @@ from ..core.checks import (
     POSITIVE,
     SHARE,
     Numbers,
+    count,
     is_traced,
     require,
+    whole_number,
 )
-from ..core.display import Result, Table, period_labels
+from ..core.display import Result, Table, period_labels, require_one
 from ..core.errors import ParameterError
 from ..core.params import Params, batch_shape
 from ..core.plan import Plan
@@ -29,11 +31,9 @@ from .inputs import (
     MAX_PERIODS,
     Input,
     check_inputs,
-    count,
     cumulative_weights,
     explain_failure,
     screen_inputs,
-    whole_number,
     with_axes,
     with_defaults,
 )
@@ -126,8 +126,7 @@ class Population(Result):
 
     def table(self) -> Table:
         """Mean and quantile paths of consumption and savings."""
-        if self.mean_consumption.ndim > 1:
-            raise ValueError("A batch of populations has no table. Select one of them.")
+        require_one(self.mean_consumption, 1)
         columns = period_labels(len(self.mean_consumption), None)
         for name in ("consumption", "savings"):
             columns[f"mean_{name}"] = getattr(self, f"mean_{name}")

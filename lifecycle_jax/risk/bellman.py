@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from ..core.status import first_failure
 from ..core.utility import felicity
 from .decisions import Choice, OnGrid
 from .fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
@@ -14,7 +15,7 @@ from .household import Household, is_valid, stand_in
 from .inputs import in_state
 from .labor import LaborSupply
 from .markov import rescaled
-from .status import Status, first_failure, or_else
+from .status import Status, or_else
 from .values import value_reader
 
 

@@ -8,12 +8,12 @@ from jax import lax
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
-from ..core.checks import FINITE, NONNEGATIVE, POSITIVE, Domain, Numbers, is_traced, require
-from ..core.display import Result, Table
+from ..core.checks import FINITE, NONNEGATIVE, POSITIVE, Domain, Numbers, count, is_traced, require
+from ..core.display import Result, Table, require_one
 from ..core.errors import NoSolutionError, ParameterError
 from . import markov
 from .inputs import require_number
-from .limits import MAX_STATES, count
+from .limits import MAX_STATES
 
 
 class Chain(Result):
@@ -66,8 +66,7 @@ class Chain(Result):
         return tuple(markov.chain_warnings(self.transition))
 
     def table(self) -> Table:
-        if self.values.ndim != 1:
-            raise ValueError("A batch of chains has no table. Pick one with jax.tree.map.")
+        require_one(self.values, 1)
         columns = {
             "state": jnp.arange(len(self.values)),
             "value": self.values,

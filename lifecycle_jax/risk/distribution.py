@@ -8,7 +8,9 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 from ..core.checks import Numbers, is_traced
+from ..core.display import require_one
 from ..core.errors import NoSolutionError, ParameterError
+from ..core.status import first_failure
 from . import bellman, markov
 from .decisions import OnGrid
 from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, affine_fixed_point
@@ -20,10 +22,8 @@ from .population import Stationary, population_warnings
 from .status import (
     RiskWarning,
     Status,
-    first_failure,
     or_else,
     or_nan,
-    require_one,
 )
 
 

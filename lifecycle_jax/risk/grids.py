@@ -16,9 +16,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ..core.checks import FINITE, POSITIVE, Numbers, require
+from ..core.checks import FINITE, POSITIVE, Numbers, count, require
 from .inputs import require_number
-from .limits import MAX_GRID_POINTS, count
+from .limits import MAX_GRID_POINTS
 
 Knots = Float[Array, "*states knots"]
 """A row of numbers for each state, or one row that all states share."""

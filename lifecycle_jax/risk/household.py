@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -18,13 +17,14 @@ from ..core.checks import (
     Domain,
     Numbers,
     as_floats,
+    count,
     is_traced,
     require,
 )
-from ..core.errors import ParameterError, suggest
+from ..core.errors import ParameterError, replaced
 from . import markov
 from .inputs import require_by_state, require_number
-from .limits import MAX_CELLS, MAX_GRID_POINTS, count, limit_size
+from .limits import MAX_CELLS, MAX_GRID_POINTS, limit_size
 
 _NUMBERS = {
     "discount": Domain(0, 1),
@@ -100,12 +100,7 @@ class Household(eqx.Module):
 
     def replace(self, **changes: Numbers) -> "Household":
         """A copy with some fields changed, and checked again."""
-        fields: dict[str, Any] = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
-        for name in changes.keys() - fields.keys():
-            raise ParameterError(
-                f"A household has no field {name!r}. {suggest(name, fields)}", field=name
-            )
-        return Household(**fields | changes)
+        return replaced(self, changes)
 
 
 def is_valid(household: Household) -> Bool[Array, ""]:

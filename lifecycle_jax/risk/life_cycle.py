@@ -10,16 +10,18 @@ from jaxtyping import Array, Bool, Float
 
 from ..core import status as core_status
 from ..core.batch import checked
-from ..core.checks import NONNEGATIVE, Numbers, as_floats, is_traced, name_period, require
+from ..core.checks import NONNEGATIVE, Numbers, as_floats, count, is_traced, name_period, require
 from ..core.errors import NoSolutionError, ParameterError
+from ..core.isolation import isolating
 from ..core.life import Life, life_of
 from ..core.params import Params, batch_shape
+from ..core.status import first_failure
 from ..core.validation import is_valid, report
 from . import induction, markov
 from .ages import Age, ages_of, find_floors, find_grids
 from .life_cycle_result import LifeCycle, held_back
-from .limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, count, limit_size
-from .status import RiskWarning, Status, all_finite, first_failure, isolated, or_nan
+from .limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, limit_size
+from .status import RiskWarning, Status, all_finite, or_nan
 
 Start = tuple[Float[Array, " states"], Float[Array, ""]]
 """The most that a newborn in each state can spend, and the floor that it must leave."""
@@ -92,7 +94,7 @@ def _shaped(name: str, value: Numbers, *shapes: tuple[int, ...]) -> Float[Array,
 
 @functools.partial(jax.jit, static_argnums=1)
 def _solve(inputs: tuple[Params, Array, Array, Array], points: int) -> tuple[LifeCycle, Start]:
-    return isolated(lambda inputs: _life_cycle(*inputs, points=points), inputs)
+    return isolating(functools.partial(_life_cycle, points=points))(*inputs)
 
 
 def _life_cycle(

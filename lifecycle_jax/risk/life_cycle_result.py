@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..core.checks import Numbers, as_floats, name_period
-from ..core.display import Result, Table, period_labels
+from ..core.display import Result, Table, period_labels, require_one
 from ..core.errors import ParameterError
 from ..core.life import life_of
 from ..core.params import Params
@@ -16,7 +16,7 @@ from .decisions import Decisions, accounts
 from .grids import locate
 from .induction import ByAge
 from .inputs import assets_within, require_index, state_and_assets
-from .status import Status, coarse_grid, failure, or_else, or_nan, require_one
+from .status import Status, coarse_grid, failure, or_else, or_nan
 from .values import value_reader
 
 _NO_ONE = 1e-6  # a share of households too small to warn of

@@ -1,8 +1,6 @@
 """How large a problem may be. Each limit is far above real use, and is checked before any work."""
 
 import math
-import operator
-from typing import Any
 
 from ..core.errors import ParameterError
 
@@ -12,26 +10,6 @@ MAX_CELLS = 2_000_000
 """States times grid points."""
 MAX_ENTRIES = 50_000_000
 """Periods times states times grid points, or periods times simulated households."""
-
-
-def count(name: str, value: Any, least: int, most: int) -> int:
-    """`value` as an `int` from `least` to `most`. It sets a shape, so it cannot be traced."""
-    try:
-        number = None if isinstance(value, bool) else operator.index(value)
-    except TypeError:
-        number = None
-    if number is None:
-        raise ParameterError(
-            f"{name} must be a whole number, and static under jax.jit, but it is {value!r:.60}.",
-            field=name,
-        )
-    if not least <= number <= most:
-        raise ParameterError(
-            f"{name} is {number:,}, but must be from {least:,} to {most:,}.",
-            field=name,
-            value=number,
-        )
-    return number
 
 
 def limit_size(most: int, **sizes: int) -> None:

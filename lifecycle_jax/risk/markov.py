@@ -6,9 +6,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import SHARE, Numbers, as_floats, is_traced, require
+from ..core.checks import SHARE, Numbers, as_floats, count, is_traced, require
 from ..core.errors import ParameterError
-from .limits import MAX_STATES, count
+from .limits import MAX_STATES
 
 Transition = Float[Array, "states states"]
 

@@ -8,8 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..core.checks import Numbers, is_traced
-from ..core.display import Result, Table
+from ..core.display import Result, Table, require_one
 from ..core.errors import NoSolutionError, ParameterError
+from ..core.isolation import isolating
+from ..core.status import first_failure
 from . import bellman
 from .decisions import Decisions, OnGrid, accounts
 from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
@@ -22,11 +24,8 @@ from .status import (
     all_finite,
     coarse_grid,
     failure,
-    first_failure,
-    isolated,
     or_else,
     or_nan,
-    require_one,
 )
 from .values import value_reader
 
@@ -149,7 +148,7 @@ def require_household(household: Household) -> None:
 
 @jax.jit
 def _solve(household: Household, stop: Stop) -> tuple[Policy, Progress]:
-    return isolated(lambda inputs: _policy(*inputs), (household, stop))
+    return isolating(_policy)(household, stop)
 
 
 def _policy(given: Household, stop: Stop) -> tuple[Policy, Progress]:

@@ -4,12 +4,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..core.checks import Numbers, as_floats
-from ..core.display import Result, Table
+from ..core.display import Result, Table, require_one
 from ..core.errors import ParameterError
 from . import bellman, markov
 from .decisions import OnGrid
 from .policy import Policy, mean_euler_error
-from .status import COARSE, PILED_UP, Status, coarse_grid, failure, or_else, or_nan, require_one
+from .status import COARSE, PILED_UP, Status, coarse_grid, failure, or_else, or_nan
 
 
 class Stationary(Result):

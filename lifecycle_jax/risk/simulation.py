@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ..core.checks import Numbers, as_floats
-from ..core.display import Result, Table, period_labels
+from ..core.checks import Numbers, as_floats, count
+from ..core.display import Result, Table, period_labels, require_one
 from ..core.errors import ParameterError
 from . import bellman, induction
 from .ages import Age
@@ -19,10 +19,10 @@ from .distribution import stationary
 from .grids import locate
 from .inputs import assets_within, require_index
 from .life_cycle_result import LifeCycle, ages_in
-from .limits import MAX_ENTRIES, count, limit_size
+from .limits import MAX_ENTRIES, limit_size
 from .policy import Policy
 from .population import Stationary
-from .status import or_else, or_nan, require_one
+from .status import or_else, or_nan
 
 History = Float[Array, "households periods"]
 
@@ -39,8 +39,7 @@ class Panel(Result):
     first_age: int | None = eqx.field(static=True, default=None, kw_only=True)
 
     def table(self) -> Table:
-        if self.state.ndim != 2:
-            raise ValueError("A batch of panels has no table. Pick one with jax.tree.map.")
+        require_one(self.state, 2)
         households, periods = self.state.shape
         means = {n: np.mean(getattr(self, n), axis=0) for n in ("consumption", "labor", "assets")}
         title = f"Means of {households:,} simulated households"

@@ -1,12 +1,14 @@
 """How a solve under wage risk ended, and what its results warn of."""
 
 import enum
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
+
+from ..core.display import require_one
+from ..core.isolation import blank_unless
 
 Tree = TypeVar("Tree")
 
@@ -61,14 +63,6 @@ _MESSAGES = {
 }
 
 
-def first_failure(status: Int[Array, ""] | int, *checks: tuple[Any, Status]) -> Int[Array, ""]:
-    """`status`, or if that is OK, the code of the first check that does not hold."""
-    code = jnp.asarray(status, jnp.int32)
-    for holds, failure in checks:
-        code = jnp.where((code != Status.OK.value) | holds, code, failure.value)
-    return code
-
-
 def all_finite(tree: Any) -> Bool[Array, ""]:
     """Whether no leaf holds an infinity or NaN."""
     return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)]).all()
@@ -81,37 +75,13 @@ def or_else(ok: Bool[Array, ""], tree: Tree, stand_in: Any) -> Tree:
 
 def or_nan(status: Int[Array, ""], tree: Tree) -> Tree:
     """`tree` if the status is OK, else NaN in its shape."""
-    return jax.tree.map(lambda x: jnp.where(status == Status.OK.value, x, jnp.nan), tree)
-
-
-def isolated(solve: Callable[[Any], tuple[Tree, Any]], inputs: Any) -> tuple[Tree, Any]:
-    """`solve(inputs)`, a result and any extras, passing on no derivative unless it is `ok`.
-
-    A failed household's derivatives are NaN, and this keeps them from inputs that it shares.
-    """
-
-    def derivative(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
-        found, linear = jax.linearize(solve, *primals)
-        return found, linear(jax.tree.map(lambda t: jnp.where(found[0].ok, t, 0), *tangents))
-
-    guarded = jax.custom_jvp(solve)
-    guarded.defjvp(derivative)
-    return guarded(inputs)
+    return blank_unless(status == Status.OK.value, tree)
 
 
 def failure(status: Int[Array, ""]) -> tuple[str, ...]:
     """The status in words, or nothing if it is OK."""
     require_one(status)
     return (Status(int(status)).message,) if status else ()
-
-
-def require_one(status: Int[Array, "..."]) -> None:
-    """Refuse to treat the results of `jax.vmap` as one result."""
-    if status.ndim:
-        raise ValueError(
-            "This result holds a batch. Use jax.vmap again, or pick one with "
-            "jax.tree.map(lambda x: x[i], result)."
-        )
 
 
 def coarse_grid(euler_error: Any) -> list[str]:

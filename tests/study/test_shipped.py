@@ -13,9 +13,7 @@ import lifecycle_jax as lc
 PNG = b"\x89PNG"
 
 
-def test_the_main_job_runs_in_an_empty_folder_and_keeps_a_cache(
-    tmp_path_factory, users_environment
-):
+def test_the_main_job_runs_and_keeps_a_cache(tmp_path_factory, users_environment):
     cache = tmp_path_factory.mktemp("cache")
     env = users_environment | {"XDG_CACHE_HOME": str(cache)}
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from ...analysis import optimality
-from ...core.checks import GROWTH_RATE, Domain, is_traced, require
+from ...core.checks import GROWTH_RATE, Domain, is_traced, require, whole_number
 from ...core.display import Table
 from ...core.errors import NoSolutionError
 from ...core.optimum import Method
@@ -17,7 +17,7 @@ from ...core.params import Params
 from ...core.plan import Plan
 from ...core.solve import solve
 from ...models import social_insurance_accounts
-from ...models.inputs import cumulative_weights, whole_number
+from ...models.inputs import cumulative_weights
 from ..files.keywords import MODELS, STUDY_ONLY
 from ..output.panels import panels_of
 from .base import Findings, Kind, Outcomes, Path, plan_summary, totals_of

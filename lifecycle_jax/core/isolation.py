@@ -10,6 +10,14 @@ from jaxtyping import Array, Bool
 Tree = TypeVar("Tree")
 
 
+def isolate(params: Tree, ok: Array) -> Tree:
+    """`params`, passing on no derivative unless `ok`.
+
+    A failed household's derivatives are NaN, and this keeps them from parameters that it shares.
+    """
+    return jax.tree.map(lambda x: jnp.where(ok, x, jax.lax.stop_gradient(x)), params)
+
+
 def isolating(function: Callable[..., Tree]) -> Callable[..., Tree]:
     """`function` of pytrees, passing on no derivative unless its (first) result is `ok`."""
 
