@@ -93,7 +93,7 @@ def test_a_chain_describes_its_structure():
         (lambda: risk.tauchen(3, 0.9, shock_sd=1, width=0), "width is 0"),
         (lambda: risk.rouwenhorst(3, 0.9, shock_sd=-1), "shock_sd is -1"),
         (lambda: risk.rouwenhorst(3, [0.8, 0.9], shock_sd=1), "vmap"),
-        (lambda: risk.rouwenhorst(0.9, 3, shock_sd=1), "states must be a whole number"),
+        (lambda: risk.rouwenhorst(0.9, 3, shock_sd=1), "states is 0.9, but must be a whole"),
         (lambda: risk.rouwenhorst(10**6, 0.9, shock_sd=1), "from 1 to 256"),
     ],
 )

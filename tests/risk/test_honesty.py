@@ -59,7 +59,7 @@ def test_a_bad_household_is_named(policy, changes, message):
         (lambda p: risk.simulate(p, initial_assets=[1, 2]), "1,000 households"),
         (lambda p: risk.simulate(p, initial_assets=-1), "initial_assets is -1"),
         (lambda p: risk.simulate(p, households=10**6, periods=10**3), "Ask for fewer"),
-        (lambda p: risk.simulate(p, seed=0.5), "seed must be a whole number"),
+        (lambda p: risk.simulate(p, seed=0.5), "seed is 0.5, but must be a whole number"),
     ],
 )
 def test_a_bad_call_is_named(policy, call, message):
