@@ -3,15 +3,18 @@
 import signal
 import sys
 
-from .commands import app
-from .runtime import configure_jax
+from .runtime import configure_jax, handle_signals
 
 
 def main() -> None:
     """Run `lifecycle-jax`."""
-    configure_jax()
-    # Exit by an exception, so that a file half written is removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    handle_signals()
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a user's text
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
-    app(prog_name="lifecycle-jax")
+    try:
+        from .commands import app  # slow enough to be interrupted
+
+        configure_jax()
+        app(prog_name="lifecycle-jax")
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

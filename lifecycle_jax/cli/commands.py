@@ -13,7 +13,7 @@ from .. import study as studies
 from ..study.files.document import source_of
 from ..study.output.record import summary_json
 from ..study.output.report import save_figure
-from .console import NO_SOLUTION, exit_codes, progress_bar, progress_line, warn
+from .console import NO_SOLUTION, exit_codes, progress_bar, progress_line, say, warn
 
 app = typer.Typer(
     add_completion=False,
@@ -38,7 +38,7 @@ Settings = Annotated[
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(version("lifecycle-jax"))
+        say(version("lifecycle-jax"))
         raise typer.Exit
 
 
@@ -120,11 +120,11 @@ def batch(
             report = studies.batch(loaded, source, out, **options, progress=progress)
     failed = sum(report.failures.values())
     if as_json:
-        print(json.dumps({**report._asdict(), "failed": failed}))
+        say(json.dumps({**report._asdict(), "failed": failed}))
     else:
         kinds = ", ".join(f"{count:,} {name}" for name, count in report.failures.items())
         solved = f"Solved {report.households - failed:,} of {report.households:,} households"
-        print(f"{solved}; {failed:,} failed{f' ({kinds})' * bool(failed)}.\nSaved {out}")
+        say(f"{solved}; {failed:,} failed{f' ({kinds})' * bool(failed)}.\nSaved {out}")
     warn(report.warnings)
     if failed == report.households:
         raise typer.Exit(NO_SOLUTION)
@@ -138,14 +138,14 @@ def new(
     """Write a commented study and its data, to edit."""
     with exit_codes():
         path = studies.new(folder, template)
-    print(f"Saved {path}\nEdit it, and run: lifecycle-jax solve {shlex.quote(str(path))}")
+    say(f"Saved {path}\nEdit it, and run: lifecycle-jax solve {shlex.quote(str(path))}")
 
 
 @app.command("list")
 def list_studies() -> None:
     """Name the studies that ship with the package."""
     for name, title in studies.shipped().items():
-        print(f"{name:<18}{title}")
+        say(f"{name:<18}{title}")
 
 
 def _run(
@@ -167,6 +167,6 @@ def _run(
             elif not as_json:
                 text += "".join(f"\n\nSaved {x}" for x in save_figure(record, inputs=study.files))
         finally:  # what was found is worth printing even if it cannot be saved
-            print(text, flush=True)
+            say(text)
             warn(warnings)
     return record

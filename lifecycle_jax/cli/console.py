@@ -25,6 +25,16 @@ def exit_codes() -> Generator[None]:
         raise typer.Exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT) from None
 
 
+def say(text: str) -> None:
+    """Print a result. If it is sent to a full disk, say so."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        sys.stdout = None  # or Python would try again as it exits
+        print(f"Error: cannot print the result: {error.strerror}.", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+
+
 def warn(warnings: Iterable[str]) -> None:
     """Print each warning."""
     for warning in warnings:

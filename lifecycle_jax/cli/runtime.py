@@ -1,13 +1,34 @@
-"""JAX's settings for the command line: float64, every core, and a compilation cache."""
+"""The command line's process: its signals, and JAX's float64, cores and compilation cache."""
 
 import contextlib
 import os
+import signal
+import sys
+import threading
 import warnings
+from typing import Any
 
 import jax
 from platformdirs import user_cache_path
 
 _CACHE_BYTES = 2**30
+
+
+def handle_signals() -> None:
+    """Stop by an exception, so that a file half written is removed. At a closed pipe, just stop."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    sys.unraisablehook = _signal_again
+
+
+def _signal_again(lost: Any) -> None:
+    """JAX runs Python at every garbage collection, where an exception would be lost."""
+    number = {KeyboardInterrupt: signal.SIGINT, SystemExit: signal.SIGTERM}.get(lost.exc_type)
+    if number is None:
+        sys.__unraisablehook__(lost)
+    else:
+        threading.Timer(0.05, signal.raise_signal, [number]).start()
 
 
 def configure_jax() -> None:
