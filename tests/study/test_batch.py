@@ -12,6 +12,8 @@ import pytest
 
 import lifecycle_jax as lc
 from lifecycle_jax.study.commands import batch
+from lifecycle_jax.study.kinds.setup import setup_of
+from lifecycle_jax.study.kinds.types import explain
 
 from .examples import AGES, KEYWORDS, plan_of, write
 
@@ -78,11 +80,25 @@ def test_ids_stay_text_and_blanks_can_be_counted(run):
 
 
 @pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ({"retirement_age": 29}, "wage lacks ages that this retirement_age needs"),
+        ({"first_age": 25, "last_age": 23}, "last_age - first_age is -2"),
+    ],
+)
+def test_a_failed_row_is_explained_in_the_study_s_words(row, words):
+    setup = setup_of(lc.study.load(write(), settings=[f"household.wage={[1] * 7}"]))
+    assert words in str(explain(setup, {k: np.float64(x) for k, x in row.items()}, "Row"))
+
+
+@pytest.mark.parametrize(
     ("text", "out", "words"),
     [
         ("gama\n0.5\n", "o.csv", "Did you mean 'gamma'?"),
         ("interest\n0.02\n3\n", "o.csv", "row 3, column 'interest': it is 3, or 300%: did you"),
         ("gamma\n", "o.csv", "in.csv"),
+        ("birth_growth\n0.01\n", "o.csv", "column 'birth_growth': it weights cohorts"),
+        ("xyz\n1\n", "o.csv", "'initial_wealth', 'wealth_floor'"),
         ("gamma\n0.5\n", "o.xlsx", ".parquet"),
         ("gamma\n0.5\n", "in.csv", "never replaced"),
     ],

@@ -90,6 +90,11 @@ def test_a_change_may_come_from_a_column_by_year():
         ('type=[{name="a"},{name="a"}]', "same name"),
         ('type=[{name="a"},{name="b",gamma=-1}]', "Type 'b': gamma is -1"),
         ("target.of=labor", "[[target]]"),
+        ("household.wage_scale=-1", "wage_scale is -1"),
+        ("shocks={levels=[1],transition=[[1]],states=5}", "Remove `states`"),
+        ('shocks={levels=[1],transition=[[1]],method="tauchen"}', "Remove `method`"),
+        ('after.wage={file="a",column="a",years=[1,2],through=1}', "`through` is for ages"),
+        ('types={file="a.csv",age="x"}', "Here a row is a household"),
     ],
 )
 def test_a_mistake_gets_a_message_and_status_2(run, setting, words):
@@ -113,6 +118,12 @@ def test_a_mistake_gets_a_message_and_status_2(run, setting, words):
         (TARGET.replace("labor", "labour") + "value = 0.3", "Did you mean 'labor'?"),
         (TARGET + "value = 0.3\nages = [18, 25]", "ages run from 21 to 30"),
         (TARGET + "value = [0.3, 0.4]\nages = [21, 25]", "2 values for 5 ages"),
+        (TARGET + "value = [0.3]\nbands = [[25, 27]]\nages = [21, 25]", "27, outside `ages`"),
+        (TARGET + 'file = "gap.csv"\ncolumn = "x"\nrepeat_bands = true', "is for inputs"),
+        (
+            TARGET.replace('"alpha"', '"a.alpha"') + 'value = 0.3\n[[type]]\nname = "a"',
+            "Set alpha in the [[type]] 'a'",
+        ),
         (TARGET + "value = 0.3\nse = 0", "greater than 0"),
         (TARGET + 'value = 0.3\nse = 1\n[[target]]\nof = "wealth"\nvalue = 1', "or for none"),
         (TARGET + 'file = "gap.csv"\ncolumn = "x"', "gap.csv, column 'x': age 23 is missing"),
@@ -130,6 +141,26 @@ def test_a_missing_study_or_key_is_named(run):
     assert "Did you mean 'us'?" in run("solve", "usa").err
     short = write(base=HOUSEHOLD.replace(f"alpha = {KEYWORDS['alpha']}\n", ""))
     assert "small.toml: household.alpha: this key is needed" in run("solve", short).err
+
+
+@pytest.mark.parametrize("name", ["x" * 300, "~no-such-user/x"], ids=["long", "tilde"])
+def test_an_odd_name_gets_a_message(run, name):
+    assert "no such study" in run("solve", name).err
+    assert run("batch", write(), name, "--out", "out.csv").code == 2
+
+
+def test_a_population_has_no_one_initial_wealth(run):
+    ran = run("solve", "textbook", "--set", "textbook.initial_wealth=5")
+    assert ran.code == 2
+    assert "population.log_wealth_mean" in ran.err
+    assert run("elasticities", "textbook", "--wrt", "initial_wealth").code == 2
+
+
+def test_a_chain_of_ones_own_is_recorded_without_a_process():
+    study = lc.study.load(write("[shocks]\nlevels = [1]\ntransition = [[1]]"))
+    assert study.content.shocks.states is None
+    process = lc.study.load(write("[shocks]\npersistence = 0.9")).content.shocks
+    assert (process.method, process.states) == ("rouwenhorst", 7)
 
 
 def test_long_periods_may_have_large_rates(run):

@@ -13,6 +13,7 @@ import pytest
 from matplotlib import pyplot
 
 import lifecycle_jax as lc
+from lifecycle_jax.core.display import Table
 
 from .examples import AGES, KEYWORDS, plan_of, write
 
@@ -111,6 +112,37 @@ def test_a_write_that_fails_leaves_no_file(saved, monkeypatch):
     with pytest.raises(lc.study.StudyError, match="No space left"):
         lc.study.save(dataclasses.replace(saved[0], figures={}), "out")
     assert not list(Path("out").iterdir())
+
+
+def test_a_tilde_is_the_home_folder_and_a_file_is_no_folder(saved, monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    record = dataclasses.replace(saved[0], figures={})
+    lc.study.save(record, "~/out")
+    assert lc.study.load_record("~/out").summary == record.summary
+    assert lc.study.new("~/mine") == tmp_path / "home/mine/study.toml"
+    assert [path.name for path in Path().iterdir()] == ["home"]
+    with pytest.raises(lc.study.StudyError, match="folder: a file has its name"):
+        lc.study.save(record, write())
+
+
+def test_a_record_shows_itself_like_any_result(saved):
+    record, out = saved
+    assert lc.to_pandas(record).estimate.to_dict() == record.summary["estimate"]
+    ax = lc.plot(record)
+    assert ax.lines[1].get_ydata().tolist() == [0.3, 0.35, 0.4]
+    assert ax.get_legend().get_frame_on()
+    pyplot.close("all")
+    assert "<td>alpha</td>" in record._repr_html_()
+    assert "<script>" not in record._repr_html_()
+    report = (out / "report.html").read_text("utf-8")
+    assert report.index("J-test") < report.index("<img") < report.index("Loss by step")
+
+
+def test_points_by_name_are_drawn_against_zero():
+    table = Table("Elasticities", {"outcome": ["a", "b"], "wage": [0.68, 0.58]})
+    assert lc.plot(table).get_ylim()[0] <= 0
+    pyplot.close("all")
 
 
 def test_results_convert_to_pandas_by_age():

@@ -107,6 +107,7 @@ def test_wage_risk_says_that_the_top_of_the_grid_binds(run):
     ran = run("solve", "wage-risk")
     assert ran.code == 0
     assert "pile up at the top" in ran.out
+    assert "coarse" not in ran.out
     assert Path("wage-risk-solve.png").exists()
 
 

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import lifecycle_jax as lc
+from lifecycle_jax.study.kinds.setup import setup_of
 
 from .examples import ALIVE, KEYWORDS, plan_of, write
+
+ONE_STEP = '[calibrate]\nfree = ["alpha"]\nmax_steps = 1\n[[target]]\nof = "labor"\nvalue = 0.1'
 
 TYPES = """
 [[type]]
@@ -129,6 +132,7 @@ def test_starts_bounds_and_the_bootstrap(run):
     """)
     fit = run("calibrate", name, "--json").json
     assert fit["estimate"]["alpha"] == pytest.approx(2.5)
+    assert fit["runs"]["alpha"] == pytest.approx([2.5, 2.5])
     assert fit["bootstrap"]["se"]["alpha"] == pytest.approx(fit["se"]["alpha"], rel=0.15)
     settings = ["--set", "calibrate.bounds.alpha=[0,2]", "--set", "calibrate.starts.1.alpha=1"]
     bounded = run("calibrate", name, "--json", *settings)
@@ -138,11 +142,48 @@ def test_starts_bounds_and_the_bootstrap(run):
 
 
 def test_a_search_that_does_not_converge_gets_status_1(run):
-    text = '[calibrate]\nfree = ["alpha"]\nmax_steps = 1\n[[target]]\nof = "labor"\nvalue = 0.1'
-    ran = run("calibrate", write(text), "--json")
+    ran = run("calibrate", write(ONE_STEP), "--json")
     assert ran.code == 1
     assert '"converged": false' in ran.out
     assert "did not converge" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("target.1.ages=[28,30]", "no one in the model works at age 28-30"),
+        ("target.1.value=2000", "Check its `unit`"),
+    ],
+)
+def test_a_target_that_the_model_cannot_mean_is_warned_of(run, setting, words):
+    assert words in run("calibrate", write(ONE_STEP), "--json", "--set", setting).err
+
+
+def test_a_target_where_no_one_is_alive_is_named(run):
+    deaths = f"household.mortality={[0, 0, 0, 0, 1, 0, 0, 0, 0, 0]}"
+    ran = run("calibrate", write(ONE_STEP), "--set", deaths, "--set", "target.1.ages=[26,27]")
+    assert ran.code == 2
+    assert "target.1: no one that it is for is alive at ages 26 to 27" in ran.err
+
+
+def test_a_free_spread_is_kept_from_zero_where_nothing_responds_to_it(run):
+    text = ONE_STEP.replace("alpha", "log_wealth_sd") + "\n[population]\nlog_wealth_sd = 0"
+    ran = run("calibrate", write(text, base="[textbook]\n"))
+    assert ran.code == 2
+    assert "must be finite and >= 0.0001" in ran.err
+
+
+def test_an_input_of_zero_has_no_elasticity(run):
+    ran = run("elasticities", write(), "--wrt", "initial_wealth")
+    assert ran.code == 2
+    assert "initial_wealth is 0" in ran.err
+    setup = setup_of(lc.study.load(write("[[type]]\ninitial_wealth = 1")))
+    assert setup.can_scale("initial_wealth")
+
+
+def test_a_record_keeps_the_inputs_that_were_varied():
+    record = lc.study.elasticities(lc.study.load(write()), wrt=["wage", "interest"])
+    assert record.study["elasticities"] == {"wrt": ["wage", "interest"]}
 
 
 def test_elasticities_match_differences_and_the_frisch_identity(run):

@@ -26,6 +26,7 @@ from ..kinds.types import explain, map_rows
 from ..output.stream import table_writer
 from ..output.writing import refuse_inputs
 from ..tables import Chunk, Source
+from ..tables.opening import find_file
 
 _CHUNK_CELLS = 2**21  # household-periods in memory at once
 _STATUS_NAMES = np.array([status.name.lower() for status in sorted(Status)])
@@ -67,7 +68,8 @@ def batch(
         problem = "batch needs a study of one household, with no types, shocks or change."
         raise StudyError(problem, file=study.files[0].name)
     source = households if isinstance(households, Source) else Source(file=os.fspath(households))
-    refuse_inputs([Path(out)], [*study.files, Path(source.file).expanduser()])
+    out = Path(os.path.expanduser(out))
+    refuse_inputs([out], [*study.files, find_file(source.file, Path())])
     size = 2 ** (max(_CHUNK_CELLS // len(setup.ages), 1).bit_length() - 1)
     chunks = read_rows(
         source,
@@ -80,9 +82,12 @@ def batch(
         allow_blank=allow_blank,
     )
     done, failures, notes = 0, collections.Counter[str](), list(study.notes)
-    with table_writer(Path(out)) as write:
+    with table_writer(out) as write:
         for chunk in chunks:
             if not done:
+                if "birth_growth" in chunk.columns:
+                    problem = "it weights cohorts, and changes no plan. Remove or `ignore` it."
+                    raise StudyError(problem, file=source.file, column="birth_growth")
                 notes += passed_over(source, chunk)
                 size = min(size, 2 ** (len(chunk) - 1).bit_length())
             rows = as_inputs(chunk.columns, setup.model, setup.inputs, setup.ages)

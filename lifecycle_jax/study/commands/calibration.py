@@ -1,5 +1,6 @@
 """Calibrating a study's free inputs to its targets."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,7 @@ import equinox as eqx
 import numpy as np
 
 from ... import estimation
-from ...core.checks import FINITE, NONNEGATIVE
+from ...core.checks import FINITE, Domain
 from ...core.errors import NoSolutionError, suggest
 from ...estimation.domains import DOMAINS
 from ..errors import StudyError, within
@@ -23,6 +24,9 @@ from ..output.record import Record
 from .fit_report import Comparison, report_fit
 from .moments import model_moments, moment_of
 from .recording import record
+
+# At 0 every outcome is flat in a spread, so a search that got there would stop without a word.
+_SPREAD = Domain(1e-4, ends="[)")
 
 
 def calibrate(study: Study, *, progress: bool | Callable[[int, float], object] = False) -> Record:
@@ -60,6 +64,7 @@ def _calibrate(study: Study, progress: Any) -> Findings:
         fit = estimation.calibrate(model_moments, start, **problem, progress=progress)
     except NoSolutionError:
         kind.solve(setup)  # says more, and tells a bad input from a model with no solution
+        _require_defined(setup, comparisons)
         raise
     refits = None
     if options.bootstrap:
@@ -87,7 +92,7 @@ def _free_inputs(options: Calibrate, setup: Setup) -> tuple[list[dict], dict[str
             raise StudyError(f"every type sets its own {name}, so this one has no effect.{hint}")
         key = name.rpartition(".")[2]
         rule = MODELS[setup.model].rules.get(key)
-        spread = NONNEGATIVE if key.endswith("_sd") else FINITE
+        spread = _SPREAD if key.endswith("_sd") else FINITE
         domain = rule.domain if rule else DOMAINS.get(key, spread)
         low, high = options.bounds.get(name, domain[:2])
         if name in options.bounds or name not in DOMAINS:
@@ -95,6 +100,17 @@ def _free_inputs(options: Calibrate, setup: Setup) -> tuple[list[dict], dict[str
     for name in {*options.bounds, *(k for other in options.starts for k in other)} - start.keys():
         raise StudyError(f"{name!r} has bounds or a start, but is not free. {suggest(name, start)}")
     return [start, *(start | other for other in options.starts)], bounds
+
+
+def _require_defined(setup: Setup, comparisons: list[Comparison]) -> None:
+    moments = [dataclasses.replace(x.moment, shares=None) for x in comparisons]
+    for index, rows in enumerate(model_moments({}, (setup, moments))):
+        for first, last in moments[index].bands[~np.isfinite(rows)]:
+            no_income = ", or has an income" * (moments[index].of == "wealth_over_income")
+            raise StudyError(
+                f"{name_key('target', index)}: no one that it is for is alive at ages {first} to "
+                f"{last}{no_income}. Leave those out of `ages`."
+            )
 
 
 def _comparisons(targets: list[GivenTarget], setup: Setup, outcomes: Any) -> list[Comparison]:

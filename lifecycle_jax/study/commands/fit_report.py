@@ -1,6 +1,6 @@
 """The tables and the figure of a study's calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,10 @@ from ...core.display import Table
 from ...estimation import Bootstrap, Fit
 from ..kinds.base import Findings
 from ..output.panels import against_data, in_words
+from ..tables.ages import runs
 from .moments import Moment
+
+_OTHER_UNITS = 20  # data this many times the model's are likely in hours, dollars or percent
 
 
 class Comparison(NamedTuple):
@@ -24,13 +27,14 @@ class Comparison(NamedTuple):
 
 def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Comparison]) -> Findings:
     """The estimates, and model against data in the data's units."""
-    parts, panels, misses = [], [], []
+    parts, panels, misses, cautions = [], [], [], list((refits or fit).warnings)
     for i, (name, unit, moment, data, se) in enumerate(comparisons):
         data, model = unit * np.asarray(data), unit * np.asarray(fit.fitted[i])
         se = None if se is None else unit * np.asarray(se)
         first, last = moment.bands.T
         if moment.shares is not None:
             first, last = first.min(keepdims=True), last.max(keepdims=True)
+        cautions += [f"{name}: {x}" for x in _slips(moment.of, first, last, data, model)]
         part = {"target": [name] * len(data), "first_age": first, "last_age": last}
         part |= {"data": data, "model": model}
         part |= {} if se is None else {"se": se, "miss_in_se": (model - data) / se}
@@ -64,7 +68,25 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
     }
     summary["j_test"] = {"statistic": statistic, "dof": dof, "p_value": fit.j_test.p_value}
     summary["rms_miss"] = misses
+    if (each := fit.runs) is not None:
+        ends = {"start": 1 + np.arange(len(each.loss)), **{k: each.estimate[k] for k in fit.names}}
+        ends |= {"loss": each.loss, "converged": each.converged}
+        tables["runs"] = Table("Runs: where each start ended, the study's own first", ends)
+        summary["runs"] = ends
     if refits is not None:
         tables["bootstrap"] = refits.table()
         summary["bootstrap"] = {"se": refits.se, "interval": refits.interval()}
-    return Findings(summary, tables, {"fit": panels}, details, (refits or fit).warnings)
+    return Findings(summary, tables, {"fit": panels}, details, cautions)
+
+
+def _slips(of: str, first: Any, last: Any, data: Any, model: Any) -> Iterator[str]:
+    """Misses that say more of the study file than of the model."""
+    if of in ("labor", "earnings") and (idle := (model == 0) & (data != 0)).any():
+        ages = {age for low, high in np.c_[first, last][idle] for age in range(low, high + 1)}
+        yield (
+            f"no one in the model works at age {runs(ages)}, and those misses count in the loss "
+            "and the J-test. If they are retired, leave them out of `ages`."
+        )
+    theirs, ours = np.abs(data).max(), np.abs(model).max()
+    if theirs > _OTHER_UNITS * ours > 0:
+        yield f"the data reach {theirs:.4g}, and the model only {ours:.4g}. Check its `unit`."

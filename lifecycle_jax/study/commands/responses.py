@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from ...analysis import labor_elasticities, marginal_propensities
@@ -17,6 +17,7 @@ from ...core.params import Params
 from ...core.solve import solve
 from ..errors import StudyError, within
 from ..files.loading import Study
+from ..files.schema import Elasticities
 from ..kinds import kind_of
 from ..kinds.base import PROFILES, Findings, Outcomes, Path, by_age
 from ..kinds.setup import Setup, setup_of
@@ -33,24 +34,33 @@ _USUAL = {
 }
 _WAGE_ELASTICITIES = ("frisch", "hicks", "marshall")
 _PROPENSITIES = ("consume", "earn", "save")
+_HICKS_ON_A_FLOOR = (
+    "Hicks holds utility fixed through initial wealth. Where the floor binds early, the first "
+    "ages bear all of that, and their value is large."
+)
 
 
 def elasticities(study: Study, *, wrt: Sequence[str] | None = None) -> Record:
     """What `lifecycle-jax elasticities` finds. `wrt` names inputs, in place of the study's own."""
-    return record("elasticities", study, functools.partial(_elasticities, study, wrt))
+    if wrt:  # into the study, so that its record runs the same again
+        asked = Elasticities(wrt=[wrt] if isinstance(wrt, str) else list(wrt))
+        study = replace(study, content=study.content.model_copy(update={"elasticities": asked}))
+    return record("elasticities", study, functools.partial(_elasticities, study))
 
 
-def _elasticities(study: Study, wrt: Sequence[str] | None) -> Findings:
+def _elasticities(study: Study) -> Findings:
     setup = setup_of(study)
     if setup.method != "exact":
         raise StudyError('solve.method: elasticities are those of the optimum. Use "exact".')
-    usual = [
-        name for name in _USUAL.get(setup.model, ()) if np.any(np.nan_to_num(setup.inputs[name]))
-    ]
-    names = tuple(dict.fromkeys(wrt or study.content.elasticities.wrt or usual or ["discount"]))
+    usual = [name for name in _USUAL[setup.model] if setup.can_scale(name)]
+    names = tuple(dict.fromkeys(study.content.elasticities.wrt or usual or ["discount"]))
     with within(key="wrt"):
         for name in names:
-            setup.number(name)
+            if not setup.can_scale(name):
+                raise StudyError(
+                    f"{name} is 0 or infinite, so no change in proportion moves it. Give it "
+                    "another value."
+                )
     kind = kind_of(setup)
     cautions = kind.solve(setup).warnings  # raises if there is no solution
 
@@ -63,6 +73,8 @@ def _elasticities(study: Study, wrt: Sequence[str] | None) -> Findings:
         tables["responses"] = by_age(
             setup, title, {k: own[k] for k in (*_WAGE_ELASTICITIES, *_PROPENSITIES)}
         )
+        if any("wealth_floor" in x for x in (setup.inputs, setup.table, *setup.named.values())):
+            tables["responses"] = tables["responses"]._replace(notes=[_HICKS_ON_A_FLOOR])
         panels = [
             together(tables["responses"], _WAGE_ELASTICITIES, "Elasticity of labor to the wage"),
             together(tables["responses"], _PROPENSITIES, "Propensities out of a windfall"),
@@ -89,9 +101,10 @@ def _elasticities(study: Study, wrt: Sequence[str] | None) -> Findings:
         for panel, title in zip(lines, titles, strict=True):
             panels.append(panel._replace(title=title + f" to {names[0]}" * (len(names) == 1)))
     else:
-        for key, slopes in statistics.items():
-            series = Series(key, names, slopes, "points")
-            panels.append(Panel(f"Elasticity of {in_words(key).lower()}", "", [series]))
+        for name in names:
+            slopes = tables["statistics"].columns[name]
+            series = Series(name, list(map(in_words, statistics)), slopes, "points")
+            panels.append(Panel(f"Elasticities to {name}", "", [series]))
     return Findings(summary, tables, {"elasticities": panels}, {}, cautions)
 
 

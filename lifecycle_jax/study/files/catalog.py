@@ -1,5 +1,6 @@
 """Finding a study, and copying one of those that ship with the package."""
 
+import glob
 import os
 import re
 import tomllib
@@ -27,14 +28,14 @@ def shipped() -> dict[str, str]:
 
 def locate(study: str | os.PathLike[str]) -> Path:
     """The file meant by a path, by a folder that `new` made, or by a shipped study's name."""
-    path = Path(study).expanduser()
+    path = Path(os.path.expanduser(study))
     for candidate in (path, path / _OWN_NAME):
-        if candidate.is_file():
+        if os.path.isfile(candidate):
             return candidate
     names = list(shipped())
     if os.fspath(study) in names:
         return _folder() / f"{study}.toml"
-    nearby = [str(file) for file in path.parent.glob("*.toml")]
+    nearby = glob.glob(os.path.join(glob.escape(os.path.dirname(path)), "*.toml"))
     hint = suggest(os.fspath(study), nearby + names)
     raise StudyError(f"there is no such study file, nor a shipped study. {hint}", file=str(study))
 
@@ -43,6 +44,7 @@ def new(folder: str | os.PathLike[str], template: str = "us") -> Path:
     """Copy a shipped study and its data into `folder`, to edit. No file is ever replaced."""
     if template not in (names := shipped()):
         raise StudyError(f"There is no shipped study {template!r}. {suggest(template, names)}")
+    folder = os.path.expanduser(folder)
     text = (_folder() / f"{template}.toml").read_text("utf-8")
     named = set(re.findall(r'file = "([^"]+)"', text))
     data = [path for path in _folder().iterdir() if path.name in named]

@@ -68,6 +68,13 @@ def _resolve(content: StudyFile, path: Path) -> Study:
         return document.name_key(*place), {k: x for k, x in values if x is not None}
 
     own = checked(getattr(content, model), "model", model)
+    if content.population is not None:
+        if "initial_wealth" in getattr(content, model):
+            raise StudyError(
+                "textbook.initial_wealth: [population] makes it lognormal. Remove one of the two, "
+                "or set population.log_wealth_mean."
+            )
+        del own[1]["initial_wealth"]
     types = [checked(data, "type", "type", i) for i, data in enumerate(content.type)]
     changes = [(key, getattr(content, key)) for key in ("baseline", "after")]
     changes = [checked(data, "change", key) for key, data in changes if data is not None]

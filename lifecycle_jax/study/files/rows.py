@@ -20,9 +20,9 @@ Columns = Mapping[str, Float[np.ndarray, "rows ..."]]
 
 def known_columns(model: str, ages: range) -> dict[str, tuple[str, int | None]]:
     """The input that each column may set, and the index of its one age, as for `wage_21`."""
-    known: dict[str, tuple[str, int | None]] = {}
-    for name, rule in row_keywords(model).items():
-        known[name] = name, None
+    rules = row_keywords(model)
+    known: dict[str, tuple[str, int | None]] = {name: (name, None) for name in rules}
+    for name, rule in rules.items():
         if rule.by_age:
             known |= {f"{name}_{age}": (name, index) for index, age in enumerate(ages)}
     return known
@@ -40,6 +40,9 @@ def read_rows(
 ) -> Iterator[Chunk]:
     """`stream_rows` for a model's inputs and the `extra` columns, with slips in rates refused."""
     known, rules = known_columns(model, ages), row_keywords(model)
+    if source.age is not None or source.repeat_bands:
+        problem = "`age` and `repeat_bands` are for a table by age. Here a row is a household."
+        raise StudyError(problem, file=source.file)
     for chunk in stream_rows(source, folder=folder, known=[*known, *extra], **options):
         for column, values in chunk.columns.items():
             name, index = known.get(column, (column, 0))

@@ -25,6 +25,8 @@ Positive = Annotated[Finite, Field(gt=0)]
 Whole = Annotated[StrictInt, Field(ge=-(10**6), le=10**6)]
 Span = tuple[Whole, Whole]
 
+_OWN_CHAIN = {"levels", "transition"}
+
 
 class Section(BaseModel):
     """A table of a study file, which refuses a key that it does not know."""
@@ -73,6 +75,14 @@ class ChangeColumn(Column):
     """A column by age, or with `years`, by calendar year from the first of them on."""
 
     years: Span | None = None
+
+    @model_validator(mode="after")
+    def _is_by_age_or_by_year(self) -> Self:
+        if self.years is not None and self.through is not None:
+            raise ValueError(
+                "`through` is for ages. The value in the last of `years` holds anyway."
+            )
+        return self
 
 
 class Schedule(Section):
@@ -142,8 +152,8 @@ class Elasticities(Section):
 class Shocks(Section):
     """A Markov chain for the wage: an AR(1) in logs, or your own `levels` and `transition`."""
 
-    method: Literal["rouwenhorst", "tauchen"] = "rouwenhorst"
-    states: StrictInt = 7
+    method: Literal["rouwenhorst", "tauchen"] | None = None
+    states: StrictInt | None = None
     persistence: Finite | None = None
     shock_sd: Finite | None = None
     unconditional_sd: Finite | None = None
@@ -154,13 +164,19 @@ class Shocks(Section):
     transition: list[list[Finite]] | None = None
     grid_points: StrictInt = 200
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_a_process(cls, data: Any) -> Any:
+        is_process = isinstance(data, dict) and not _OWN_CHAIN & data.keys()
+        return {"method": "rouwenhorst", "states": 7} | data if is_process else data
+
     @model_validator(mode="after")
     def _is_one_chain(self) -> Self:
-        own = [x is not None for x in (self.levels, self.transition)]
-        process = (self.persistence, self.shock_sd, self.unconditional_sd, self.log_mean)
-        if any(own) and (not all(own) or any(x is not None for x in process)):
-            raise ValueError("a chain of your own takes `levels` and `transition`, and no AR(1).")
-        if not any(own) and self.persistence is None:
+        given = {name for name, x in self if x is not None} - {"grid_points"}
+        if given & _OWN_CHAIN and given != _OWN_CHAIN:
+            others = "".join(f" Remove `{name}`." for name in sorted(given - _OWN_CHAIN))
+            raise ValueError(f"a chain of your own takes just `levels` and `transition`.{others}")
+        if not given & _OWN_CHAIN and self.persistence is None:
             raise ValueError("give `persistence` and a spread, or `levels` and `transition`.")
         if self.width is not None and self.method != "tauchen":
             raise ValueError('`width` needs method = "tauchen".')

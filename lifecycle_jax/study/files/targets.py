@@ -33,6 +33,12 @@ def read_target(
             f"it has {len(values)} values for {len(bands or ())} ages or bands. Give one for each "
             "of `ages` or `bands`, or one number for their mean."
         )
+    for first, last in bands or ():
+        if target.ages and not target.ages[0] <= first <= last <= target.ages[1]:
+            raise StudyError(
+                f"it has a value for ages {first} to {last}, outside `ages`. Remove that from "
+                "`bands`, `value` and `se`, or read the target from its file."
+            )
     se = [target.se] * len(values) if isinstance(target.se, int | float) else target.se
     if se is not None and len(se) != len(values):
         raise StudyError(f"it has {len(se)} standard errors for {len(values)} values.")
@@ -42,6 +48,8 @@ def read_target(
 def _from_file(target: TargetInFile, reader: PathReader, notes: list[str]) -> GivenTarget:
     if not reader.ages:
         raise StudyError("this model has no ages. Give `value` in place of a file.")
+    if target.repeat_bands:
+        raise StudyError("`repeat_bands` is for inputs. A target's band is matched as one mean.")
     errors = target.se if isinstance(target.se, str) else None
     bands = read_bands(
         target,

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from ...analysis import optimality
-from ...core.checks import GROWTH_RATE, Domain, is_traced, require, whole_number
+from ...core.checks import GROWTH_RATE, NONNEGATIVE, Domain, is_traced, require, whole_number
 from ...core.display import Table
 from ...core.errors import NoSolutionError
 from ...core.optimum import Method
@@ -30,7 +30,7 @@ def keywords_of(inputs: Inputs) -> Inputs:
     """A study's inputs as the keywords of its builder."""
     wage, scale = inputs["wage"], inputs["wage_scale"]
     if is_traced(scale) or scale != 1:
-        wage = times(wage, scale)
+        wage = times(wage, require("wage_scale", scale, NONNEGATIVE))
     return {name: x for name, x in inputs.items() if name not in STUDY_ONLY} | {"wage": wage}
 
 
@@ -52,6 +52,7 @@ def build(setup: Setup, row: Inputs | None = None) -> tuple[Params, Path, Array]
         span = Domain(ages[0], ages[-1], "[]")
         age = {k: _whole(k, row[k], span if k in _LIFE_SPAN else Domain()) for k in sorted(own)}
         first, last = age.get("first_age", ages[0]), age.get("last_age", ages[-1])
+        last = require("last_age - first_age", last - first, NONNEGATIVE) + first
         lived, born = (first <= np.array(ages)) & (np.array(ages) <= last), np.array(ages) == first
         beta, people = (jnp.where(lived, x / (x @ born), 0) for x in (params.beta, people))
         invalid = jnp.isnan(sum(age.values()))

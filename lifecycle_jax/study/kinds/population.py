@@ -10,9 +10,7 @@ from .setup import Setup
 
 
 def _population(setup: Setup) -> tuple[Population, dict[str, Path]]:
-    keywords = keywords_of(setup.inputs)
-    del keywords["initial_wealth"]
-    population = textbook_population(**setup.extras, **keywords)
+    population = textbook_population(**setup.extras, **keywords_of(setup.inputs))
     paths = {name: getattr(population.plans, name) for name in ("consumption", "labor", "wealth")}
     return population, {name: jnp.mean(x, 0) for name, x in paths.items()}
 

@@ -51,11 +51,18 @@ class Setup(eqx.Module):
         """The value of one of `numbers`."""
         if name in (numbers := self.numbers()):
             return numbers[name]
-        if name in self.inputs or name in self.extras:
-            raise StudyError(f"{name} cannot change by a little, so it has no derivative.")
-        if name in MODELS[self.model].rules:
-            raise StudyError(f"{name} has no value to start from. Set it in [{self.model}].")
+        owner, _, key = name.rpartition(".")
+        if name in self.inputs | self.extras or key in self.named.get(owner, ()):
+            raise StudyError(f"{name} is held fixed, so it has no derivative.")
+        if key in MODELS[self.model].rules and (not owner or owner in self.named):
+            table = f"the [[type]] {owner!r}" if owner else f"[{self.model}]"
+            raise StudyError(f"{name} has no value to start from. Set {key} in {table}.")
         raise StudyError(f"there is no input {name!r}. {suggest(name, numbers)}")
+
+    def can_scale(self, name: str) -> bool:
+        """Whether `scaled` would move this input, at any age and for any type."""
+        values = [self.number(name), *(x.get(name, 0) for x in (*self.named.values(), self.table))]
+        return any(np.any(np.isfinite(x) & (x != 0)) for x in values)
 
     def with_values(self, values: Mapping[str, Numbers]) -> Self:
         """A copy with new values for some of `numbers`."""

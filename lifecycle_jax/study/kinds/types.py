@@ -34,9 +34,10 @@ def explain(setup: Setup, row: Inputs, who: str) -> ParameterError:
     try:
         solved(build(setup, row)[0], setup.method)
     except ParameterError as error:
-        return type(error)(
-            f"{who}: {error}", field=error.field, period=error.period, value=error.value
-        )
+        message = f"{who}: {error}"
+        if error.field not in row and np.isnan(setup.inputs.get(error.field or "", 0)).any():
+            message += f" The study's {error.field} lacks ages that this retirement_age needs."
+        return type(error)(message, field=error.field, period=error.period, value=error.value)
     return NoSolutionError(f"{who} has no plan.")
 
 

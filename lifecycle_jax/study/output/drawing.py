@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .panels import Panel, panels_of
+from .record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,9 @@ def plot(result: Any, ax: "Axes | Sequence[Axes] | None" = None) -> Any:
         lc.plot(plan)
         lc.plot(lc.labor_elasticities(params), ax=ax)
     """
-    panels = panels_of(result)
+    panels = (
+        next(iter(result.figures.values())) if isinstance(result, Record) else panels_of(result)
+    )
     if ax is None:
         from matplotlib import pyplot
 
@@ -90,6 +93,10 @@ def _draw_all(figure: "Figure", panels: Sequence[Panel]) -> np.ndarray:
     return axes
 
 
+def _is_text(x: Any) -> bool:
+    return np.asarray(x).dtype.kind == "U"
+
+
 def _draw(ax: "Axes", panel: Panel) -> None:
     for label, x, y, style, low, high in panel.series:
         x, y = np.asarray(x), np.asarray(y, float)
@@ -103,12 +110,16 @@ def _draw(ax: "Axes", panel: Panel) -> None:
                 ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
         if x.dtype.kind == "i":
             ax.locator_params("x", integer=True, min_n_ticks=1)
-    if all(len(series.y) == 1 for series in panel.series):
+        elif _is_text(x) and len(x) > 1:
+            ax.set_xticks(range(len(x)), x, rotation=30, ha="right")
+    if all(len(series.y) == 1 or _is_text(series.x) for series in panel.series):
         ax.axhline(0, color="0.6", linewidth=0.8)  # or the axis would magnify a miss of 1e-13
     # A user's $ is a dollar sign, and not the start of a formula.
     if panel.title:
         ax.set_title(panel.title, parse_math=False)
     ax.set_xlabel(panel.xlabel, parse_math=False)
     if len(panel.series) > 1:
-        for text in ax.legend(frameon=False, fontsize="small").get_texts():
+        # Without a frame, the legend's own point could pass for one of the data.
+        framed = any(series.style == "points" for series in panel.series)
+        for text in ax.legend(frameon=framed, framealpha=0.5, fontsize="small").get_texts():
             text.set_parse_math(False)

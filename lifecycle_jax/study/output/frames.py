@@ -6,20 +6,24 @@ import numpy as np
 
 from ...core.display import Result, Table, period_labels
 from ...core.plan import Plan
+from .record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def to_pandas(result: Result | Table) -> "pd.DataFrame":
+def to_pandas(result: Result | Table | Record) -> "pd.DataFrame":
     """A result as a data frame: plans and elasticities by age, and a fit by parameter.
 
     A batch of plans is indexed by household and age. Wealth is that at the start of each age.
+    A study's record gives its estimates, or else its first table.
 
         lc.to_pandas(plan).loc[40, "wealth"]
     """
     import pandas as pd
 
+    if isinstance(result, Record):
+        result = result.tables.get("estimates", result.tables[result.headline[0]])
     if isinstance(result, Plan) and result.status.ndim:
         periods = result.consumption.shape[-1]
         ((label, ages),) = period_labels(periods, result.first_age).items()

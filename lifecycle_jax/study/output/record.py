@@ -1,5 +1,6 @@
 """The record of a run: its resolved study and all that it found, as JSON that loads back."""
 
+import html
 import json
 import math
 import os
@@ -46,10 +47,16 @@ class Record:
         """The study's title, or else its name."""
         return self.study.get("title") or self.name
 
-    def __repr__(self) -> str:
+    def _shown(self) -> list[tuple[Table, int | None]]:
         tables = [self.tables[name] for name in self.headline]
-        texts = (x.text(_EDGE_ROWS if count_rows(x) > _WHOLE_ROWS else None) for x in tables)
-        return "\n\n".join([self.title, *texts])
+        return [(x, _EDGE_ROWS if count_rows(x) > _WHOLE_ROWS else None) for x in tables]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.title, *(table.text(edge) for table, edge in self._shown())])
+
+    def _repr_html_(self) -> str:
+        tables = (table.html(edge) for table, edge in self._shown())
+        return "".join([f"<h3>{html.escape(self.title)}</h3>", *tables])
 
 
 def count_rows(table: Table) -> int:
@@ -128,6 +135,7 @@ def load_record(path: str | os.PathLike[str]) -> Record:
     record = load_record("results")
     lc.to_pandas(record.tables["estimates"])
     """
+    path = os.path.expanduser(path)
     file = Path(path, "record.json") if os.path.isdir(path) else Path(path)
     with within(file=str(file)):
         document = read_document(file)

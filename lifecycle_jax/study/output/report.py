@@ -42,7 +42,7 @@ def save(
     images = {name: files[f"{name}.png"] for name in record.figures}
     files["report.html"] = _report(record, images).encode()
     files["record.json"] = record_json(record).encode()
-    return write_all(Path(folder), files, inputs)
+    return write_all(Path(os.path.expanduser(folder)), files, inputs)
 
 
 def save_figure(record: Record, *, inputs: Iterable[Path] = ()) -> list[Path]:
@@ -79,8 +79,9 @@ def _report(record: Record, images: Mapping[str, bytes]) -> str:
         tag("h1", record.title),
         tag("p", record.study.get("description", "")),
         *(tag("p", warning, ' class="warning"') for warning in record.warnings),
-        *(table.html() for table in short.values()),
+        *(table.html() for name, table in short.items() if name in record.headline),
         *figures,
+        *(table.html() for name, table in short.items() if name not in record.headline),
         *(folded(table) for name, table in record.tables.items() if name not in short),
         folded(Table("Inputs", {"key": keys, "value": values})),
         tag("p", f"Made by the command {record.command}, with {versions}."),

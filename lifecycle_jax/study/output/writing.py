@@ -12,7 +12,7 @@ from ..errors import StudyError
 
 def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise if an output is a folder, a device, or by any name or link one of the inputs."""
-    inputs = [path for path in inputs if path.exists()]
+    inputs = [path for path in inputs if os.path.exists(path)]
     for output in filter(os.path.exists, outputs):
         if not output.is_file():
             raise StudyError("this is not a plain file. Choose another --out.", file=str(output))
@@ -30,6 +30,11 @@ def atomic(path: Path) -> Generator[BinaryIO]:
     partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        reason = "a file has its name" if isinstance(error, FileExistsError) else error.strerror
+        problem = f"cannot make this folder: {reason}. Choose another."
+        raise StudyError(problem, file=str(path.parent)) from error
+    try:
         with partial.open("xb") as stream:
             yield stream
             stream.flush()
