@@ -55,10 +55,10 @@ def best_of(function: Callable[[], Any], repeats: int = 7) -> float:
     return min(first_call(function) for _ in range(repeats))
 
 
-def race(*functions: Callable[[], Any], rounds: int = 9) -> list[float]:
+def race(*functions: Callable[[], Any], rounds: int = 5) -> list[float]:
     """`best_of` for each function. They take turns, so that a busy moment slows them all."""
-    times = [[first_call(function) for function in functions] for _ in range(rounds + 1)]
-    return [min(own) for own in zip(*times[1:], strict=True)]
+    times = [[best_of(function, 2) for function in functions] for _ in range(rounds)]
+    return [min(own) for own in zip(*times, strict=True)]
 
 
 def largest_gap(ours: Sequence[Any], theirs: Sequence[Any]) -> float:

@@ -87,7 +87,7 @@ def run() -> Iterator[Row]:
         lambda: [ipopt(x) for x in few],
         lambda: lc.solve_batch(fixed_labor),
         lambda: [consumer.solve(presolve=False, postsolve=False) for consumer in consumers],
-        rounds=4,
+        rounds=3,
     )
     answer = [path[:PEER_HOUSEHOLDS] for path in paths_of(lc.solve_batch(params))]
     yield Row(

@@ -7,7 +7,7 @@ import jax
 import lifecycle_jax as lc
 
 from .harness import Row, main, race
-from .households import PERIODS, draw
+from .households import HOUSEHOLDS, PERIODS, draw
 
 
 def megabytes(params: lc.Params) -> float:
@@ -17,7 +17,7 @@ def megabytes(params: lc.Params) -> float:
 
 
 def compare(work: str, small: lc.Params, large: lc.Params, at_most: float) -> Iterator[Row]:
-    before, after = race(lambda: lc.solve_batch(small), lambda: lc.solve_batch(large), rounds=5)
+    before, after = race(lambda: lc.solve_batch(small), lambda: lc.solve_batch(large), rounds=3)
     beside = "{:,} households of {} periods".format(*small.beta.shape)
     yield Row(f"{work}: time", after, beside, before, at_most=at_most)
     yield Row(
@@ -26,10 +26,15 @@ def compare(work: str, small: lc.Params, large: lc.Params, at_most: float) -> It
 
 
 def run() -> Iterator[Row]:
-    households = 65_536  # both sizes are then beyond the cache
-    small, large = (lc.Params(**draw(size)) for size in (households, 10 * households))
+    small, large = (lc.Params(**draw(size)) for size in (HOUSEHOLDS, 10 * HOUSEHOLDS))
     yield from compare("10x the households", small, large, 12)
-    small, large = (lc.Params(**draw(households // 4, size)) for size in (PERIODS, 10 * PERIODS))
+    # A small result that is dropped leaves its pages to the next call, and a large one does not.
+    ten, one = race(
+        lambda: [lc.solve_batch(small) for _ in range(10)], lambda: lc.solve_batch(large), rounds=3
+    )
+    beside = f"{HOUSEHOLDS:,} households, written to fresh pages too"
+    yield Row("10x the households: time", one, beside, ten / 10, at_most=12)
+    small, large = (lc.Params(**draw(16_384, size)) for size in (PERIODS, 10 * PERIODS))
     yield from compare("10x the periods", small, large, 12)
     limited = (params.replace(k_min=0.0) for params in (small, large))
     yield from compare("10x the periods, with a limit", *limited, 25)

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 
 _LANES = 16  # elements that are worked on side by side
 _MOST_SLICES = 8  # each slice compiles its own copy of what is summed
-_FACTORS = 4  # in a group of a running product
+_FACTORS = 8  # in a group of a running product
 _LOG_TERMS = 10  # the next is below 3e-17 of the sum
 
 
@@ -55,8 +55,7 @@ def running_product(x: Float[Array, " S"]) -> Float[Array, " S"]:
     if len(x) <= _LANES:
         return jnp.cumprod(x)
     within = jnp.cumprod(_in_groups(x, _FACTORS, 1), axis=1)
-    across = running_product if len(x) <= _LANES * _MOST_SLICES else jnp.cumprod
-    return (across(previous(within[:, -1], 1))[:, None] * within).ravel()[: len(x)]
+    return (jnp.cumprod(previous(within[:, -1], 1))[:, None] * within).ravel()[: len(x)]
 
 
 running_product.defjvps(lambda dx, product, x: product * running_sum(dx / x))

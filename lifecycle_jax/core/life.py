@@ -35,15 +35,15 @@ class Life(NamedTuple):
     lived: Mask
 
     @property
-    def elapsed(self) -> Int[Array, " S"]:
-        """Periods since the first lived one."""
-        s = jnp.arange(len(self.lived))
-        return s - fold(jnp.minimum, jnp.where(self.lived, s, len(s)))
+    def start(self) -> Int[Array, ""]:
+        """The index of the first lived period, or S if there is none."""
+        periods = len(self.lived)
+        return fold(jnp.minimum, jnp.where(self.lived, jnp.arange(periods), periods))
 
     @property
     def first(self) -> Mask:
         """The first lived period."""
-        return self.elapsed == 0
+        return jnp.arange(len(self.lived)) == self.start
 
     @property
     def p(self) -> Path:

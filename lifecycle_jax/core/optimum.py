@@ -14,13 +14,17 @@ from .life import Mask, life_of, terms_of
 from .params import Params
 from .plan import Plan
 from .status import Status
-from .validation import status_of
+from .validation import is_valid, status_of
 
 Method = Literal["exact", "clamp"]
 
 
 def optimum(params: Params, method: Method) -> Plan:
     """One household's plan. It never raises: a failure is a status and NaN."""
+    # An invalid household lives no period. That also puts its check first, which reads all of its
+    # paths from memory side by side: twice as fast as the formulas would, one after another.
+    valid = is_valid(life_of(params))
+    params = params.replace(beta=jnp.where(valid, params.beta, 0))
     paths, status = _optimum(params, method=method)
     return Plan(paths.consumption, paths.labor, paths.wealth, status, params.first_age)
 

@@ -21,7 +21,7 @@ from .validation import report
 
 # Household-periods in a block. A CPU wants its temporaries in cache; a GPU wants work enough
 # for all of its threads.
-_CPU_BLOCK = 5120
+_CPU_BLOCK = 2560
 _ACCELERATOR_BLOCK = 2**24
 
 

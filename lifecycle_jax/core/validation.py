@@ -34,11 +34,11 @@ DOMAINS = {
 
 
 def status_of(life: Life, p: Path, paths: Paths) -> Int[Array, ""]:
-    """The first thing that is wrong with a household, or `Status.OK`."""
+    """The first thing that is wrong with a household, which must live no period unless valid."""
     # Comparisons with NaN are false, so resources that overflow are not called infeasible.
     return first_failure(
         Status.OK,
-        (is_valid(life), Status.INVALID),
+        (life.start < len(p), Status.INVALID),
         (~(_full_income(life, p) <= 0), Status.INFEASIBLE),
         (life.k_min is None or ~jnp.any(headroom(life, p) <= 0), Status.FLOOR_UNREACHABLE),
         (~jnp.any(_overflows(life, p, paths)), Status.OVERFLOW),
@@ -50,7 +50,7 @@ def is_valid(life: Life) -> Bool[Array, ""]:
     length = fold(jnp.add, life.lived.astype(int))
     values = {name: value for name in DOMAINS if (value := getattr(life, name)) is not None}
     checks = [DOMAINS[name].holds(value) for name, value in values.items()]
-    checks += [length > 0, ~life.lived | (life.elapsed < length)]
+    checks += [length > 0, ~life.lived | (jnp.arange(len(life.lived)) < life.start + length)]
     # Scalars are checked apart, or they would be checked again in every period.
     paths, scalars = ([check for check in checks if check.ndim == axes] for axes in (1, 0))
     return functools.reduce(operator.and_, scalars, functools.reduce(operator.and_, paths).all())
