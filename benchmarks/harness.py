@@ -33,7 +33,7 @@ class Row(NamedTuple):
             met = self.ours / self.theirs <= self.at_most
             target = f"at most {self.at_most:g}x: {'met' if met else 'MISSED'}"
         elif self.theirs is not None:
-            ratio = f"{self.theirs / self.ours:,.2f}x faster"
+            ratio = f"{self.theirs / self.ours:,.2f}x as fast"
             if self.at_least is not None:
                 met = self.theirs / self.ours >= self.at_least
                 target = f"{self.at_least:g}x: {'met' if met else 'MISSED'}"

@@ -17,23 +17,27 @@ def megabytes(params: lc.Params) -> float:
 
 
 def compare(work: str, small: lc.Params, large: lc.Params, at_most: float) -> Iterator[Row]:
-    before, after = race(lambda: lc.solve_batch(small), lambda: lc.solve_batch(large), rounds=3)
-    beside = "{:,} households of {} periods".format(*small.beta.shape)
-    yield Row(f"{work}: time", after, beside, before, at_most=at_most)
+    """A small result that is dropped leaves its pages to the next call, and a large one does not.
+
+    So the small size is timed twice: with its ten results kept, and with each one dropped.
+    """
+    kept, dropped, after = race(
+        lambda: [lc.solve_batch(small) for _ in range(10)],
+        lambda: lc.solve_batch(small),
+        lambda: lc.solve_batch(large),
+        rounds=2,
+    )
+    size = "{:,} x {}".format(*small.beta.shape)
+    yield Row(f"{work}: time", after, f"{size}, on fresh pages too", kept / 10, at_most=at_most)
+    yield Row(f"{work}: time", after, f"{size}, reusing its pages", dropped, at_most=at_most)
     yield Row(
-        f"{work}: memory", megabytes(large), beside, megabytes(small), at_most=at_most, unit="MB"
+        f"{work}: memory", megabytes(large), size, megabytes(small), at_most=at_most, unit="MB"
     )
 
 
 def run() -> Iterator[Row]:
     small, large = (lc.Params(**draw(size)) for size in (HOUSEHOLDS, 10 * HOUSEHOLDS))
     yield from compare("10x the households", small, large, 12)
-    # A small result that is dropped leaves its pages to the next call, and a large one does not.
-    ten, one = race(
-        lambda: [lc.solve_batch(small) for _ in range(10)], lambda: lc.solve_batch(large), rounds=3
-    )
-    beside = f"{HOUSEHOLDS:,} households, written to fresh pages too"
-    yield Row("10x the households: time", one, beside, ten / 10, at_most=12)
     small, large = (lc.Params(**draw(16_384, size)) for size in (PERIODS, 10 * PERIODS))
     yield from compare("10x the periods", small, large, 12)
     limited = (params.replace(k_min=0.0) for params in (small, large))

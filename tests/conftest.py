@@ -4,18 +4,23 @@ Tests compile many programs and run each briefly, so they skip XLA's optimizers,
 that they start. Those that check the optimized code say so.
 """
 
+import gc
 import os
 from importlib.metadata import version
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
-if version("jaxlib").startswith("0.10."):  # later versions have dropped this quicker generator
-    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
+if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it has dropped
+    os.environ["XLA_FLAGS"] = (
+        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    )
 
 import jax
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(100_000, 50, 1000)  # tracing makes many objects that last
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", 2)
 jax.config.update("jax_numpy_rank_promotion", "raise")

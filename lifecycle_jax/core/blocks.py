@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,17 +22,24 @@ def map_in_blocks(
     shared: PyTree = None,
     *,
     block_size: int = 32,
+    in_place: bool = False,
 ) -> PyTree:
     """`function(row, shared)` for each row of `batched`, stacked. Call it under `jax.jit`.
 
     It gives what `jax.vmap` gives, and is differentiable. Each device takes an equal share of the
     rows, and works through them `block_size` at a time, so that temporaries stay in its cache
     and a slow row holds up only its own block. `shared` is never broadcast.
+
+    `in_place` saves a copy where the blocks do not divide the rows. Use it only where no gradient
+    will be taken, since each step of that would visit every row.
     """
-    rows = _rows(batched)
+    rows, each = _rows(batched), jax.jit(function)  # traced once, however often it is called
 
     def on_device(batched: PyTree, shared: PyTree) -> PyTree:
-        return _map_blocks(lambda row: function(row, shared), batched, block_size)
+        mapped = jax.vmap(lambda row: each(row, shared))
+        if _rows(batched) <= block_size:
+            return mapped(batched)
+        return (_fill_blocks if in_place else _stack_blocks)(mapped, batched, block_size)
 
     mesh = _mesh((batched, shared))
     if mesh is None or (rows <= block_size and not mesh.explicit_axes):
@@ -104,19 +110,19 @@ def _pad(batched: PyTree, rows: int) -> PyTree:
     return jax.tree.map(lambda x: jnp.concatenate([x, jnp.repeat(x[-1:], rows, 0)]), batched)
 
 
-def _map_blocks(function: Callable[[PyTree], PyTree], batched: PyTree, block_size: int) -> PyTree:
-    if _rows(batched) <= block_size:
-        return jax.vmap(function)(batched)
-    closed = eqx.filter_closure_convert(function, jax.tree.map(lambda x: x[0], batched))
-    return _fill_blocks(closed, batched, block_size=block_size)
+def _stack_blocks(mapped: Callable[[PyTree], PyTree], batched: PyTree, block_size: int) -> PyTree:
+    """Padding copies every row, so take a somewhat smaller block if that divides them evenly."""
+    rows = _rows(batched)
+    size = min(range(block_size, block_size // 2, -1), key=lambda size: rows % size > 0)
+    padded = _pad(batched, -rows % size)
+    blocks = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), padded)
+    results = lax.map(jax.checkpoint(mapped), blocks)
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:rows], results)
 
 
-@eqx.filter_custom_jvp
-def _fill_blocks(
-    function: Callable[[PyTree], PyTree], batched: PyTree, *, block_size: int
-) -> PyTree:
+def _fill_blocks(mapped: Callable[[PyTree], PyTree], batched: PyTree, block_size: int) -> PyTree:
     """Write each block into the result. The last overlaps the one before, so nothing is padded."""
-    rows, mapped = _rows(batched), jax.vmap(function)
+    rows = _rows(batched)
 
     def fill(number: Array, results: PyTree) -> PyTree:
         first = jnp.minimum(number * block_size, rows - block_size)
@@ -126,20 +132,6 @@ def _fill_blocks(
 
     empty = jax.tree.map(lambda x: lax.empty(x.shape, x.dtype), jax.eval_shape(mapped, batched))
     return lax.fori_loop(0, -(-rows // block_size), fill, empty)
-
-
-@_fill_blocks.def_jvp
-def _fill_blocks_jvp(primals: tuple, tangents: tuple, *, block_size: int) -> tuple[PyTree, PyTree]:
-    """Differentiate `lax.map`: reversing the loop above would visit every row in each step."""
-    rows = _rows(primals[1])
-    size = min(range(block_size, block_size // 2, -1), key=lambda size: rows % size > 0)
-
-    def stacked(function: Callable[[PyTree], PyTree], batched: PyTree) -> PyTree:
-        each = jax.checkpoint(lambda row: function(row))
-        results = lax.map(each, _pad(batched, -rows % size), batch_size=size)
-        return jax.tree.map(lambda x: x[:rows], results)
-
-    return eqx.filter_jvp(stacked, primals, tangents)
 
 
 def _rows(batched: PyTree) -> int:

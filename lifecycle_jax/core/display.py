@@ -49,6 +49,12 @@ class Table(NamedTuple):
         head = f"{tags('caption', [self.title])}<thead><tr>{tags('th', header)}</tr></thead>"
         return f"<table>{head}<tbody>{body}</tbody></table>{tags('p', self.notes)}"
 
+    def __repr__(self) -> str:
+        return self.text(_EDGE_ROWS)
+
+    def _repr_html_(self) -> str:
+        return self.html(_EDGE_ROWS)
+
 
 class Result(eqx.Module):
     """A frozen result that prints as its `table()`."""
@@ -67,11 +73,11 @@ class Result(eqx.Module):
 
     def __repr__(self) -> str:
         table = self._shown()
-        return eqx.tree_pformat(self) if table is None else table.text(_EDGE_ROWS)
+        return eqx.tree_pformat(self) if table is None else repr(table)
 
     def _repr_html_(self) -> str | None:
         table = self._shown()
-        return None if table is None else table.html(_EDGE_ROWS)
+        return None if table is None else table._repr_html_()
 
 
 class ByAge(Result):

@@ -68,7 +68,7 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
         raise ParameterError(message, field="block_size")
     batch = split(params, batch_shape(params) or (1,))
     own, shared = spread_rows(batch.own, batch.shared)
-    plans = _solve_rows(own, shared, params.first_age, method, int(block_size))
+    plans = _solve_rows(own, shared, params.first_age, method, int(block_size), is_traced(params))
     return batch.unflatten(plans)
 
 
@@ -77,18 +77,21 @@ def _solve(params: Params, method: Method) -> Plan:
     return each_household(lambda one: optimum(one, method), params)
 
 
-@functools.partial(jit_with_wide_vectors, static_argnames=("first_age", "method", "block_size"))
+@functools.partial(
+    jit_with_wide_vectors, static_argnames=("first_age", "method", "block_size", "traced")
+)
 def _solve_rows(
     own: dict[str, Array],
     shared: dict[str, Array],
     first_age: int | None,
     method: Method,
     block_size: int,
+    traced: bool,
 ) -> Plan:
     def one(own: dict[str, Array], shared: dict[str, Array]) -> Plan:
         return optimum(Params(**own, **shared, first_age=first_age), method)
 
-    return map_in_blocks(one, own, shared, block_size=block_size)
+    return map_in_blocks(one, own, shared, block_size=block_size, in_place=not traced)
 
 
 def _check_method(params: Params, method: str) -> None:

@@ -42,6 +42,13 @@ def test_a_column_is_found_from_the_study_and_read_where_it_matters():
     assert held.inputs["wage"][-4:] == [55] * 4
 
 
+def test_a_setting_may_name_a_file_in_the_current_folder():
+    Path("mine.csv").write_text("age,hourly_wage_2004\n21+,40\n")
+    study = lc.study.load("us", settings=["household.wage.file=mine.csv"])
+    assert study.inputs["wage"][0] == 2
+    assert Path("mine.csv").absolute() in study.files
+
+
 def test_a_change_may_come_from_a_column_by_year():
     Path("rates.csv").write_text("year,rate\n2024,9%\n2025,2%\n2026,1%\n")
     name = write(

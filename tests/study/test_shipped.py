@@ -1,6 +1,7 @@
 """The studies that ship, against published values and against the Python interface."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,9 +14,9 @@ import lifecycle_jax as lc
 PNG = b"\x89PNG"
 
 
-def test_the_main_job_runs_and_keeps_a_cache(tmp_path_factory, users_environment):
+def test_the_main_job_runs_and_keeps_a_cache(tmp_path_factory):
     cache = tmp_path_factory.mktemp("cache")
-    env = users_environment | {"XDG_CACHE_HOME": str(cache)}
+    env = {k: x for k, x in os.environ.items() if "CACHE" not in k} | {"XDG_CACHE_HOME": str(cache)}
 
     def command(*arguments):
         line = [sys.executable, "-m", "lifecycle_jax", "calibrate", "us", *arguments]

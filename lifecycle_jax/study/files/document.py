@@ -1,5 +1,6 @@
 """From a study's text, and settings on the command line, to a checked document."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -61,7 +62,7 @@ def read(path: Path) -> dict[str, Any]:
         raise StudyError(f"this is not TOML: {error}{shown}. {hint}", file=path.name) from None
 
 
-def apply_settings(document: dict[str, Any], settings: Iterable[str]) -> None:
+def apply_settings(document: dict[str, Any], settings: Iterable[str], folder: Path) -> None:
     """Change `document` by settings such as `household.gamma=0.4` or `target.1.ages=[25,54]`."""
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
@@ -76,7 +77,17 @@ def apply_settings(document: dict[str, Any], settings: Iterable[str]) -> None:
         for part in parents:
             index = _index(node, part, setting)
             node = node.setdefault(index, {}) if isinstance(node, dict) else node[index]
-        node[_index(node, last, setting)] = _parse(text)
+        node[_index(node, last, setting)] = _with_files_found(last, _parse(text), folder)
+
+
+def _with_files_found(key: str, value: Any, folder: Path) -> Any:
+    """A file that a setting names is the one in the current folder, if the study's has none."""
+    if isinstance(value, dict):
+        return {name: _with_files_found(name, x, folder) for name, x in value.items()}
+    if isinstance(value, list):
+        return [_with_files_found(key, x, folder) for x in value]
+    is_here = key == "file" and isinstance(value, str) and os.path.exists(value)
+    return os.path.abspath(value) if is_here and not os.path.exists(folder / value) else value
 
 
 def source_of(file: str, settings: Iterable[str]) -> Source:

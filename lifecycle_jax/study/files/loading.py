@@ -56,7 +56,7 @@ def load(study: str | os.PathLike[str], *, settings: Iterable[str] = ()) -> Stud
     path = locate(study)
     with within(file=path.name):
         data = document.read(path)
-        document.apply_settings(data, settings)
+        document.apply_settings(data, settings, path.parent)
         return _resolve(document.validate(StudyFile, data), path)
 
 
