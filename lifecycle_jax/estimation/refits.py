@@ -6,7 +6,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, Jaxpr
 from jaxtyping import Array, Bool, Float
 
 from ..core.blocks import map_in_blocks
@@ -51,7 +50,7 @@ def refit(
 
 def _operations(program: Any) -> Iterator[Any]:
     """Every equation of a jaxpr, with those of its loops, branches and calls."""
-    if isinstance(program, ClosedJaxpr | Jaxpr):
+    if hasattr(program, "eqns"):  # the classes of jaxprs differ between versions of JAX
         for operation in program.eqns:
             yield operation
             yield from _operations(tuple(operation.params.values()))
