@@ -170,6 +170,32 @@ def test_results_plot_onto_new_or_given_axes():
     pyplot.close("all")
 
 
+def test_arrays_of_elasticities_convert_and_plot_by_age():
+    params = lc.household(**KEYWORDS)
+    matrix, working = lc.elasticities(params, wrt="D"), AGES[np.asarray(params.D) > 0]
+    frame = lc.to_pandas(matrix, first_age=21)
+    assert (frame.index.name, frame.columns.name) == ("age", "age of change")
+    assert frame.loc[23, 22] == matrix[2, 1] != matrix[1, 2]
+    first, *_, last = lc.plot(matrix, first_age=21).lines
+    assert last.get_label() == f"Change at age {working[-1]}"
+    np.testing.assert_array_equal(first.get_xydata(), np.c_[AGES, matrix[:, 0]])
+    path = lc.jacobian(params, of="wealth", wrt="gamma")
+    assert lc.to_pandas(path).value.to_dict() == dict(enumerate(path.tolist(), 1))
+    np.testing.assert_array_equal(lc.plot(path).lines[0].get_ydata(), path)
+    assert len(lc.plot(np.zeros((4, 3))).lines) == 3
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("show", [lc.plot, lc.to_pandas])
+def test_what_has_no_axis_of_ages_or_its_own_is_not_labelled(show):
+    with pytest.raises(ValueError, match=r"shape \(2, 3, 3\)"):
+        show(np.ones((2, 3, 3)))
+    with pytest.raises(ValueError, match="this is a Plan"):
+        show(plan_of(), first_age=30)
+    with pytest.raises(lc.ParameterError, match="first_age"):
+        show(np.ones(3), first_age=20.5)
+
+
 def test_a_fit_plots_model_against_data():
     x, targets = np.arange(1.0, 4.0), np.array([2.1, 3.9, 6.0])
     fit = lc.calibrate(lambda theta: theta["slope"] * x, {"slope": 1.0}, targets, se=0.1)

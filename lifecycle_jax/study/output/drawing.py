@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .arrays import with_ages
 from .panels import Panel, panels_of
 from .record import Record
 
@@ -20,15 +21,20 @@ _LONE_INCHES = (6.0, 4.0)
 _EAST_ASIAN_FONTS = ("Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC", "SimHei")
 
 
-def plot(result: Any, ax: "Axes | Sequence[Axes] | None" = None) -> Any:
+def plot(
+    result: Any, ax: "Axes | Sequence[Axes] | None" = None, *, first_age: int | None = None
+) -> Any:
     """Draw a plan, a fit, elasticities or any other result, and return the axes.
 
     Without `ax`, it makes a figure with a panel for each quantity. Give as many axes to fill your
-    own, or one to draw everything on it.
+    own, or one to draw everything on it. An array, such as that of `elasticities`, is drawn by age
+    from `first_age`, or else by period; of a matrix, five columns are.
 
         lc.plot(plan)
         lc.plot(lc.labor_elasticities(params), ax=ax)
+        lc.plot(lc.elasticities(params), first_age=21)
     """
+    result = with_ages(result, first_age)
     panels = (
         next(iter(result.figures.values())) if isinstance(result, Record) else panels_of(result)
     )

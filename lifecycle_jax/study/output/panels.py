@@ -13,8 +13,10 @@ from ...economy import SteadyState, Transition
 from ...estimation import Bootstrap, Fit
 from ...models import Accounts, Cohorts, Population, RateElasticities
 from ...risk import LifeCycle, Policy, Stationary
+from .arrays import AgeArray
 
 _MOST_STATES = 7  # more lines than this cannot be told apart
+_MOST_CHANGES = 5
 
 
 class Series(NamedTuple):
@@ -82,8 +84,13 @@ def gains_panel(cohorts: Table) -> Panel:
 def by_state(title: str, xlabel: str, grid: Any, values: Any) -> Panel:
     """A line for each wage state, or for a spread of them."""
     values = np.asarray(values)
-    states = np.unique(np.linspace(0, len(values) - 1, _MOST_STATES).round().astype(int))
+    states = _spread(len(values), _MOST_STATES)
     return Panel(title, xlabel, [Series(f"State {z}", grid, values[z]) for z in states])
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    """Evenly spaced indices below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 @functools.singledispatch
@@ -97,6 +104,18 @@ def panels_of(result: Any) -> list[Panel]:
 @panels_of.register
 def _(result: LaborElasticities | Propensities | RateElasticities) -> list[Panel]:
     return [together(result.table())]
+
+
+@panels_of.register
+def _(result: AgeArray) -> list[Panel]:
+    values, (label, ages) = result.values, result.labels(0)
+    if values.ndim == 1:
+        return [Panel("", in_words(label), [Series("", ages, values)])]
+    # A change that moves nothing, such as one in the wage of a retiree, is not worth a line.
+    moving = np.flatnonzero(np.nan_to_num(values).any(0) | ~np.nan_to_num(values).any())
+    shown, changes = moving[_spread(len(moving), _MOST_CHANGES)], result.labels(1)[1]
+    series = [Series(f"Change at {label} {changes[t]}", ages, values[:, t]) for t in shown]
+    return [Panel(series[0].label if len(series) == 1 else "", in_words(label), series)]
 
 
 @panels_of.register
