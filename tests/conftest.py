@@ -29,6 +29,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # pytest's last collections take so long that xdist interrupts its workers
+
+
 @pytest.fixture
 def users_environment():
     """For a process that compiles as a user's does."""
