@@ -94,6 +94,13 @@ class ByAge(Result):
         return Table(self.title, period_labels(len(first), self.first_age) | paths)
 
 
+def as_table(result: Any) -> Table:
+    """The table of a result, or a table as it is."""
+    if not isinstance(result, Result | Table):
+        raise TypeError(f"Expected a result, such as a plan or a fit, not {type(result).__name__}.")
+    return result if isinstance(result, Table) else result.table()
+
+
 def require_one(array: Any, axes: int = 0) -> None:
     """Refuse a batch of results, in which `array` has more than the `axes` that it has in one."""
     if array.ndim > axes:

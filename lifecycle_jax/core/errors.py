@@ -33,6 +33,11 @@ class NoSolutionError(ParameterError):
     """Every input is in its domain, yet together they have no solution that can be computed."""
 
 
+def reworded(error: ParameterError, message: str) -> ParameterError:
+    """An error of the same type and with the same diagnosis, that says `message`."""
+    return type(error)(message, field=error.field, period=error.period, value=error.value)
+
+
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `name`, or else lists them all."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from ..core.checks import Domain, Numbers, as_common_floats, is_traced, require
-from ..core.errors import NoSolutionError, ParameterError, suggest
+from ..core.errors import NoSolutionError, ParameterError, reworded, suggest
 from ..core.params import Params, check_periods, join_batches
 from ..core.plan import Plan
 from ..core.solve import solve
@@ -143,7 +143,6 @@ def explain_failure(
             try:
                 solve(params.select(row))
             except ParameterError as error:
-                diagnosis = {"field": error.field, "period": error.period, "value": error.value}
                 message = f"{who(row)} has no plan. {error} {advice}".rstrip()
-                raise type(error)(message, **diagnosis) from None
+                raise reworded(error, message) from None
         raise NoSolutionError(f"{who(row)} has no plan. {Status(status[row]).message}")

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import equinox as eqx
-import jax.numpy as jnp
 from jaxtyping import Array, Float
+
+from ..analysis.derivatives import ratio_or_nan
 
 OnGrid = Float[Array, "states grid"]
 
@@ -36,5 +37,4 @@ class Decisions(eqx.Module):
 def accounts(spent: Array, saved: Array) -> tuple[Array, Array]:
     """Resources and the saving rate, from the two uses of resources."""
     resources = spent + saved
-    some = resources != 0
-    return resources, jnp.where(some, saved / jnp.where(some, resources, 1), jnp.nan)
+    return resources, ratio_or_nan(saved, resources)

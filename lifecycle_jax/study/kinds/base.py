@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, PyTree
 
 from ...core.display import Table, period_labels
 from ...core.params import Params
+from ...core.plan import Plan
 from ..output.panels import Panel
 from .setup import Setup
 
@@ -44,6 +45,11 @@ class Kind(NamedTuple):
     """Pure, for JAX to transform."""
     total: Callable[[Setup, Callable[[Params, Path], PyTree]], PyTree] | None = None
     """Sums a function of a household and of its people by age, where there is foresight."""
+
+
+def paths_of(plan: Plan) -> dict[str, Array]:
+    """A plan's paths, as the keywords of `totals_of` and `plan_summary`."""
+    return {"consumption": plan.consumption, "labor": plan.labor, "wealth": plan.wealth}
 
 
 def totals_of(

@@ -11,7 +11,7 @@ from ...economy import Economy, steady_state
 from ..errors import StudyError
 from ..files.keywords import ages_of
 from ..output.panels import panels_of
-from .base import Findings, Kind, Outcomes, Path, plan_summary, totals_of
+from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, totals_of
 from .setup import Inputs, Setup
 
 _STATISTICS = ("interest", "wage", "pension", "capital", "output", "capital_output_ratio")
@@ -34,7 +34,7 @@ def economy_of(inputs: Inputs) -> Economy:
 def _solve(setup: Setup) -> Findings:
     state = steady_state(economy_of(setup.inputs))
     plan, table = state.plan, state.table()
-    summary = plan_summary(setup, plan.consumption, plan.labor, plan.wealth)
+    summary = plan_summary(setup, **paths_of(plan))
     summary["steady_state"] = dict(zip(*(x.tolist() for x in table.columns.values()), strict=True))
     tables, details = {"steady_state": table}, {"plan": plan.table()}
     return Findings(summary, tables, {"plan": panels_of(plan)}, details)
@@ -42,9 +42,8 @@ def _solve(setup: Setup) -> Findings:
 
 def _outcomes(setup: Setup) -> Outcomes:
     state = steady_state(economy_of(setup.inputs))
-    paths = {name: getattr(state.plan, name) for name in ("consumption", "labor", "wealth")}
     wage = state.wage * setup.inputs["efficiency"]
-    totals = totals_of(state.params, state.population, wage, **paths)
+    totals = totals_of(state.params, state.population, wage, **paths_of(state.plan))
     return Outcomes(totals, {name: getattr(state, name) for name in _STATISTICS})
 
 

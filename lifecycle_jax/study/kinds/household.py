@@ -20,7 +20,7 @@ from ...models import social_insurance_accounts
 from ...models.inputs import cumulative_weights
 from ..files.keywords import MODELS, STUDY_ONLY
 from ..output.panels import panels_of
-from .base import Findings, Kind, Outcomes, Path, plan_summary, totals_of
+from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, totals_of
 from .setup import Inputs, Setup, times
 
 _LIFE_SPAN = ("first_age", "last_age")
@@ -80,9 +80,7 @@ def solved(params: Params, method: Method) -> Plan:
 def totals(setup: Setup, row: Inputs | None = None) -> dict[str, Path]:
     """`Outcomes.totals` of one household."""
     params, people, wage = build(setup, row)
-    plan = solve(params, setup.method)
-    paths = {name: getattr(plan, name) for name in ("consumption", "labor", "wealth")}
-    return totals_of(params, people, wage, **paths)
+    return totals_of(params, people, wage, **paths_of(solve(params, setup.method)))
 
 
 def _solve(setup: Setup) -> Findings:
@@ -96,7 +94,7 @@ def _solve(setup: Setup) -> Findings:
         columns = {**columns, "on_floor": conditions.on_floor}
     residual = float(conditions.largest_residual)
     notes = [f"Wealth is at the start of each age. Optimality holds within {residual:.0e}."]
-    summary = plan_summary(setup, plan.consumption, plan.labor, plan.wealth)
+    summary = plan_summary(setup, **paths_of(plan))
     summary |= {name: x for name, x in columns.items() if name not in (*summary, "period")}
     table = Table(title, columns, notes)
     details = {"optimality": conditions.table()}

@@ -4,15 +4,14 @@ import jax.numpy as jnp
 
 from ...models import Population, textbook_population
 from ..output.panels import panels_of
-from .base import Findings, Kind, Outcomes, Path, plan_summary, totals_of
+from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, totals_of
 from .household import build, keywords_of
 from .setup import Setup
 
 
 def _population(setup: Setup) -> tuple[Population, dict[str, Path]]:
     population = textbook_population(**setup.extras, **keywords_of(setup.inputs))
-    paths = {name: getattr(population.plans, name) for name in ("consumption", "labor", "wealth")}
-    return population, {name: jnp.mean(x, 0) for name, x in paths.items()}
+    return population, {name: jnp.mean(x, 0) for name, x in paths_of(population.plans).items()}
 
 
 def _solve(setup: Setup) -> Findings:

@@ -24,18 +24,15 @@ def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findin
     result: Any = _scenario(setup, (baseline or {}) | changes, after.get("years"))
     base = None if baseline is None else _scenario(setup, baseline, len(result.year))
     years, gains = result.table(), result.cohort_table(base)
+    summary, scenarios, details = {**years.columns, **gains.columns}, {"After": years}, {}
     if base is not None:
         gains = gains._replace(title="Welfare gain over the baseline, as a share of consumption")
-    scenarios = {"After": years} | ({} if base is None else {"Baseline": base.table()})
+        scenarios["Baseline"] = details["baseline"] = base.table()._replace(title="Baseline")
+        summary["baseline"] = dict(details["baseline"].columns)
     shown = ["interest", "wage", "pension"]
     if isinstance(result, Cohorts):
         scenarios = {name: per_person(table) for name, table in scenarios.items()}
         shown = list(scenarios["After"].columns)[1:]
-    summary = {**years.columns, **gains.columns}
-    details = {}
-    if base is not None:
-        summary["baseline"] = dict(base.table().columns)
-        details["baseline"] = base.table()._replace(title="Baseline")
     if isinstance(result, Transition):
         summary["settled"] = result.settled
         details["initial_state"] = result.initial.table()._replace(title="Initial steady state")

@@ -8,6 +8,7 @@ from jaxtyping import Array
 
 from ... import risk
 from ...core.display import Table
+from ...core.params import Params
 from ..output.panels import by_state, in_words, panels_of
 from .base import Findings, Kind, Outcomes, plan_summary, totals_of
 from .household import build
@@ -66,13 +67,13 @@ def _outcomes_for_ever(setup: Setup) -> Outcomes:
     return Outcomes({}, {name: getattr(result, name) for name in _STATISTICS})
 
 
-def _life_cycle(setup: Setup) -> risk.LifeCycle:
+def _life_cycle(setup: Setup, params: Params) -> risk.LifeCycle:
     points = setup.extras["grid_points"]
-    return risk.solve_life_cycle(build(setup)[0], *_chain(setup), grid_points=points)
+    return risk.solve_life_cycle(params, *_chain(setup), grid_points=points)
 
 
 def _solve_life_cycle(setup: Setup) -> Findings:
-    life = _life_cycle(setup)
+    life = _life_cycle(setup, build(setup)[0])
     summary = plan_summary(setup, life.mean_consumption, life.mean_labor, life.mean_wealth)
     summary |= {"share_at_floor": life.share_at_floor, "euler_error": life.euler_error}
 
@@ -94,7 +95,8 @@ def _solve_life_cycle(setup: Setup) -> Findings:
 
 
 def _outcomes_life_cycle(setup: Setup) -> Outcomes:
-    life, (params, people, wage) = _life_cycle(setup), build(setup)
+    params, people, wage = build(setup)
+    life = _life_cycle(setup, params)
     paths = {"consumption": life.mean_consumption, "wealth": life.mean_wealth}
     # Earnings go with labor weighted by the shock, and hours with plain labor.
     effective = life.mean_earnings / jnp.where(params.D > 0, params.D, 1)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from ...core.blocks import map_in_blocks
-from ...core.errors import NoSolutionError, ParameterError
+from ...core.errors import NoSolutionError, ParameterError, reworded
 from ...core.params import Params
 from ...core.sums import weighted_sum
 from ..output.panels import compared
@@ -37,7 +37,7 @@ def explain(setup: Setup, row: Inputs, who: str) -> ParameterError:
         message = f"{who}: {error}"
         if error.field not in row and np.isnan(setup.inputs.get(error.field or "", 0)).any():
             message += f" The study's {error.field} lacks ages that this retirement_age needs."
-        return type(error)(message, field=error.field, period=error.period, value=error.value)
+        return reworded(error, message)
     return NoSolutionError(f"{who} has no plan.")
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Array
 
-from ...core.display import Result, Table, period_labels
+from ...core.display import Result, Table, as_table, period_labels
 from ...core.plan import Plan
 from .arrays import AgeArray, with_ages
 from .record import Record
@@ -43,8 +43,6 @@ def to_pandas(
         paths = {name: getattr(result, name) for name in ("consumption", "labor", "wealth")}
         columns = {name: np.asarray(x)[..., :periods].ravel() for name, x in paths.items()}
         return pd.DataFrame(columns | {"status": np.repeat(result.status, periods)}, index)
-    if not isinstance(result, Result | Table):
-        raise TypeError(f"Expected a result, such as a plan or a fit, not {type(result).__name__}.")
-    table = result if isinstance(result, Table) else result.table()
+    table = as_table(result)
     frame = pd.DataFrame({name: np.asarray(column) for name, column in table.columns.items()})
     return frame.set_index(next(iter(table.columns)))

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from ...analysis import LaborElasticities, Propensities
-from ...core.display import Result, Table
+from ...core.display import Table, as_table
 from ...economy import SteadyState, Transition
 from ...estimation import Bootstrap, Fit
 from ...models import Accounts, Cohorts, Population, RateElasticities
@@ -96,9 +96,7 @@ def _spread(count: int, most: int) -> np.ndarray:
 @functools.singledispatch
 def panels_of(result: Any) -> list[Panel]:
     """The picture of a result: by default, a panel for each column of its table."""
-    if not isinstance(result, Result | Table):
-        raise TypeError(f"Expected a result, such as a plan or a fit, not {type(result).__name__}.")
-    return apart(result if isinstance(result, Table) else result.table())
+    return apart(as_table(result))
 
 
 @panels_of.register
@@ -112,7 +110,8 @@ def _(result: AgeArray) -> list[Panel]:
     if values.ndim == 1:
         return [Panel("", in_words(label), [Series("", ages, values)])]
     # A change that moves nothing, such as one in the wage of a retiree, is not worth a line.
-    moving = np.flatnonzero(np.nan_to_num(values).any(0) | ~np.nan_to_num(values).any())
+    moves = np.nan_to_num(values).any(0)
+    moving = np.flatnonzero(moves | ~moves.any())
     shown, changes = moving[_spread(len(moving), _MOST_CHANGES)], result.labels(1)[1]
     series = [Series(f"Change at {label} {changes[t]}", ages, values[:, t]) for t in shown]
     return [Panel(series[0].label if len(series) == 1 else "", in_words(label), series)]
