@@ -61,6 +61,11 @@ def on_host(tree):
     return jax.tree.map(np.asarray, tree)
 
 
+def single(tree):
+    """`tree` in float32."""
+    return jax.tree.map(lambda x: np.asarray(x, np.float32), tree)
+
+
 def ipopt(params):
     """Consumption, labor and wealth from the problem as stated, with no use of the closed form."""
     n = params.periods

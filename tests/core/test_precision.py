@@ -7,13 +7,9 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 
-from ..reference import on_host, random_household
+from ..reference import on_host, random_household, single
 
 LONG = 1500
-
-
-def single(params):
-    return jax.tree.map(lambda x: np.asarray(x, np.float32), params)
 
 
 def steady(periods, *, interest, discount, gamma=0.5, floor=-np.inf, lived=None):

@@ -86,25 +86,9 @@ def wage_risk():
     )
 
 
-def stack(*trees):
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
-
-
-def single(tree):
-    return jax.tree.map(lambda x: np.asarray(x, np.float32), tree)
-
-
 def direction(tree, rng):
     """A random change in every number, in proportion to its size."""
     return jax.tree.map(lambda x: np.asarray(x) * rng.normal(size=np.shape(x)), tree)
-
-
-def central_difference(function, tree, change, step=1e-7):
-    up, down = (
-        function(jax.tree.map(lambda x, dx, h=h: np.asarray(x) + h * dx, tree, change))
-        for h in (step, -step)
-    )
-    return (np.asarray(up) - np.asarray(down)) / (2 * step)
 
 
 def one_leaf_at_a_time(change):

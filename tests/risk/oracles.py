@@ -3,13 +3,9 @@
 import itertools
 
 import casadi
-import jax
 import numpy as np
 
-
-def numbers(household):
-    """The household's leaves as NumPy arrays, in the same container."""
-    return jax.tree.map(np.asarray, household)
+from ..reference import on_host
 
 
 def flow_utility(h, consumption, labor):
@@ -23,7 +19,7 @@ def value_iteration(household, grid):
 
     Returns the value, consumption, labor and next assets, each (states, grid).
     """
-    h = numbers(household)
+    h = on_host(household)
     wage = h.wage[:, None, None]
     budget = (1 + h.interest) * grid[:, None] - grid + h.transfer[:, None, None]
     low, high = np.zeros_like(budget), np.full_like(budget, h.max_labor)
@@ -68,7 +64,7 @@ def event_tree(params, shock, transition, shares):
 
     Returns expected utility, and mean consumption, labor and wealth carried out, by period.
     """
-    p, problem = numbers(params), casadi.Opti()
+    p, problem = on_host(params), casadi.Opti()
     lived = np.flatnonzero(p.beta)
     utility, means = 0, casadi.MX.zeros(3, len(lived))
 

@@ -11,7 +11,7 @@ from scipy.stats import binom, norm
 import lifecycle_jax as lc
 from lifecycle_jax import risk
 
-from .examples import central_difference
+from ..reference import directional_difference
 from .oracles import long_run
 
 persistences, spreads = st.floats(-0.95, 0.99), st.floats(0.01, 1)
@@ -57,7 +57,9 @@ def test_derivatives_in_persistence_and_spread(build):
         return jax.numpy.append(chain.transition, chain.levels(mean=1))
 
     x = np.array([0.8, 0.2])
-    expected = np.stack([central_difference(numbers, x, unit) for unit in np.eye(2)], axis=1)
+    expected = np.stack(
+        [directional_difference(numbers, x, unit, 1e-7) for unit in np.eye(2)], axis=1
+    )
     assert_allclose(jax.jit(jax.jacrev(numbers))(x), expected, atol=1e-7)
 
 

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 import lifecycle_jax as lc
 from lifecycle_jax import risk
 
-from .examples import impatient, stack, worker, zhao
+from ..reference import stack
+from .examples import impatient, worker, zhao
 from .oracles import cell_transitions, long_run
 
 
@@ -51,7 +52,7 @@ def test_a_bad_household_is_named(policy, changes, message):
         (lambda p: p.household.replace(transition=risk.Chain([0], [[1]])), r"its \.transition"),
         (lambda p: risk.asset_grid(5, 1), "high - low is -4"),
         (lambda p: risk.solve(p.household, tolerance=0), "tolerance is 0"),
-        (lambda p: risk.solve(stack(p.household, p.household)), "vmap"),
+        (lambda p: risk.solve(stack([p.household, p.household])), "vmap"),
         (lambda p: risk.stationary(impatient(discount=0.9), p), "found for another discount"),
         (lambda p: risk.stationary(impatient(asset_grid=[0, 1]), p), r"\(3, 60\).*\(3, 2\)"),
         (lambda p: risk.stationary(p.household, p).mean([1, 2, 3]), r"\(states, 1\)"),

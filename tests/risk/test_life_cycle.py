@@ -12,16 +12,14 @@ from numpy.testing import assert_allclose
 import lifecycle_jax as lc
 from lifecycle_jax import risk
 
+from ..reference import directional_difference, on_host, single, stack
 from .examples import (
-    central_difference,
     direction,
     one_leaf_at_a_time,
-    single,
-    stack,
     wage_risk,
     worker,
 )
-from .oracles import event_tree, long_run, numbers
+from .oracles import event_tree, long_run
 
 SHOCK, TRANSITION = wage_risk()
 PERIOD, NO_FLOOR = np.arange(12), np.full(12, -np.inf)
@@ -90,7 +88,7 @@ def test_with_risk_against_ipopt_on_every_history(floor):
 )
 def test_the_budget_holds_and_no_one_outruns_the_grid(discount, floor, **changes):
     params = worker(beta=discount**PERIOD, k_min=np.full(12, floor, float), **changes)
-    found, p = numbers(solve(params)), numbers(params)
+    found, p = on_host(solve(params)), on_host(params)
     income = p.B * found.mean_wealth[:-1] + found.mean_earnings + p.F
     assert_allclose(p.A * found.mean_wealth[1:], income - p.E * found.mean_consumption, atol=1e-11)
     assert_allclose(found.distribution.sum(2), np.tile(long_run(TRANSITION), (12, 1)))
@@ -116,9 +114,9 @@ def test_unlived_periods_are_ignored_even_if_nan():
 
 
 def test_decisions_between_grid_points_count_prices_and_survival(life):
-    p, grid = numbers(life.params), np.asarray(life.wealth_grid[4])
+    p, grid = on_host(life.params), np.asarray(life.wealth_grid[4])
     wealth = np.array([grid[700], 0.123])
-    found = numbers(life.at(4, wealth))
+    found = on_host(life.at(4, wealth))
     for name in ("consumption", "labor", "value"):
         assert_allclose(getattr(found, name)[:, 0], getattr(life, name)[4, :, 700])
     resources = p.B[4] * wealth + p.D[4] * SHOCK[:, None] * found.labor + p.F[4]
@@ -137,7 +135,7 @@ def test_euler_errors_are_small_on_a_fine_grid_and_a_wrong_policy_is_reported(li
 
 
 def test_a_panel_has_the_means_of_the_distribution(life):
-    panel = numbers(risk.simulate(life, households=4000, seed=2))
+    panel = on_host(risk.simulate(life, households=4000, seed=2))
     pairs = [(panel.labor, life.mean_labor), (panel.assets, life.mean(life.wealth_grid))]
     for draws, means in pairs:
         assert (abs(draws.mean(0) - means) <= 4 * draws.std(0) / 4000**0.5 + 1e-12).all()
@@ -186,11 +184,11 @@ def gradient():
 @pytest.mark.parametrize("changes", [{}, {"gamma": 1.0, "k_min": np.full(12, -9.0)}])
 def test_the_gradient_against_finite_differences_beside_a_failed_household(gradient, changes):
     inputs = worker(**changes), SHOCK, TRANSITION
-    totals, gradients = gradient(stack(inputs, (worker(gamma=-1.0), SHOCK, TRANSITION)))
+    totals, gradients = gradient(stack([inputs, (worker(gamma=-1.0), SHOCK, TRANSITION)]))
     assert_allclose(totals, [total(inputs), np.nan])
     for field, i, change in one_leaf_at_a_time(direction(inputs, np.random.default_rng(0))):
         good, failed = jax.tree.leaves(gradients)[i]
-        expected = central_difference(total, inputs, change)
+        expected = float(directional_difference(total, inputs, change, 1e-7))
         assert np.vdot(good, jax.tree.leaves(change)[i]) == pytest.approx(expected, 1e-5, 1e-6), (
             field
         )

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 
 from lifecycle_jax import risk
 
+from ..reference import on_host
 from .examples import impatient, zhao
-from .oracles import flow_utility, numbers, value_iteration
+from .oracles import flow_utility, value_iteration
 
 
 @pytest.mark.parametrize(
@@ -53,9 +54,9 @@ def test_the_top_of_the_grid_binds_in_zhaos_example():
 )
 def test_the_budget_the_bounds_and_the_bellman_equation_hold(**changes):
     policy = risk.solve(impatient(**changes))
-    h, assets = numbers(policy.household), np.linspace(-0.3, 30, 400)
+    h, assets = on_host(policy.household), np.linspace(-0.3, 30, 400)
     wage = h.wage[:, None]
-    for held, found in [(h.asset_grid, numbers(policy)), (assets, numbers(policy.at(assets)))]:
+    for held, found in [(h.asset_grid, on_host(policy)), (assets, on_host(policy.at(assets)))]:
         resources = (1 + h.interest) * held + wage * found.labor + h.transfer[:, None]
         assert_allclose(found.consumption + found.next_assets, resources, atol=1e-12)
         assert_allclose(found.resources, resources, atol=1e-12)
@@ -64,7 +65,7 @@ def test_the_budget_the_bounds_and_the_bellman_equation_hold(**changes):
         assert_allclose(found.labor, np.minimum(wanted, h.max_labor), rtol=1e-11)
         assert -0.3 <= found.next_assets.min() <= found.next_assets.max() <= 30
         assert (np.diff(found.consumption) > 0).all()
-    found = numbers(policy)
+    found = on_host(policy)
     tomorrow = np.asarray(policy.at(np.resize(found.next_assets, 400)).value)[:, :180]
     expected = np.einsum("zy,yzi->zi", h.transition, tomorrow.reshape(3, 3, 60))
     right = flow_utility(h, found.consumption, found.labor) + h.discount * expected
@@ -104,7 +105,7 @@ def test_log_utility_is_the_limit_of_its_neighbors():
 
 
 def test_the_currency_does_not_matter(policy):
-    h, unit = numbers(policy.household), 5e4
+    h, unit = on_host(policy.household), 5e4
     scaled = {name: unit * getattr(h, name) for name in ("wage", "transfer", "asset_grid")}
     dollars = risk.solve(impatient(**scaled, alpha=h.alpha / unit))
     assert_allclose(dollars.consumption, unit * policy.consumption, rtol=1e-9)
@@ -121,10 +122,10 @@ def test_between_grid_points_agrees_with_the_grid(policy):
 
 
 def test_euler_errors_are_those_of_the_policy(policy):
-    h = numbers(policy.household)
+    h = on_host(policy.household)
 
     def at(assets):
-        return numbers(policy.at(np.resize(assets, 400)))
+        return on_host(policy.at(np.resize(assets, 400)))
 
     today = at((h.asset_grid[1:] + h.asset_grid[:-1]) / 2)
     for state in range(3):

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lifecycle_jax as lc
 from lifecycle_jax import risk
 
+from ..reference import on_host
 from .examples import PUBLISHED, impatient, published
-from .oracles import cell_transitions, long_run, numbers
+from .oracles import cell_transitions, long_run
 
 
 def test_the_published_check():
@@ -22,7 +23,7 @@ def test_the_published_check():
         policy = risk.solve(household)
         return policy.labor, risk.stationary_distribution(household, policy)
 
-    labor, mass = numbers(jax.jit(both)(household))
+    labor, mass = on_host(jax.jit(both)(household))
     assert mass.sum(0) @ household.asset_grid == pytest.approx(5.6, abs=1e-4)
     assert 1.2 * household.wage @ (mass * labor).sum(1) == pytest.approx(1, abs=1e-4)
 
@@ -58,7 +59,7 @@ def test_the_distribution_against_a_dense_solve(discount, risk_aversion, seed):
 
 
 def test_the_statistics_are_means_over_the_distribution(population):
-    found, h = numbers(population), numbers(population.policy.household)
+    found, h = on_host(population), on_host(population.policy.household)
     mass, labor = found.distribution, found.policy.labor
     assert population.mean(found.policy.next_assets) == pytest.approx(found.mean_assets)
     assert population.mean(h.asset_grid) == pytest.approx(found.mean_assets)
@@ -68,8 +69,8 @@ def test_the_statistics_are_means_over_the_distribution(population):
 
 
 def test_a_panel_follows_the_policy_and_keeps_the_stationary_means(population):
-    panel = numbers(risk.simulate(population, households=4000, periods=20, seed=1))
-    h, state = numbers(population.policy.household), panel.state
+    panel = on_host(risk.simulate(population, households=4000, periods=20, seed=1))
+    h, state = on_host(population.policy.household), panel.state
     income = 1.02 * panel.assets + h.wage[state] * panel.labor + h.transfer[state]
     assert_allclose(panel.consumption + panel.next_assets, income, atol=1e-12)
     assert_array_equal(panel.next_assets[:, :-1], panel.assets[:, 1:])

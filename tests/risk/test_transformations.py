@@ -9,13 +9,12 @@ from numpy.testing import assert_allclose
 
 from lifecycle_jax import risk
 
+from ..reference import directional_difference, stack
 from .examples import (
-    central_difference,
     direction,
     impatient,
     one_leaf_at_a_time,
     published,
-    stack,
     zhao,
 )
 
@@ -56,7 +55,7 @@ def reverse():
         population = risk.stationary(household)
         return statistics(population).sum(), population.status
 
-    pair = stack(impatient(), impatient())
+    pair = stack([impatient(), impatient()])
     return jax.jit(jax.vmap(jax.value_and_grad(total, has_aux=True))).lower(pair).compile()
 
 
@@ -71,10 +70,11 @@ def forward():
 @pytest.mark.parametrize("name", HOUSEHOLDS)
 def test_both_modes_against_finite_differences_in_every_field(name, forward, reverse):
     household = HOUSEHOLDS[name]()
-    (totals, _), gradients = reverse(stack(household, impatient()))
+    (totals, _), gradients = reverse(stack([household, impatient()]))
     assert_allclose(totals[0], plainly(household).sum(), rtol=1e-9)
     for field, i, change in one_leaf_at_a_time(change_in(household)):
-        expected, slope = central_difference(plainly, household, change), forward(household, change)
+        expected = directional_difference(plainly, household, change, 1e-7)
+        slope = forward(household, change)
         assert_allclose(slope, expected, rtol=1e-5, atol=1e-5, err_msg=field)
         backwards = np.vdot(jax.tree.leaves(gradients)[i][0], jax.tree.leaves(change)[i])
         assert_allclose(backwards, slope.sum(), rtol=1e-7, atol=1e-7, err_msg=field)
@@ -82,7 +82,7 @@ def test_both_modes_against_finite_differences_in_every_field(name, forward, rev
 
 def test_a_gradient_stores_no_iterates(reverse):
     slow = impatient(wage=[0.999, 1, 1.001], transfer=[0, 0, 0], discount=1.0001 / 1.02)
-    population, (_, gradients) = risk.stationary(slow), reverse(stack(slow, slow))
+    population, (_, gradients) = risk.stationary(slow), reverse(stack([slow, slow]))
     arrays = reverse.memory_analysis().temp_size_in_bytes / (2 * population.distribution.nbytes)
     assert arrays < population.iterations / 10
     assert np.isfinite(gradients.discount).all()
@@ -102,8 +102,8 @@ def test_a_gradient_stores_no_iterates(reverse):
 def test_a_failed_household_gets_a_status_and_leaves_the_other_alone(reverse, field, value, status):
     good = impatient()
     bad = eqx.tree_at(lambda h: getattr(h, field), good, np.array(value, float))
-    (totals, statuses), gradients = reverse(stack(good, bad))
-    (expected, _), expected_gradients = reverse(stack(good, good))
+    (totals, statuses), gradients = reverse(stack([good, bad]))
+    (expected, _), expected_gradients = reverse(stack([good, good]))
     assert statuses.tolist() == [risk.Status.OK, status]
     assert_allclose(totals, [expected[0], np.nan], rtol=1e-12)
     for found, alone in zip(*map(jax.tree.leaves, (gradients, expected_gradients)), strict=True):
