@@ -15,15 +15,15 @@ from .analysis import (
     optimality,
     welfare_gain,
 )
-from .core.errors import NoSolutionError, ParameterError
+from .base.errors import NoSolutionError, ParameterError
 from .core.params import Params
 from .core.plan import Plan
 from .core.solve import solve, solve_batch
 from .core.status import Status
-from .core.sums import weighted_sum
 from .core.utility import utility, wealth_path
 from .estimation import Bootstrap, CalibrationWarning, Fit, FitStatus, bootstrap, calibrate
 from .models import household
+from .numerics.sums import weighted_sum
 
 if TYPE_CHECKING:
     from . import study

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..base.checks import as_floats
+from ..base.errors import ParameterError, suggest
 from ..core.batch import each_household
-from ..core.checks import as_floats
-from ..core.errors import ParameterError, suggest
 from ..core.params import Params, arrays, batch_shape
 from ..core.plan import Plan
 from ..core.solve import solve

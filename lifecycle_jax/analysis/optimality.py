@@ -5,15 +5,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from ..base.display import ByAge
+from ..base.errors import ParameterError
 from ..core.batch import each_household
-from ..core.display import ByAge
-from ..core.errors import ParameterError
-from ..core.kernels import following
 from ..core.life import Path, life_of
 from ..core.params import Params
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import plan_paths
+from ..numerics.kernels import following
 
 
 class Optimality(ByAge):

@@ -5,8 +5,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..base.display import ByAge
 from ..core.batch import each_household
-from ..core.display import ByAge
 from ..core.life import Path, Scalar, life_of
 from ..core.params import Params
 from ..core.solve import solve

@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..base.checks import is_traced
+from ..base.errors import NoSolutionError
 from ..core.batch import checked, each_household
-from ..core.checks import is_traced
-from ..core.errors import NoSolutionError
-from ..core.isolation import isolate
 from ..core.life import Path, Scalar, life_of
 from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import felicity
+from ..numerics.isolation import isolate
 
 
 def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:

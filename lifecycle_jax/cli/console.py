@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import typer
 
-from ..core.errors import NoSolutionError, ParameterError
+from ..base.errors import NoSolutionError, ParameterError
 from ..study import StudyError
 
 NO_SOLUTION = 1

@@ -1,1 +1,1 @@
-"""The household problem: parameters, checks, the closed form, the borrowing limit, batches."""
+"""The household alone: its parameters, and its exact solution."""

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from .errors import ParameterError
+from ..base.errors import ParameterError
 from .params import PATHS, Params, arrays, batch_shape, leading_axes
 
 

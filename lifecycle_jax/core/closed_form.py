@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .kernels import divide, previous, running_sum, total
+from ..numerics.kernels import divide, previous, running_sum, total
 from .life import Life, Mask, Path, Terms
 
 Level = Float[Array, " *S"]

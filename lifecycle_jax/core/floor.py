@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
+from ..numerics.kernels import following, previous, running_sum
 from .closed_form import Blocks, Level, carried, exact_level, paths_at, works
-from .kernels import following, previous, running_sum
 from .life import Life, Mask, Path, Terms
 
 _ROUNDING = 4  # a shortfall below this many machine epsilons of the sums involved is a tie

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from .kernels import divide, fold, following, power, running_product
+from ..numerics.kernels import divide, fold, following, power, running_product
 from .params import Params
 
 Path = Float[Array, " S"]

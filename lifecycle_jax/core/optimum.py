@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
+from ..numerics.isolation import blank_unless, isolate
 from .closed_form import Paths, clamped_paths, exact_level, level, paths_at, whole_life, works
 from .floor import blocks_between, find_floor
-from .isolation import blank_unless, isolate
 from .life import Mask, life_of, terms_of
 from .params import Params
 from .plan import Plan

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from .checks import Numbers, as_common_floats, is_traced
-from .errors import ParameterError, replaced
+from ..base.checks import Numbers, as_common_floats, is_traced
+from ..base.errors import ParameterError, replaced
 
 PATHS = ("A", "B", "D", "E", "F", "beta", "q", "lbar", "k_min")
 SCALARS = ("alpha", "gamma", "k1")

@@ -4,7 +4,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from .display import Result, Table, period_labels
+from ..base.display import Result, Table, period_labels
 from .status import Status
 
 

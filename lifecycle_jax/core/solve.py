@@ -8,11 +8,11 @@ from typing import get_args
 import jax
 from jaxtyping import Array
 
+from ..base.checks import is_traced
+from ..base.errors import ParameterError, suggest
+from ..numerics.blocks import map_in_blocks, spread_rows
+from ..numerics.compiling import jit_with_wide_vectors
 from .batch import checked, each_household, split
-from .blocks import map_in_blocks, spread_rows
-from .checks import is_traced
-from .compiling import jit_with_wide_vectors
-from .errors import ParameterError, suggest
 from .optimum import Method, optimum
 from .params import Params, batch_shape
 from .plan import Plan

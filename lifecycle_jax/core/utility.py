@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..base.checks import Numbers, as_floats
+from ..base.errors import ParameterError
+from ..numerics.isolation import isolate
+from ..numerics.kernels import divide
 from .batch import checked, each_household
-from .checks import Numbers, as_floats
-from .errors import ParameterError
-from .isolation import isolate
-from .kernels import divide
 from .life import Path, Scalar, life_of
 from .params import Params, batch_shape, join_batches
 from .plan import Plan

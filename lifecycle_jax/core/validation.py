@@ -8,14 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from .checks import FINITE, FLOOR, NONNEGATIVE, POSITIVE, SHARE_BELOW_ONE, name_period, require
+from ..base.checks import (
+    FINITE,
+    FLOOR,
+    NONNEGATIVE,
+    POSITIVE,
+    SHARE_BELOW_ONE,
+    name_period,
+    require,
+)
+from ..base.errors import NoSolutionError, ParameterError
+from ..base.status import first_failure
+from ..numerics.kernels import fold, total
 from .closed_form import Paths
-from .errors import NoSolutionError, ParameterError
 from .floor import headroom
-from .kernels import fold, total
 from .life import Life, Mask, Path, Scalar, life_of
 from .params import PATHS, SCALARS, Params
-from .status import Status, first_failure
+from .status import Status
 
 DOMAINS = {
     "beta": NONNEGATIVE,

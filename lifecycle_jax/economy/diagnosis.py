@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from ..core.errors import NoSolutionError, ParameterError
+from ..base.errors import NoSolutionError, ParameterError
+from ..base.status import first_failure
 from ..core.params import Params
 from ..core.solve import solve
-from ..core.status import Status, first_failure
+from ..core.status import Status
 from . import markets
 from .economy import Economy, check_shapes, check_values, years_given
 

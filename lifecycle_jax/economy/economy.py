@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..core.checks import (
+from ..base.checks import (
     FINITE,
     FLOOR,
     GROWTH_RATE,
@@ -23,7 +23,7 @@ from ..core.checks import (
     name_period,
     whole_number,
 )
-from ..core.errors import ParameterError, replaced
+from ..base.errors import ParameterError, replaced
 from ..models.inputs import Input
 
 INPUTS = {

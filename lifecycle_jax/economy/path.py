@@ -11,11 +11,11 @@ from ..core.params import Params
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..models import lexis
+from ..numerics.implicit import Root, implicit_root, largest_miss, target_miss
+from ..numerics.krylov import Linear, linear_solve
+from ..numerics.newton import newton
 from . import markets
-from .implicit import Root, implicit_root, largest_miss, target_miss
-from .krylov import Linear, linear_solve
 from .markets import Prices, Setting, Unknowns
-from .newton import newton
 from .response import Years, supply_response
 from .results import SteadyState
 

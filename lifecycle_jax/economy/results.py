@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..core.display import Result, Table, require_one
+from ..base.display import Result, Table, require_one
 from ..core.params import Params
 from ..core.plan import Plan
 from ..core.utility import utility

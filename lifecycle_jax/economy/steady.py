@@ -7,19 +7,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import is_traced
-from ..core.isolation import blank_unless, isolating
+from ..base.checks import is_traced
 from ..core.params import Params
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.status import Status
 from ..models.inputs import cumulative_weights
 from ..models.lexis import stable_population
+from ..numerics.bracket import Scalar, falling_root
+from ..numerics.implicit import Root, implicit_root, largest_miss, target_miss
+from ..numerics.isolation import blank_unless, isolating
 from . import markets
-from .bracket import Scalar, falling_root
 from .diagnosis import explain_inputs, explain_steady_state, require_constant, status_of
 from .economy import Economy
-from .implicit import Root, implicit_root, largest_miss, target_miss
 from .markets import Prices, Setting, Unknowns
 from .response import supply_response
 from .results import Misses, SteadyState

@@ -11,19 +11,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import count, is_traced
-from ..core.errors import NoSolutionError, ParameterError
-from ..core.isolation import blank_unless, isolating
+from ..base.checks import count, is_traced
+from ..base.errors import NoSolutionError, ParameterError
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.status import Status
 from ..models.generations import Cohorts, name_cohort
 from ..models.inputs import MAX_PERIODS, explain_failure
 from ..models.lexis import run_on
+from ..numerics.implicit import largest_miss, target_miss
+from ..numerics.isolation import blank_unless, isolating
 from . import diagnosis, markets, path, steady
 from .diagnosis import EquilibriumStatus
 from .economy import Economy, check_shapes, years_given
-from .implicit import largest_miss, target_miss
 from .markets import Setting, Unknowns
 from .results import Misses, SteadyState, Transition
 

@@ -16,8 +16,8 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, PyTree
 
-from ..core.checks import SHARE_BELOW_ONE, Numbers, is_traced, require
-from ..core.errors import NoSolutionError, ParameterError
+from ..base.checks import SHARE_BELOW_ONE, Numbers, is_traced, require
+from ..base.errors import NoSolutionError, ParameterError
 from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
 from .inference import conclude

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..core import checks
-from ..core.checks import Domain
+from ..base import checks
+from ..base.checks import Domain
 
 _NAMES = {
     checks.POSITIVE: ("A B E lbar gamma discount time_endowment risk_aversion nu tfp max_labor"),

@@ -10,8 +10,8 @@ import numpy as np
 from jax.scipy.special import gammaincc
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from ..core.checks import Domain, is_traced, require
-from ..core.display import Result, Table, require_one
+from ..base.checks import Domain, is_traced, require
+from ..base.display import Result, Table, require_one
 from .diagnosis import Flags, explain
 from .problem import Layout
 

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from ..core.checks import FINITE, Numbers, as_floats, is_traced
-from ..core.errors import ParameterError, suggest
+from ..base.checks import FINITE, Numbers, as_floats, is_traced
+from ..base.errors import ParameterError, suggest
 from .captured import version_of
 from .domains import DOMAINS, Box
 from .problem import Layout, Model, Problem

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..core.blocks import map_in_blocks
+from ..numerics.blocks import map_in_blocks
 from .calibration import fit_once
 from .loop import Search
 from .problem import Problem

@@ -11,9 +11,9 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, PyTree
 
-from ..core.checks import FINITE, Numbers, is_traced
-from ..core.display import Result, Table, require_one
-from ..core.errors import ParameterError
+from ..base.checks import FINITE, Numbers, is_traced
+from ..base.display import Result, Table, require_one
+from ..base.errors import ParameterError
 from .calibration import deliver, fit_once, plan_search
 from .diagnosis import CalibrationWarning
 from .fit import Fit, tail_share

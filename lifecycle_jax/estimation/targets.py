@@ -8,8 +8,8 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float, PyTree
 
-from ..core.checks import FINITE, POSITIVE, Domain, Numbers, as_floats, is_traced, require
-from ..core.errors import ParameterError
+from ..base.checks import FINITE, POSITIVE, Domain, Numbers, as_floats, is_traced, require
+from ..base.errors import ParameterError
 
 
 def backend(tree: Any) -> Any:

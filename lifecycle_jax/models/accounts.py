@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ..analysis.derivatives import ratio_or_nan
-from ..core.checks import as_floats
-from ..core.display import Result, Table, period_labels, require_one
-from ..core.errors import ParameterError, suggest
+from ..base.checks import as_floats
+from ..base.display import Result, Table, period_labels, require_one
+from ..base.errors import ParameterError, suggest
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import wealth_path

@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..core.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, count, is_traced, require
-from ..core.errors import ParameterError
-from ..core.isolation import isolating
+from ..base.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, count, is_traced, require
+from ..base.errors import ParameterError
 from ..core.params import PATHS, Params, arrays, batch_shape
 from ..core.solve import solve
+from ..numerics.isolation import isolating
 from . import lexis
 from .generations import Cohorts, name_cohort
 from .household import INPUTS as HOUSEHOLD_INPUTS

@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..analysis.welfare import gain_between
-from ..core.display import Result, Table, require_one
-from ..core.errors import ParameterError
+from ..base.display import Result, Table, require_one
+from ..base.errors import ParameterError
 from ..core.params import Params
 from ..core.plan import Plan
 from .lexis import by_year

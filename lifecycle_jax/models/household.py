@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.checks import (
+from ..base.checks import (
     FINITE,
     FLOOR,
     GROWTH_RATE,
@@ -20,7 +20,7 @@ from ..core.checks import (
     is_traced,
     whole_number,
 )
-from ..core.errors import ParameterError
+from ..base.errors import ParameterError
 from ..core.params import Params
 from .inputs import (
     Input,

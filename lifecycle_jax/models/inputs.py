@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from ..core.checks import Domain, Numbers, as_common_floats, is_traced, require
-from ..core.errors import NoSolutionError, ParameterError, reworded, suggest
+from ..base.checks import Domain, Numbers, as_common_floats, is_traced, require
+from ..base.errors import NoSolutionError, ParameterError, reworded, suggest
 from ..core.params import Params, check_periods, join_batches
 from ..core.plan import Plan
 from ..core.solve import solve

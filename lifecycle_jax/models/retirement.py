@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.checks import Numbers, as_floats, is_traced
-from ..core.errors import ParameterError
+from ..base.checks import Numbers, as_floats, is_traced
+from ..base.errors import ParameterError
 
 
 def retired_ages(first_age: int, periods: int, retirement_age: Numbers) -> Array | np.ndarray:

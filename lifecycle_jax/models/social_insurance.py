@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from ..core.checks import (
+from ..base.checks import (
     FINITE,
     NONNEGATIVE,
     POSITIVE,

@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import (
+from ..base.checks import (
     FINITE,
     FLOOR,
     GROWTH_RATE,
@@ -22,8 +22,8 @@ from ..core.checks import (
     require,
     whole_number,
 )
-from ..core.display import Result, Table, period_labels, require_one
-from ..core.errors import ParameterError
+from ..base.display import Result, Table, period_labels, require_one
+from ..base.errors import ParameterError
 from ..core.params import Params, batch_shape
 from ..core.plan import Plan
 from ..core.solve import solve_batch

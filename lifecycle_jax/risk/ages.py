@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from ..core.kernels import following
 from ..core.life import Life
+from ..numerics.kernels import following
 from .grids import BEND, unit_grid
 
 Path = Float[Array, " S"]

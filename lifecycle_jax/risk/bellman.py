@@ -6,11 +6,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ..core.status import first_failure
+from ..base.status import first_failure
 from ..core.utility import felicity
+from ..numerics.fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
+from ..numerics.kernels import matmul
 from .decisions import Choice, OnGrid
-from .fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
-from .grids import euler_mean, euler_miss, every_state, locate, matmul, with_midpoints
+from .grids import euler_mean, euler_miss, every_state, locate, with_midpoints
 from .household import Household, is_valid, stand_in
 from .inputs import in_state
 from .labor import LaborSupply

@@ -8,9 +8,9 @@ from jax import lax
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
-from ..core.checks import FINITE, NONNEGATIVE, POSITIVE, Domain, Numbers, count, is_traced, require
-from ..core.display import Result, Table, require_one
-from ..core.errors import NoSolutionError, ParameterError
+from ..base.checks import FINITE, NONNEGATIVE, POSITIVE, Domain, Numbers, count, is_traced, require
+from ..base.display import Result, Table, require_one
+from ..base.errors import NoSolutionError, ParameterError
 from . import markov
 from .inputs import require_number
 from .limits import MAX_STATES

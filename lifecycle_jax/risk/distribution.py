@@ -7,14 +7,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from ..core.checks import Numbers, is_traced
-from ..core.display import require_one
-from ..core.errors import NoSolutionError, ParameterError
-from ..core.status import first_failure
+from ..base.checks import Numbers, is_traced
+from ..base.display import require_one
+from ..base.errors import NoSolutionError, ParameterError
+from ..base.status import first_failure
+from ..numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, affine_fixed_point
+from ..numerics.kernels import matmul
 from . import bellman, markov
 from .decisions import OnGrid
-from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, affine_fixed_point
-from .grids import Bracket, every_state, locate, matmul
+from .grids import Bracket, every_state, locate
 from .household import Household, agreement
 from .inputs import in_state, require_stop
 from .policy import Policy, require_household, solve

@@ -16,7 +16,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ..core.checks import FINITE, POSITIVE, Numbers, count, require
+from ..base.checks import FINITE, POSITIVE, Numbers, count, require
+from ..numerics.kernels import matmul
 from .inputs import require_number
 from .limits import MAX_GRID_POINTS
 
@@ -157,8 +158,3 @@ def euler_miss(
         return jnp.exp(euler_mean(log_consumption, chances[None, :], risk_aversion)[0][0])
 
     return lax.map(mean, (transition, saved)) / planned - 1
-
-
-def matmul(left: Array, right: Array) -> Array:
-    """A product in full precision: a GPU's default would round probabilities to three digits."""
-    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import (
+from ..base.checks import (
     FINITE,
     GROWTH_RATE,
     NONNEGATIVE,
@@ -21,7 +21,7 @@ from ..core.checks import (
     is_traced,
     require,
 )
-from ..core.errors import ParameterError, replaced
+from ..base.errors import ParameterError, replaced
 from . import markov
 from .inputs import require_by_state, require_number
 from .limits import MAX_CELLS, MAX_GRID_POINTS, limit_size

@@ -4,12 +4,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..core.kernels import following
 from ..core.life import Life
 from ..core.utility import felicity
+from ..numerics.kernels import following, matmul
 from .ages import Age
 from .decisions import Choice, OnGrid
-from .grids import Bracket, euler_mean, euler_miss, every_state, locate, matmul, with_midpoints
+from .grids import Bracket, euler_mean, euler_miss, every_state, locate, with_midpoints
 from .values import above_overflow, value_reader
 
 ByAge = Float[Array, "S states grid"]

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..core.checks import Domain, Numbers, as_floats, is_traced, require
-from ..core.errors import ParameterError
+from ..base.checks import Domain, Numbers, as_floats, is_traced, require
+from ..base.errors import ParameterError
 
 
 def require_number(name: str, value: Numbers, domain: Domain, hint: str = "") -> Float[Array, ""]:

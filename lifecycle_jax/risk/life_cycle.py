@@ -8,15 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from ..base.checks import NONNEGATIVE, Numbers, as_floats, count, is_traced, name_period, require
+from ..base.errors import NoSolutionError, ParameterError
+from ..base.status import first_failure
 from ..core import status as core_status
 from ..core.batch import checked
-from ..core.checks import NONNEGATIVE, Numbers, as_floats, count, is_traced, name_period, require
-from ..core.errors import NoSolutionError, ParameterError
-from ..core.isolation import isolating
 from ..core.life import Life, life_of
 from ..core.params import Params, batch_shape
-from ..core.status import first_failure
 from ..core.validation import is_valid, report
+from ..numerics.isolation import isolating
 from . import induction, markov
 from .ages import Age, ages_of, find_floors, find_grids
 from .life_cycle_result import LifeCycle, held_back

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..core.checks import Numbers, as_floats, name_period
-from ..core.display import Result, Table, period_labels, require_one
-from ..core.errors import ParameterError
+from ..base.checks import Numbers, as_floats, name_period
+from ..base.display import Result, Table, period_labels, require_one
+from ..base.errors import ParameterError
 from ..core.life import life_of
 from ..core.params import Params
 from . import induction

@@ -2,7 +2,7 @@
 
 import math
 
-from ..core.errors import ParameterError
+from ..base.errors import ParameterError
 
 MAX_STATES = 256
 MAX_GRID_POINTS = 100_000

@@ -6,8 +6,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from ..core.checks import SHARE, Numbers, as_floats, count, is_traced, require
-from ..core.errors import ParameterError
+from ..base.checks import SHARE, Numbers, as_floats, count, is_traced, require
+from ..base.errors import ParameterError
 from .limits import MAX_STATES
 
 Transition = Float[Array, "states states"]

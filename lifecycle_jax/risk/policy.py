@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..core.checks import Numbers, is_traced
-from ..core.display import Result, Table, require_one
-from ..core.errors import NoSolutionError, ParameterError
-from ..core.isolation import isolating
-from ..core.status import first_failure
+from ..base.checks import Numbers, is_traced
+from ..base.display import Result, Table, require_one
+from ..base.errors import NoSolutionError, ParameterError
+from ..base.status import first_failure
+from ..numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
+from ..numerics.isolation import isolating
 from . import bellman
 from .decisions import Decisions, OnGrid, accounts
-from .fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
 from .grids import every_state, locate
 from .household import Household
 from .inputs import assets_within, in_state, require_stop, state_and_assets

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..core.checks import Numbers, as_floats
-from ..core.display import Result, Table, require_one
-from ..core.errors import ParameterError
+from ..base.checks import Numbers, as_floats
+from ..base.display import Result, Table, require_one
+from ..base.errors import ParameterError
 from . import bellman, markov
 from .decisions import OnGrid
 from .policy import Policy, mean_euler_error

@@ -9,9 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ..core.checks import Numbers, as_floats, count
-from ..core.display import Result, Table, period_labels, require_one
-from ..core.errors import ParameterError
+from ..base.checks import Numbers, as_floats, count
+from ..base.display import Result, Table, period_labels, require_one
+from ..base.errors import ParameterError
 from . import bellman, induction
 from .ages import Age
 from .chains import Chain

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from ..core.display import require_one
-from ..core.isolation import blank_unless
+from ..base.display import require_one
+from ..numerics.isolation import blank_unless
 
 Tree = TypeVar("Tree")
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..core.kernels import divide
 from ..core.utility import felicity
+from ..numerics.kernels import divide
 from .decisions import OnGrid
 from .grids import Bracket
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lifecycle_jax.core import compiling, kernels
+from lifecycle_jax.numerics import compiling, kernels
 
 
 def test_power_is_right_to_rounding_over_the_whole_range():

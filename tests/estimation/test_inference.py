@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from lifecycle_jax.core.errors import ParameterError
+from lifecycle_jax.base.errors import ParameterError
 from lifecycle_jax.estimation import CalibrationWarning, bootstrap, calibrate
 from lifecycle_jax.estimation.fit import JTest
 

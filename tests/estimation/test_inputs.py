@@ -6,8 +6,8 @@ import optax
 import pandas as pd
 import pytest
 
-from lifecycle_jax.core.checks import POSITIVE, require
-from lifecycle_jax.core.errors import NoSolutionError, ParameterError
+from lifecycle_jax.base.checks import POSITIVE, require
+from lifecycle_jax.base.errors import NoSolutionError, ParameterError
 from lifecycle_jax.estimation import CalibrationWarning, calibrate
 
 from .toys import COV, LINE, SE, X, Y, case_of, line, toy

@@ -13,7 +13,7 @@ import pytest
 from matplotlib import pyplot
 
 import lifecycle_jax as lc
-from lifecycle_jax.core.display import Table
+from lifecycle_jax.base.display import Table
 
 from .examples import AGES, KEYWORDS, plan_of, write
 

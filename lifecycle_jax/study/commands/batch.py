@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ...core.blocks import map_in_blocks
 from ...core.solve import solve
 from ...core.status import Status
 from ...core.utility import utility
+from ...numerics.blocks import map_in_blocks
 from ..errors import StudyError
 from ..files.loading import Study
 from ..files.rows import as_inputs, passed_over, read_rows

@@ -9,8 +9,8 @@ import equinox as eqx
 import numpy as np
 
 from ... import estimation
-from ...core.checks import FINITE, Domain
-from ...core.errors import NoSolutionError, suggest
+from ...base.checks import FINITE, Domain
+from ...base.errors import NoSolutionError, suggest
 from ...estimation.domains import DOMAINS
 from ..errors import StudyError, within
 from ..files.document import name_key

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.display import Table
+from ...base.display import Table
 from ...estimation import Bootstrap, Fit
 from ..kinds.base import Findings
 from ..output.panels import against_data, in_words

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ...core.errors import suggest
+from ...base.errors import suggest
 from ..errors import StudyError
 from ..files.schema import GivenTarget
 from ..kinds import kind_of

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from ...analysis import labor_elasticities, marginal_propensities
 from ...analysis.derivatives import ratio_or_nan
-from ...core.display import Table
+from ...base.display import Table
 from ...core.params import Params
 from ...core.solve import solve
 from ..errors import StudyError, within

@@ -6,7 +6,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from ...core.errors import suggest
+from ...base.errors import suggest
 from ..errors import StudyError
 from ..output.writing import write_all
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ...core.errors import suggest
+from ...base.errors import suggest
 from .. import limits
 from ..errors import StudyError
 from ..output.record import read_document

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, StrictBool, StrictInt, create_model
 
-from ...core.checks import FINITE, GROWTH_RATE, NONNEGATIVE, POSITIVE, SHARE, Domain
+from ...base.checks import FINITE, GROWTH_RATE, NONNEGATIVE, POSITIVE, SHARE, Domain
 from ...economy.economy import INPUTS as ECONOMY_INPUTS
 from ...economy.economy import Economy
 from ...models.household import INPUTS as HOUSEHOLD_INPUTS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import suggest
+from ...base.errors import suggest
 from .. import limits
 from ..errors import StudyError, within
 from . import document

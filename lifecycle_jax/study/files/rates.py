@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...core.checks import Numbers
+from ...base.checks import Numbers
 
 _RATE = re.compile(r".*(interest|_tax|_rate|_share|_growth|mortality|depreciation|copayment)")
 _MAY_BE_ONE = re.compile(r"mortality|depreciation|copayment|collection_rate|medical_account_share")

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from ...core.errors import suggest
+from ...base.errors import suggest
 from .. import limits
 from ..tables import Source
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from ...core.display import Table, period_labels
+from ...base.display import Table, period_labels
 from ...core.params import Params
 from ...core.plan import Plan
 from ..output.panels import Panel

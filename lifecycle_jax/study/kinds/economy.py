@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jaxtyping import PyTree
 
-from ...core.checks import SHARE, require
+from ...base.checks import SHARE, require
 from ...core.params import Params
 from ...economy import Economy, steady_state
 from ..errors import StudyError

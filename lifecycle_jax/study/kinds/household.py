@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from ...analysis import optimality
-from ...core.checks import GROWTH_RATE, NONNEGATIVE, Domain, is_traced, require, whole_number
-from ...core.display import Table
-from ...core.errors import NoSolutionError
+from ...base.checks import GROWTH_RATE, NONNEGATIVE, Domain, is_traced, require, whole_number
+from ...base.display import Table
+from ...base.errors import NoSolutionError
 from ...core.optimum import Method
 from ...core.params import Params
 from ...core.plan import Plan

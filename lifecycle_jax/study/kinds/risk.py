@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ... import risk
-from ...core.display import Table
+from ...base.display import Table
 from ...core.params import Params
 from ..output.panels import by_state, in_words, panels_of
 from .base import Findings, Kind, Outcomes, plan_summary, totals_of

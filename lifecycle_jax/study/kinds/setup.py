@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ...core.checks import Numbers
-from ...core.errors import suggest
+from ...base.checks import Numbers
+from ...base.errors import suggest
 from ...core.optimum import Method
 from ..errors import StudyError, within
 from ..files.keywords import MODELS, ages_of

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from ...core.blocks import map_in_blocks
-from ...core.errors import NoSolutionError, ParameterError, reworded
+from ...base.errors import NoSolutionError, ParameterError, reworded
 from ...core.params import Params
-from ...core.sums import weighted_sum
+from ...numerics.blocks import map_in_blocks
+from ...numerics.sums import weighted_sum
 from ..output.panels import compared
 from .base import Findings, Kind, Outcomes, Path, by_age, means_of, plan_summary
 from .household import build, solved, totals

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from ...core.checks import whole_number
-from ...core.display import period_labels
+from ...base.checks import whole_number
+from ...base.display import period_labels
 
 
 class AgeArray(NamedTuple):

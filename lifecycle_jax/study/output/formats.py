@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ...core.display import Table
+from ...base.display import Table
 
 FORMULA = r"^([=+\-@\t\r])"
 """How a cell opens that a spreadsheet would run. An apostrophe before it prevents that."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Array
 
-from ...core.display import Result, Table, as_table, period_labels
+from ...base.display import Result, Table, as_table, period_labels
 from ...core.plan import Plan
 from .arrays import AgeArray, with_ages
 from .record import Record

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from ...analysis import LaborElasticities, Propensities
-from ...core.display import Table, as_table
+from ...base.display import Table, as_table
 from ...economy import SteadyState, Transition
 from ...estimation import Bootstrap, Fit
 from ...models import Accounts, Cohorts, Population, RateElasticities

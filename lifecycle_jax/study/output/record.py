@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ...core.display import Table
+from ...base.display import Table
 from .. import limits
 from ..errors import StudyError, within
 from .panels import Panel, Series

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.display import Table
+from ...base.display import Table
 from .drawing import render
 from .formats import as_csv, as_latex, as_workbook
 from .record import Record, count_rows, record_json

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
+from ..base.checks import Numbers, as_floats
+from ..base.errors import ParameterError
 from .blocks import map_in_blocks
-from .checks import Numbers, as_floats
-from .errors import ParameterError
 
 _GROUP = 1024  # rows whose results are in memory at once, on each device
 

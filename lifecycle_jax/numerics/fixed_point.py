@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from .grids import matmul
+from .kernels import matmul
 
 Step = Callable[[Array], Array]
 Linearize = Callable[[Array], tuple[Array, Step]]

@@ -66,7 +66,7 @@ def running_sum(x: Float[Array, " S"], *, reverse: bool = False) -> Float[Array,
     if len(x) <= _LANES:
         return lax.cumsum(x, reverse=reverse)
     triangle = (np.tril if reverse else np.triu)(np.ones((_LANES, _LANES), x.dtype))
-    within = jnp.matmul(_in_groups(x, _LANES, 0), triangle, precision="highest")
+    within = matmul(_in_groups(x, _LANES, 0), jnp.asarray(triangle))
     passed = following(within[:, 0], 0) if reverse else previous(within[:, -1], 0)
     return (lax.cumsum(passed, reverse=reverse)[:, None] + within).ravel()[: len(x)]
 
@@ -118,3 +118,8 @@ def previous(x: Array, first: float | bool) -> Array:
 def following(x: Array, last: float | bool) -> Array:
     """x_{s+1}, with `last` in period S."""
     return jnp.pad(x[1:], (0, 1), constant_values=last)
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """A product in full precision: a GPU's default would round its factors to three digits."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)

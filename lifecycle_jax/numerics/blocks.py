@@ -11,7 +11,7 @@ from jax import lax
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, PyTree
 
-from .checks import is_traced
+from ..base.checks import is_traced
 
 _AXIS = "rows"
 

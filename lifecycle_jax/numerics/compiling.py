@@ -6,7 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from .checks import is_traced
+from ..base.checks import is_traced
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

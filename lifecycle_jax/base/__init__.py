@@ -1,0 +1,1 @@
+"""Errors, domains and input checks, results and their printing. No economics."""

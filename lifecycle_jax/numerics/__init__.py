@@ -1,0 +1,1 @@
+"""Kernels, blocks and devices, roots, fixed points and implicit derivatives. No economics."""
