@@ -4,18 +4,18 @@ record = lc.study.calibrate(lc.study.load("us"))
 lc.study.save(record, "results")
 """
 
+from ..base.errors import StudyError
+from ..tables import Source, read_column
 from .commands.batch import BatchReport, batch
 from .commands.calibration import calibrate
 from .commands.responses import elasticities
 from .commands.solving import solve
-from .errors import StudyError
 from .files.catalog import new, shipped
 from .files.loading import Study, load
 from .output.drawing import plot
 from .output.frames import to_pandas
 from .output.record import Record, load_record
 from .output.report import save
-from .tables import Source, read_column
 
 __all__ = [
     "BatchReport",

@@ -1,6 +1,6 @@
 """How large a study may be. Each limit is far above real use, and is checked before any work."""
 
-from .errors import StudyError
+from ..base.errors import StudyError
 
 STUDY_BYTES = 5 * 10**6
 RECORD_BYTES = 10**9

@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from lifecycle_jax.study.tables import Source
+from lifecycle_jax.tables import Source
 
 
 @pytest.fixture

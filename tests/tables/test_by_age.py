@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lifecycle_jax.study.errors import StudyError
-from lifecycle_jax.study.tables import Source, read_bands, read_column, read_path
+from lifecycle_jax.base.errors import StudyError
+from lifecycle_jax.tables import Source, read_bands, read_column, read_path
 
 DATA = Path(__file__).parents[2] / "calibration"
 CLEAN = "age,wage\n21,0.5\n22,1234.5\n23,3\n"

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lifecycle_jax.study.errors import StudyError
-from lifecycle_jax.study.tables import decode
-from lifecycle_jax.study.tables.ages import OPEN, parse_age
-from lifecycle_jax.study.tables.numerals import readings
+from lifecycle_jax.base.errors import StudyError
+from lifecycle_jax.tables import decode
+from lifecycle_jax.tables.ages import OPEN, parse_age
+from lifecycle_jax.tables.numerals import readings
 
 
 @pytest.mark.parametrize(

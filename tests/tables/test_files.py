@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import lifecycle_jax
-from lifecycle_jax.study.errors import StudyError
-from lifecycle_jax.study.tables import Source, read_bands, read_path, stream_rows
+from lifecycle_jax.base.errors import StudyError
+from lifecycle_jax.tables import Source, read_bands, read_path, stream_rows
 
 READERS = [
     lambda source, folder: read_path(source, "wage", [21], folder=folder),
@@ -98,7 +98,7 @@ def test_a_csv_by_age_loads_no_table_library(save, tmp_path):
 import sys, types
 sys.modules["lifecycle_jax"] = package = types.ModuleType("lifecycle_jax")  # spares importing JAX
 package.__path__ = {lifecycle_jax.__path__!r}
-from lifecycle_jax.study.tables import read_column
+from lifecycle_jax.tables import read_column
 print(read_column("t.csv", "wage", [21]), {{"pandas", "pyarrow", "openpyxl"}} & set(sys.modules))
 """
     output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)

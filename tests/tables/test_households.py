@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lifecycle_jax.study.errors import StudyError
-from lifecycle_jax.study.tables import Source, body, stream_rows
-from lifecycle_jax.study.tables.numerals import readings
+from lifecycle_jax.base.errors import StudyError
+from lifecycle_jax.tables import Source, body, stream_rows
+from lifecycle_jax.tables.numerals import readings
 
 KNOWN = ["gamma", "initial_wealth", "wage", "wage_21"]
 CLEAN = "id,gamma,initial_wealth\n007,0.5,1234.5\n1e3,0.25,0\n"

@@ -12,11 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ...base.errors import StudyError
 from ...core.solve import solve
 from ...core.status import Status
 from ...core.utility import utility
 from ...numerics.blocks import map_in_blocks
-from ..errors import StudyError
+from ...tables import Chunk, Source
+from ...tables.opening import find_file
 from ..files.loading import Study
 from ..files.rows import as_inputs, passed_over, read_rows
 from ..kinds import HOUSEHOLD, kind_of
@@ -25,8 +27,6 @@ from ..kinds.setup import Inputs, Setup, setup_of
 from ..kinds.types import explain, map_rows
 from ..output.stream import table_writer
 from ..output.writing import refuse_inputs
-from ..tables import Chunk, Source
-from ..tables.opening import find_file
 
 _CHUNK_CELLS = 2**21  # household-periods in memory at once
 _STATUS_NAMES = np.array([status.name.lower() for status in sorted(Status)])

@@ -10,9 +10,9 @@ import numpy as np
 
 from ... import estimation
 from ...base.checks import FINITE, Domain
-from ...base.errors import NoSolutionError, suggest
+from ...base.errors import NoSolutionError, StudyError, suggest
 from ...estimation.domains import DOMAINS
-from ..errors import StudyError, within
+from ..errors import within
 from ..files.document import name_key
 from ..files.keywords import MODELS
 from ..files.loading import Study

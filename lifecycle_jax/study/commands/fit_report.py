@@ -7,9 +7,9 @@ import numpy as np
 
 from ...base.display import Table
 from ...estimation import Bootstrap, Fit
+from ...tables.ages import runs
 from ..kinds.base import Findings
 from ..output.panels import against_data, in_words
-from ..tables.ages import runs
 from .moments import Moment
 
 _OTHER_UNITS = 20  # data this many times the model's are likely in hours, dollars or percent

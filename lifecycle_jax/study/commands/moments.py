@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ...base.errors import suggest
-from ..errors import StudyError
+from ...base.errors import StudyError, suggest
 from ..files.schema import GivenTarget
 from ..kinds import kind_of
 from ..kinds.base import PROFILES, Outcomes

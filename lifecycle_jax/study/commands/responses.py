@@ -13,9 +13,10 @@ from jaxtyping import Array
 from ...analysis import labor_elasticities, marginal_propensities
 from ...analysis.derivatives import ratio_or_nan
 from ...base.display import Table
+from ...base.errors import StudyError
 from ...core.params import Params
 from ...core.solve import solve
-from ..errors import StudyError, within
+from ..errors import within
 from ..files.loading import Study
 from ..files.schema import Elasticities
 from ..kinds import kind_of

@@ -6,8 +6,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from ...base.errors import suggest
-from ..errors import StudyError
+from ...base.errors import StudyError, suggest
 from ..output.writing import write_all
 
 _PACKAGE = Path(__file__).parents[2]

@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ...base.errors import suggest
+from ...base.errors import StudyError, suggest
+from ...tables import Source, decode
 from .. import limits
-from ..errors import StudyError
 from ..output.record import read_document
-from ..tables import Source, decode
 from .schema import StudyFile
 
 Model = TypeVar("Model", bound=BaseModel)

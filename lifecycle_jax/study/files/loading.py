@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...base.errors import suggest
+from ...base.errors import StudyError, suggest
 from .. import limits
-from ..errors import StudyError, within
+from ..errors import within
 from . import document
 from .catalog import locate
 from .keywords import HOUSEHOLDS, MODELS, Role, ages_of, section

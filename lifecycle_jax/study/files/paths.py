@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from ...base.errors import StudyError
+from ...tables import Source, read_path
+from ...tables.opening import find_file
 from .. import limits
-from ..errors import StudyError, within
-from ..tables import Source, read_path
-from ..tables.opening import find_file
+from ..errors import within
 from .keywords import MODELS, ages_of
 from .rates import find_percentage
 from .schema import ChangeColumn, Column, Schedule, StudyFile

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from ...base.errors import StudyError
+from ...tables import Chunk, Source, stream_rows
 from .. import limits
-from ..errors import StudyError
-from ..tables import Chunk, Source, stream_rows
 from .keywords import row_keywords
 from .paths import PathReader
 from .rates import find_percentage

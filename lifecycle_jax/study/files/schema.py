@@ -16,8 +16,8 @@ from pydantic import (
 )
 
 from ...base.errors import suggest
+from ...tables import Source
 from .. import limits
-from ..tables import Source
 
 Number = StrictFloat
 Finite = Annotated[StrictFloat, Field(allow_inf_nan=False)]

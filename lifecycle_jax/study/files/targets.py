@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..errors import StudyError
-from ..tables import read_bands
-from ..tables.ages import runs
+from ...base.errors import StudyError
+from ...tables import read_bands
+from ...tables.ages import runs
 from .paths import PathReader
 from .schema import GivenTarget, Target, TargetInFile
 

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jaxtyping import PyTree
 
 from ...base.checks import SHARE, require
+from ...base.errors import StudyError
 from ...core.params import Params
 from ...economy import Economy, steady_state
-from ..errors import StudyError
 from ..files.keywords import ages_of
 from ..output.panels import panels_of
 from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, totals_of

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Array
 
 from ...base.checks import Numbers
-from ...base.errors import suggest
+from ...base.errors import StudyError, suggest
 from ...core.optimum import Method
-from ..errors import StudyError, within
+from ..errors import within
 from ..files.keywords import MODELS, ages_of
 from ..files.loading import Study
 from ..files.rows import as_inputs, known_columns

@@ -13,8 +13,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from ...base.display import Table
+from ...base.errors import StudyError
 from .. import limits
-from ..errors import StudyError, within
+from ..errors import within
 from .panels import Panel, Series
 
 FORMAT = "lifecycle-jax record"

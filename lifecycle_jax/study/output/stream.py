@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..errors import StudyError
+from ...base.errors import StudyError
 from .formats import FORMULA
 from .writing import atomic
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import openpyxl
 
-from ..errors import StudyError
+from ..base.errors import StudyError
 from .cells import Cell, Row, Unreadable, hint, matches
 from .sheet import Sheet
 from .source import MB, Limits, Source

@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterable
 from typing import BinaryIO, NamedTuple
 
-from ..errors import StudyError
+from ..base.errors import StudyError
 from .cells import fold
 
 _MARKS = {

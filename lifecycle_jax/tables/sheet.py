@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from ..errors import StudyError
+from ..base.errors import StudyError
 from .cells import Cell, Row, hint, listed, matches, plain
 from .numerals import is_number, readings
 from .source import HEAD_ROWS, MAX_COLUMNS, Limits

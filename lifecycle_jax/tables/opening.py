@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from ..errors import StudyError
+from ..base.errors import StudyError
 from .cells import listed, nearest
 from .delimited import TextSheet
 from .sheet import Sheet

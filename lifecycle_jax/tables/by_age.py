@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from pydantic import ValidationError
 
-from ..errors import StudyError
+from ..base.errors import StudyError
 from .across import find_across
 from .ages import OPEN, Span, runs
 from .cells import hint, is_missing, plain, shown

@@ -83,7 +83,7 @@ def stream_rows(
 
     A mistake raises `StudyError` when the stream reaches it, so chunks may come first.
     """
-    from .blocks import read_blocks  # imports pyarrow, which tables by age do without
+    from .blocks import read_blocks
 
     if chunk_rows < 1:
         raise ValueError(f"chunk_rows must be at least 1, not {chunk_rows}.")
