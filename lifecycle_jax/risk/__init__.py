@@ -2,13 +2,13 @@
 
 from .chains import Chain, rouwenhorst, tauchen
 from .decisions import Decisions
-from .distribution import stationary, stationary_distribution
+from .finite.life_cycle import solve_life_cycle
+from .finite.result import LifeCycle
 from .grids import asset_grid
-from .household import Household
-from .life_cycle import solve_life_cycle
-from .life_cycle_result import LifeCycle
-from .policy import Policy, solve
-from .population import Stationary
+from .infinite.distribution import stationary, stationary_distribution
+from .infinite.household import Household
+from .infinite.policy import Policy, solve
+from .infinite.population import Stationary
 from .simulation import Panel, simulate
 from .status import RiskWarning, Status
 

@@ -12,16 +12,17 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from ..base.checks import Numbers, as_floats, count
 from ..base.display import Result, Table, period_labels, require_one
 from ..base.errors import ParameterError
-from . import bellman, induction
-from .ages import Age
 from .chains import Chain
-from .distribution import stationary
+from .finite import induction
+from .finite.ages import Age
+from .finite.result import LifeCycle, ages_in
 from .grids import locate
+from .infinite import bellman
+from .infinite.distribution import stationary
+from .infinite.policy import Policy
+from .infinite.population import Stationary
 from .inputs import assets_within, require_index
-from .life_cycle_result import LifeCycle, ages_in
 from .limits import MAX_ENTRIES, limit_size
-from .policy import Policy
-from .population import Stationary
 from .status import or_else, or_nan
 
 History = Float[Array, "households periods"]

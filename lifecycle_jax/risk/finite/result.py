@@ -5,19 +5,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..base.checks import Numbers, as_floats, name_period
-from ..base.display import Result, Table, period_labels, require_one
-from ..base.errors import ParameterError
-from ..core.life import life_of
-from ..core.params import Params
+from ...base.checks import Numbers, as_floats, name_period
+from ...base.display import Result, Table, period_labels, require_one
+from ...base.errors import ParameterError
+from ...core.life import life_of
+from ...core.params import Params
+from ..decisions import Decisions, accounts
+from ..grids import locate
+from ..inputs import assets_within, require_index, state_and_assets
+from ..status import Status, coarse_grid, failure, or_else, or_nan
+from ..values import value_reader
 from . import induction
 from .ages import Age, ages_of
-from .decisions import Decisions, accounts
-from .grids import locate
 from .induction import ByAge
-from .inputs import assets_within, require_index, state_and_assets
-from .status import Status, coarse_grid, failure, or_else, or_nan
-from .values import value_reader
 
 _NO_ONE = 1e-6  # a share of households too small to warn of
 

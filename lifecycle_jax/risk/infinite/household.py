@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..base.checks import (
+from ...base.checks import (
     FINITE,
     GROWTH_RATE,
     NONNEGATIVE,
@@ -21,10 +21,10 @@ from ..base.checks import (
     is_traced,
     require,
 )
-from ..base.errors import ParameterError, replaced
-from . import markov
-from .inputs import require_by_state, require_number
-from .limits import MAX_CELLS, MAX_GRID_POINTS, limit_size
+from ...base.errors import ParameterError, replaced
+from .. import markov
+from ..inputs import require_by_state, require_number
+from ..limits import MAX_CELLS, MAX_GRID_POINTS, limit_size
 
 _NUMBERS = {
     "discount": Domain(0, 1),

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from ..inputs import in_state
 from .household import Household
-from .inputs import in_state
 
 Cells = Float[Array, "..."]
 

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..core.life import Life
-from ..core.utility import felicity
-from ..numerics.kernels import following, matmul
+from ...core.life import Life
+from ...core.utility import felicity
+from ...numerics.kernels import following, matmul
+from ..decisions import Choice, OnGrid
+from ..grids import Bracket, euler_mean, euler_miss, every_state, locate, with_midpoints
+from ..values import above_overflow, value_reader
 from .ages import Age
-from .decisions import Choice, OnGrid
-from .grids import Bracket, euler_mean, euler_miss, every_state, locate, with_midpoints
-from .values import above_overflow, value_reader
 
 ByAge = Float[Array, "S states grid"]
 Grids = Float[Array, "S grid"]

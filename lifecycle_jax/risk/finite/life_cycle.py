@@ -8,20 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..base.checks import NONNEGATIVE, Numbers, as_floats, count, is_traced, name_period, require
-from ..base.errors import NoSolutionError, ParameterError
-from ..base.status import first_failure
-from ..core import status as core_status
-from ..core.batch import checked
-from ..core.life import Life, life_of
-from ..core.params import Params, batch_shape
-from ..core.validation import is_valid, report
-from ..numerics.isolation import isolating
-from . import induction, markov
+from ...base.checks import NONNEGATIVE, Numbers, as_floats, count, is_traced, name_period, require
+from ...base.errors import NoSolutionError, ParameterError
+from ...base.status import first_failure
+from ...core import status as core_status
+from ...core.batch import checked
+from ...core.life import Life, life_of
+from ...core.params import Params, batch_shape
+from ...core.validation import is_valid, report
+from ...numerics.isolation import isolating
+from .. import markov
+from ..limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, limit_size
+from ..status import RiskWarning, Status, all_finite, or_nan
+from . import induction
 from .ages import Age, ages_of, find_floors, find_grids
-from .life_cycle_result import LifeCycle, held_back
-from .limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, limit_size
-from .status import RiskWarning, Status, all_finite, or_nan
+from .result import LifeCycle, held_back
 
 Start = tuple[Float[Array, " states"], Float[Array, ""]]
 """The most that a newborn in each state can spend, and the floor that it must leave."""

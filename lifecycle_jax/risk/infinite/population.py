@@ -3,13 +3,14 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..base.checks import Numbers, as_floats
-from ..base.display import Result, Table, require_one
-from ..base.errors import ParameterError
-from . import bellman, markov
-from .decisions import OnGrid
+from ...base.checks import Numbers, as_floats
+from ...base.display import Result, Table, require_one
+from ...base.errors import ParameterError
+from .. import markov
+from ..decisions import OnGrid
+from ..status import COARSE, PILED_UP, Status, coarse_grid, failure, or_else, or_nan
+from . import bellman
 from .policy import Policy, mean_euler_error
-from .status import COARSE, PILED_UP, Status, coarse_grid, failure, or_else, or_nan
 
 
 class Stationary(Result):

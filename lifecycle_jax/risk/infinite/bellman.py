@@ -6,18 +6,18 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ..base.status import first_failure
-from ..core.utility import felicity
-from ..numerics.fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
-from ..numerics.kernels import matmul
-from .decisions import Choice, OnGrid
-from .grids import euler_mean, euler_miss, every_state, locate, with_midpoints
+from ...base.status import first_failure
+from ...core.utility import felicity
+from ...numerics.fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
+from ...numerics.kernels import matmul
+from ..decisions import Choice, OnGrid
+from ..grids import euler_mean, euler_miss, every_state, locate, with_midpoints
+from ..inputs import in_state
+from ..markov import rescaled
+from ..status import Status, or_else
+from ..values import value_reader
 from .household import Household, is_valid, stand_in
-from .inputs import in_state
 from .labor import LaborSupply
-from .markov import rescaled
-from .status import Status, or_else
-from .values import value_reader
 
 
 def solvable(household: Household) -> tuple[Household, Int[Array, ""]]:

@@ -7,25 +7,21 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from ..base.checks import Numbers, is_traced
-from ..base.display import require_one
-from ..base.errors import NoSolutionError, ParameterError
-from ..base.status import first_failure
-from ..numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, affine_fixed_point
-from ..numerics.kernels import matmul
-from . import bellman, markov
-from .decisions import OnGrid
-from .grids import Bracket, every_state, locate
+from ...base.checks import Numbers, is_traced
+from ...base.display import require_one
+from ...base.errors import NoSolutionError, ParameterError
+from ...base.status import first_failure
+from ...numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop, affine_fixed_point
+from ...numerics.kernels import matmul
+from .. import markov
+from ..decisions import OnGrid
+from ..grids import Bracket, every_state, locate
+from ..inputs import in_state, require_stop
+from ..status import RiskWarning, Status, or_else, or_nan
+from . import bellman
 from .household import Household, agreement
-from .inputs import in_state, require_stop
 from .policy import Policy, require_household, solve
 from .population import Stationary, population_warnings
-from .status import (
-    RiskWarning,
-    Status,
-    or_else,
-    or_nan,
-)
 
 
 def stationary(

@@ -7,27 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..base.checks import Numbers, is_traced
-from ..base.display import Result, Table, require_one
-from ..base.errors import NoSolutionError, ParameterError
-from ..base.status import first_failure
-from ..numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
-from ..numerics.isolation import isolating
+from ...base.checks import Numbers, is_traced
+from ...base.display import Result, Table, require_one
+from ...base.errors import NoSolutionError, ParameterError
+from ...base.status import first_failure
+from ...numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
+from ...numerics.isolation import isolating
+from ..decisions import Decisions, OnGrid, accounts
+from ..grids import every_state, locate
+from ..inputs import assets_within, in_state, require_stop, state_and_assets
+from ..status import RiskWarning, Status, all_finite, coarse_grid, failure, or_else, or_nan
+from ..values import value_reader
 from . import bellman
-from .decisions import Decisions, OnGrid, accounts
-from .grids import every_state, locate
 from .household import Household
-from .inputs import assets_within, in_state, require_stop, state_and_assets
-from .status import (
-    RiskWarning,
-    Status,
-    all_finite,
-    coarse_grid,
-    failure,
-    or_else,
-    or_nan,
-)
-from .values import value_reader
 
 _NO_VALUE = (
     "The policy was found, but its value is NaN: it overflowed or did not converge. Use float64, "

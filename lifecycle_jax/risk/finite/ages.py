@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from ..core.life import Life
-from ..numerics.kernels import following
-from .grids import BEND, unit_grid
+from ...core.life import Life
+from ...numerics.kernels import following
+from ..grids import BEND, unit_grid
 
 Path = Float[Array, " S"]
 

@@ -1,0 +1,1 @@
+"""The household that lives for ever."""
