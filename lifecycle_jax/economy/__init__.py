@@ -1,8 +1,8 @@
 """General equilibrium: overlapping generations, a firm, and a pay-as-you-go pension."""
 
-from .diagnosis import EquilibriumStatus, HorizonWarning
 from .economy import Economy
 from .results import SteadyState, Transition
+from .status import EquilibriumStatus, HorizonWarning
 from .steady import steady_state
 from .transition import transition
 

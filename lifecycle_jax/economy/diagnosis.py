@@ -1,70 +1,18 @@
-"""Why there is no equilibrium: as a status inside JAX, and in words outside it."""
+"""Why there is no equilibrium, in words."""
 
-from enum import IntEnum
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array
 
 from ..base.errors import NoSolutionError, ParameterError
-from ..base.status import first_failure
 from ..core.params import Params
 from ..core.solve import solve
 from ..core.status import Status
 from . import markets
 from .economy import Economy, check_shapes, check_values, years_given
-
-if TYPE_CHECKING:
-    from .results import SteadyState
-
-SETTLED_WITHIN = 1e-4
-
-
-class HorizonWarning(UserWarning):
-    """A transition ended before the economy reached its new steady state."""
-
-
-class EquilibriumStatus(IntEnum):
-    """The values of an equilibrium's `status`. Every status but `OK` comes with NaN."""
-
-    OK = 0
-    INVALID = 1
-    NO_PLAN = 2
-    NOT_CLEARED = 3
-    NO_STEADY_STATE = 4
-
-    @property
-    def message(self) -> str:
-        """What the status means, and what to try."""
-        return _MESSAGES[self]
-
-
-_ALONE = "Solve this economy alone, outside jit, to see where and by how much."
-_MESSAGES = {
-    EquilibriumStatus.OK: "The markets cleared.",
-    EquilibriumStatus.INVALID: f"An input is outside its domain. {_ALONE}",
-    EquilibriumStatus.NO_PLAN: f"A cohort has no plan at the prices tried. {_ALONE}",
-    EquilibriumStatus.NOT_CLEARED: f"A market did not clear. {_ALONE}",
-    EquilibriumStatus.NO_STEADY_STATE: f"One end of the transition has no steady state. {_ALONE}",
-}
-
-
-def status_of(
-    valid: Bool[Array, ""],
-    planned: Bool[Array, ""],
-    misses: Array,
-    tolerance: Array | float,
-    anchored: Bool[Array, ""] | bool = True,
-) -> Int[Array, ""]:
-    """The first thing that is wrong with an equilibrium, or `EquilibriumStatus.OK`."""
-    return first_failure(
-        EquilibriumStatus.OK,
-        (valid, EquilibriumStatus.INVALID),
-        (anchored, EquilibriumStatus.NO_STEADY_STATE),
-        (planned, EquilibriumStatus.NO_PLAN),
-        (jnp.all(jnp.abs(misses) <= tolerance), EquilibriumStatus.NOT_CLEARED),
-    )
+from .results import SteadyState
+from .status import EquilibriumStatus
 
 
 def require_constant(economy: Economy, role: str) -> None:
@@ -99,7 +47,7 @@ def explain_inputs(economy: Economy) -> None:
 
 
 def explain_steady_state(
-    subject: str, state: "SteadyState", params: Params, prices: markets.Prices
+    subject: str, state: SteadyState, params: Params, prices: markets.Prices
 ) -> NoReturn:
     """Raise an account of the failed `state`, whose search ended at `params` and `prices`."""
     place = f"interest {prices.interest:.6g} and wage {prices.wage:.6g}"

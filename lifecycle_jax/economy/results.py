@@ -11,7 +11,7 @@ from ..core.params import Params
 from ..core.plan import Plan
 from ..core.utility import utility
 from ..models.generations import Cohorts
-from .diagnosis import SETTLED_WITHIN, EquilibriumStatus
+from .status import SETTLED_WITHIN, EquilibriumStatus
 
 _COLUMNS = ("interest", "wage", "pension", "capital", "labor", "output", "consumption")
 

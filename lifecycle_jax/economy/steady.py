@@ -18,11 +18,12 @@ from ..numerics.bracket import Scalar, falling_root
 from ..numerics.implicit import Root, implicit_root, largest_miss, target_miss
 from ..numerics.isolation import blank_unless, isolating
 from . import markets
-from .diagnosis import explain_inputs, explain_steady_state, require_constant, status_of
+from .diagnosis import explain_inputs, explain_steady_state, require_constant
 from .economy import Economy
 from .markets import Prices, Setting, Unknowns
 from .response import supply_response
 from .results import Misses, SteadyState
+from .status import status_of
 
 
 def steady_state(economy: Economy) -> SteadyState:

@@ -22,10 +22,10 @@ from ..models.lexis import run_on
 from ..numerics.implicit import largest_miss, target_miss
 from ..numerics.isolation import blank_unless, isolating
 from . import diagnosis, markets, path, steady
-from .diagnosis import EquilibriumStatus
 from .economy import Economy, check_shapes, years_given
 from .markets import Setting, Unknowns
 from .results import Misses, SteadyState, Transition
+from .status import SETTLED_WITHIN, EquilibriumStatus, HorizonWarning, status_of
 
 End = tuple[Setting, Bool[Array, ""]]
 """The setting of a steady state, and whether the inputs behind it were valid."""
@@ -66,12 +66,12 @@ def transition(
         if not new.ok:
             steady.explain("`after`, at its last values,", ends[1][0], new, new_end)
         _explain(result)
-    if (gap := float(result.horizon_gap)) > diagnosis.SETTLED_WITHIN:
+    if (gap := float(result.horizon_gap)) > SETTLED_WITHIN:
         warnings.warn(
             f"years={years} is too few: at the end, capital or labor per person is still "
             f"{100 * gap:.3g}% from the new steady state, whose prices households expect from then "
             f"on. Try years={2 * max(years, 2 * after.ages)}.",
-            diagnosis.HorizonWarning,
+            HorizonWarning,
             stacklevel=2,
         )
     return result
@@ -130,7 +130,7 @@ def _travel(
     accepted = jnp.maximum(tolerance, largest_miss(capital.dtype))
     valid = ~jnp.any(jnp.stack([old.status, new.status]) == int(EquilibriumStatus.INVALID))
     anchored = old.ok & new.ok
-    status = diagnosis.status_of(valid, plan.ok.all(), misses, accepted, anchored)
+    status = status_of(valid, plan.ok.all(), misses, accepted, anchored)
     values = prices._asdict() | {
         "capital": capital,
         "labor": labor,

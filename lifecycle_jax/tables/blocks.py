@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from .body import Block, blocks_of, found, pc
 from .cells import Cell, Unreadable, plain, shown
+from .columns import Columns
 from .delimited import TextSheet
-from .households import Columns
 from .numerals import NumberReader, table_mark
 from .parquet import as_cell
 from .sheet import equal_to

@@ -10,8 +10,8 @@ import pyarrow as pa
 from pyarrow import compute, csv
 
 from .cells import NOTE, TOTAL, Cell, Row, Unreadable, first_text, is_marked_note, is_prose
+from .columns import Columns
 from .delimited import BLANKS, TextSheet
-from .households import Columns
 from .numerals import is_number
 from .parquet import ParquetSheet
 from .sheet import Widths

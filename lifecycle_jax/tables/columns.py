@@ -1,0 +1,71 @@
+"""The header of a table with a row for each household."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from .cells import Row, fold, hint, nearest, plain
+from .numerals import is_number
+from .sheet import Sheet
+from .source import Source
+
+_ID_NAMES = ("id", "householdid", "hhid")
+_INDEX = re.compile(r"|Unnamed: 0|__index_level_\d+__")  # the row labels of pandas and R
+
+
+class Columns(NamedTuple):
+    """The header of a households table, and the position of each column that matters."""
+
+    sheet: Sheet
+    header: Row
+    id: int | None
+    values: dict[str, int]
+    ignored: tuple[str, ...]
+
+
+def find_columns(
+    sheet: Sheet, source: Source, known: Collection[str], ignore: Collection[str]
+) -> Columns:
+    canonical = {fold(name): name for name in known}
+
+    def likeness(row: Row) -> tuple[int, int]:
+        words = [fold(cell) for cell in row.cells if cell != "" and not is_number(cell)]
+        return sum(word in canonical or word in _ID_NAMES for word in words), len(words)
+
+    # Titles may mention a name too, so the header is the row with most of them.
+    header = max(sheet.head[:100], key=likeness)
+    body = [row for row in sheet.head if row.number > header.number]
+    names = [fold(cell) for cell in header.cells]
+    id_name = next((name for name in _ID_NAMES if name in names), None)
+    filters = [sheet.find(name, header) for name in source.where]
+    passed = set(map(fold, ignore))
+    id_index, values, ignored = None, {}, []
+    for index in range(
+        len(names) if sheet.delimiter else max(len(r.cells) for r in [header, *body])
+    ):
+        cell = plain(header.at(index))
+        name = fold(cell)
+        if name and name in passed:
+            ignored.append(cell)
+        elif name == id_name or name in canonical:
+            if names.count(name) > 1:
+                raise sheet.error("two columns have this name. Remove one.", header.number, cell)
+            if name == id_name:
+                id_index = index
+            else:
+                values[canonical[name]] = index
+        elif index not in filters and not (_INDEX.fullmatch(cell) and (cell or index == 0)):
+            cells = [plain(row.at(index)) for row in body[:100] if row.at(index) != ""]
+            numbers = sum(is_number(cell) or bool(re.match(r"\[-?\d", cell)) for cell in cells)
+            if 2 * numbers > len(cells) or nearest(cell, known, cutoff=0.75):
+                advice = hint(cell, ["id", *known]) if cell else "Give it a name."
+                raise sheet.error(
+                    f"this is not a known column. {advice} To leave it out, remove or `ignore` it.",
+                    header.number,
+                    cell or str(index + 1),
+                )
+            ignored += [cell] * bool(cell)
+    if not values:
+        message = f"no column has a known name. {hint('', list(known))}"
+        raise sheet.error(message, header.number)
+    return Columns(sheet, header, id_index, values, tuple(ignored))
