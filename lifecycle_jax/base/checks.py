@@ -73,8 +73,18 @@ def as_common_floats(values: Mapping[str, Numbers]) -> dict[str, Float[Array, ".
     return {name: _cast(array, dtype) for name, array in real.items()}
 
 
+def unmasked(value: Any) -> Any:
+    """`value` with NaN in place of the masked elements of any NumPy masked array in it."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(value.mask, np.nan, value.data) if np.ma.is_masked(value) else value.data
+    if type(value) in (list, tuple) and not set(map(type, value)) <= {int, float}:
+        return type(value)(map(unmasked, value))
+    return value
+
+
 def _as_real(name: str, value: Numbers) -> Any:
     try:
+        value = unmasked(value)
         if isinstance(value, jax.Array):
             array = value
         elif is_traced(value):
@@ -153,6 +163,7 @@ def whole_number(name: str, value: Any) -> int:
             field=name,
         )
     try:
+        value = unmasked(value)
         if np.ndim(value) == 0 and not isinstance(value, bool) and value == int(value):
             return int(value)
     except (TypeError, ValueError, OverflowError):

@@ -1,6 +1,8 @@
 """The errors that the library raises, and the hint for a misspelled name."""
 
 import dataclasses
+import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, TypeVar
@@ -54,6 +56,15 @@ class StudyError(ValueError):
         self.file = file
         self.row = row
         self.column = column
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning at the user's own line, however deep in the package it arises."""
+    frame, level = sys._getframe(), 1
+    ours = (__name__.partition(".")[0], "equinox", "jax", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def reworded(error: ParameterError, message: str) -> ParameterError:
