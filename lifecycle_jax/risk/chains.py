@@ -2,15 +2,18 @@
 
 from functools import partial
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.special import ndtr
+from jax.scipy.special import log_ndtr, ndtr
 from jaxtyping import Array, Float
 
 from ..base.checks import FINITE, NONNEGATIVE, POSITIVE, Domain, Numbers, count, is_traced, require
 from ..base.display import Result, Table, require_one
 from ..base.errors import NoSolutionError, ParameterError
+from ..base.labels import by_label, labels_of
+from ..numerics.kernels import matmul
 from . import markov
 from .inputs import require_number
 from .limits import MAX_STATES
@@ -23,10 +26,13 @@ class Chain(Result):
     """The log wage z in each state."""
     transition: Float[Array, "states states"]
     """Row i holds the chances of tomorrow's states, given state i today."""
+    _shares: Float[Array, " states"] | None
+    """The long-run shares, if they were found from chances that `transition` may round to 0."""
 
     def __init__(self, values: Numbers, transition: Numbers) -> None:
         self.transition = markov.require_transition(transition)
-        self.values = require("values", values, FINITE)
+        self.values = require("values", by_label("values", values, labels_of(transition)), FINITE)
+        self._shares = None
         if self.values.shape != self.transition.shape[:1]:
             raise ParameterError(
                 f"values has shape {self.values.shape}, but transition has "
@@ -37,10 +43,13 @@ class Chain(Result):
     @property
     def shares(self) -> Float[Array, " states"]:
         """The long-run share of each state. If not unique it raises, or is NaN when traced."""
-        shares = markov.long_run_shares(self.transition)
+        shares = self._long_run()
         if not is_traced(shares) and jnp.isnan(shares).any():
             raise NoSolutionError(markov.describe_groups(self.transition), field="transition")
         return shares
+
+    def _long_run(self) -> Float[Array, " states"]:
+        return markov.long_run_shares(self.transition) if self._shares is None else self._shares
 
     @property
     def unconditional_sd(self) -> Float[Array, ""]:
@@ -58,7 +67,7 @@ class Chain(Result):
         levels = jnp.exp(self.values)
         if mean is None:
             return levels
-        return require_number("mean", mean, POSITIVE) * levels / (self.shares @ levels)
+        return require_number("mean", mean, POSITIVE) * levels / matmul(self.shares, levels)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -71,7 +80,7 @@ class Chain(Result):
             "state": jnp.arange(len(self.values)),
             "value": self.values,
             "level": self.levels(),
-            "share": markov.long_run_shares(self.transition),
+            "share": self._long_run(),
             "chance of staying": jnp.diagonal(self.transition),
         }
         notes = self.warnings
@@ -102,8 +111,10 @@ def tauchen(
     """
     states = count("states", states, 1, MAX_STATES)
     persistence, spread, mean = _process(persistence, shock_sd, unconditional_sd, mean)
-    nodes, transition = _tauchen(states, persistence, require_number("width", width, POSITIVE))
-    return Chain(mean + spread * nodes, transition)
+    width = require_number("width", width, POSITIVE)
+    nodes, transition, shares = _tauchen(states, persistence, width)
+    chain = Chain(mean + spread * nodes, transition)
+    return eqx.tree_at(lambda c: c._shares, chain, shares, is_leaf=lambda x: x is None)
 
 
 def rouwenhorst(
@@ -149,8 +160,8 @@ def _process(
 def _covariances(values: Array, transition: Array, shares: Array) -> tuple[Array, Array]:
     """The long-run covariance of z with itself, and with tomorrow's z."""
     gaps = values - values[0]  # exactly 0 if z never varies
-    gaps -= shares @ gaps
-    return shares @ gaps**2, (shares * gaps) @ (transition @ gaps)
+    gaps -= matmul(shares, gaps)
+    return matmul(shares, gaps**2), matmul(shares * gaps, matmul(transition, gaps))
 
 
 def _even_steps(states: int, like: Array) -> Float[Array, " states"]:
@@ -158,8 +169,8 @@ def _even_steps(states: int, like: Array) -> Float[Array, " states"]:
 
 
 @partial(jax.jit, static_argnums=0)
-def _tauchen(states: int, persistence: Array, width: Array) -> tuple[Array, Array]:
-    """Nodes, in unconditional s.d., and the transition matrix."""
+def _tauchen(states: int, persistence: Array, width: Array) -> tuple[Array, Array, Array]:
+    """Nodes, in unconditional s.d., the transition matrix, and the long-run shares."""
     nodes = width * _even_steps(states, persistence)
     borders = (nodes[None, 1:] + nodes[None, :-1]) / 2
     shock = (borders - persistence * nodes[:, None]) / jnp.sqrt(1 - persistence**2)
@@ -168,7 +179,24 @@ def _tauchen(states: int, persistence: Array, width: Array) -> tuple[Array, Arra
     from_above = -jnp.diff(ndtr(-shock), prepend=ones, append=0 * ones)
     # Each tail is measured from its own end, where a tiny probability does not round to 0.
     upper_tail = nodes[None, :] > persistence * nodes[:, None]
-    return nodes, jnp.where(upper_tail, from_above, from_below)
+    transition = jnp.where(upper_tail, from_above, from_below)
+    return nodes, transition, _tauchen_shares(shock, upper_tail) if states > 1 else ones[0]
+
+
+def _tauchen_shares(borders: Float[Array, "states states-1"], upper_tail: Array) -> Array:
+    """Long-run shares from the logs of the chances, so that none underflows.
+
+    A state's share is that of the chain's moves which enter it, times how long a stay lasts.
+    """
+    beyond = abs(borders).max(1, keepdims=True) + 10
+    low, high = jnp.hstack([-beyond, borders]), jnp.hstack([borders, beyond])
+    near = log_ndtr(jnp.where(upper_tail, -low, high))
+    far = log_ndtr(jnp.where(upper_tail, -high, low))
+    moves = jnp.where(
+        jnp.eye(len(near), dtype=bool), -jnp.inf, near + jnp.log(-jnp.expm1(far - near))
+    )
+    stay = jax.nn.softmax(-jax.nn.logsumexp(moves, axis=1))
+    return markov.rescaled(stay * markov.long_run_shares(jax.nn.softmax(moves, axis=1)))
 
 
 @partial(jax.jit, static_argnums=0)

@@ -8,6 +8,8 @@ from jaxtyping import Array, Bool, Float
 
 from ..base.checks import SHARE, Numbers, as_floats, count, is_traced, require
 from ..base.errors import ParameterError
+from ..base.labels import square_by_label
+from ..numerics.kernels import matmul
 from .limits import MAX_STATES
 
 Transition = Float[Array, "states states"]
@@ -47,13 +49,16 @@ def require_shares(name: str, value: Numbers) -> Float[Array, "... states"]:
 
 
 def require_transition(value: Numbers) -> Transition:
-    """A square matrix whose row i holds the chances of tomorrow's states, given state i."""
+    """A square matrix whose row i holds the chances of tomorrow's states, given state i.
+
+    Labelled columns are put in the order of the rows, which is the order of the states.
+    """
     if hasattr(value, "transition"):
         raise ParameterError(
             f"transition must be a matrix, not a {type(value).__name__}. Pass its .transition.",
             field="transition",
         )
-    matrix = as_floats("transition", value)
+    matrix = as_floats("transition", square_by_label("transition", value))
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ParameterError(
             f"transition has shape {matrix.shape}, but must be square: (states, states). "
@@ -69,7 +74,7 @@ def reached_by_all(transition: Transition) -> Bool[Array, " states"]:
     reach = (transition > 0) | jnp.eye(len(transition), dtype=bool)
     for _ in range((len(transition) - 1).bit_length()):
         paths = reach.astype(transition.dtype)
-        reach = paths @ paths > 0
+        reach = matmul(paths, paths) > 0
     return reach.all(axis=0)
 
 
@@ -93,7 +98,8 @@ def long_run_shares(transition: Transition) -> Float[Array, " states"]:
 
     def restore(shares: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
         state, entries, leaving = step
-        return _shares_of(jnp.where(index == state, shares @ entries, shares * leaving)), None
+        entering = matmul(shares, entries)
+        return _shares_of(jnp.where(index == state, entering, shares * leaving)), None
 
     _, flows = lax.scan(eliminate, matrix, index[1:], reverse=True)
     shares, _ = lax.scan(restore, (index == 0).astype(matrix.dtype), (index[1:], *flows))

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from ..base.checks import Numbers, as_floats, count
 from ..base.display import Result, Table, period_labels, require_one
 from ..base.errors import ParameterError
+from ..numerics.incomplete import flag_incomplete
 from .chains import Chain
 from .finite import induction
 from .finite.ages import Age
@@ -23,9 +24,15 @@ from .infinite.policy import Policy
 from .infinite.population import Stationary
 from .inputs import assets_within, require_index
 from .limits import MAX_ENTRIES, limit_size
-from .status import or_else, or_nan
+from .status import RiskWarning, or_else, or_nan
 
 History = Float[Array, "households periods"]
+
+_HELD_FIXED = (
+    "This derivative through lc.risk.simulate is incomplete: it holds the drawn {drawn} fixed, but "
+    "{source} changes too. Use the distribution's own statistics, such as the means, sd, quantile "
+    "and gini of lc.risk.stationary or solve_life_cycle."
+)
 
 
 class Panel(Result):
@@ -64,7 +71,8 @@ def simulate(
     A life cycle sets its own periods and start, and no one in its panel dies early.
 
     `seed` is an integer or a JAX key. Derivatives hold the drawn states fixed, so they miss the
-    effect of `transition` on those draws, and of any parameter on a stationary start.
+    effect of `transition` on those draws, and of any parameter on a stationary start. Either
+    draws a `RiskWarning`.
 
     >>> simulate(policy, households=500, periods=200, seed=1, initial_assets=1.0).consumption
     """
@@ -83,6 +91,7 @@ def simulate(
                 "initial_shares to solve_life_cycle."
             )
         limit_size(MAX_ENTRIES, periods=solution.params.periods, households=households)
+        _held_fixed(solution.transition, "states", "the transition matrix")
         return _life_cycle(solution, start_key, key, households)
 
     periods = count("periods", 100 if periods is None else periods, 1, MAX_ENTRIES)
@@ -93,7 +102,8 @@ def simulate(
         if initial_state is not None:
             raise ParameterError("initial_state needs initial_assets.", field="initial_assets")
         start = stationary(policy.household, policy) if isinstance(solution, Policy) else solution
-        cell = _draw(start_key, start.distribution.ravel(), households)
+        mass = _held_fixed(start.distribution, "starts", "the stationary distribution")
+        cell = _draw(start_key, mass.ravel(), households)
         state, assets = cell // len(grid), jnp.where(start.ok, grid[cell % len(grid)], jnp.nan)
     else:
         assets = _each("initial_assets", initial_assets, households)
@@ -104,7 +114,12 @@ def simulate(
         else:
             state = _each("initial_state", initial_state, households)
             state = require_index("initial_state", state, len(transition))
+    _held_fixed(transition, "states", "the transition matrix")
     return _for_ever(policy, state, assets, key, periods)
+
+
+def _held_fixed(chances: Array, drawn: str, source: str) -> Array:
+    return flag_incomplete(chances, _HELD_FIXED.format(drawn=drawn, source=source), RiskWarning)
 
 
 def _key(seed: int | PRNGKeyArray) -> PRNGKeyArray:

@@ -102,3 +102,11 @@ def test_a_chain_describes_its_structure():
 def test_bad_chains_are_named(call, message):
     with pytest.raises(lc.ParameterError, match=message):
         call()
+
+
+def test_chances_that_underflow_still_set_the_long_run_shares():
+    chain = risk.tauchen(5, 0.999, shock_sd=0.1)
+    assert_allclose(chain.shares, risk.Chain(chain.values, chain.transition).shares, rtol=1e-9)
+    single = risk.tauchen(5, np.float32(0.999), shock_sd=np.float32(0.1), width=np.float32(3))
+    assert single.transition[0, 1] == 0
+    assert_allclose(single.levels(mean=1), chain.levels(mean=1), rtol=3e-4)

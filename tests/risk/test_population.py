@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lifecycle_jax as lc
 from lifecycle_jax import risk
+from lifecycle_jax.numerics.incomplete import incomplete_slopes
 
 from ..reference import on_host
 from .examples import PUBLISHED, impatient, published
@@ -90,3 +92,25 @@ def test_a_panel_is_set_by_its_seed_and_its_start(policy):
     start = draw(initial_assets=policy.asset_grid[9], initial_state=2)
     assert_allclose(start.consumption[:, 0], policy.consumption[2, 9])
     assert np.mean(draw(initial_assets=1).state[:, 0] == 1) == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_slope_through_a_panel_is_flagged_only_where_it_misses_a_term(policy):
+    def mean(x, name, **start):
+        household = policy.household
+        found = risk.solve(household.replace(**{name: x * getattr(household, name)}))
+        return risk.simulate(found, households=4000, periods=20, **start).assets.mean()
+
+    assert not incomplete_slopes(lambda x: mean(x, "discount", initial_assets=1), 1.0)
+    with pytest.warns(risk.RiskWarning, match="simulate is incomplete.*drawn starts"):
+        assert len(incomplete_slopes(jax.jit(lambda x: mean(x, "discount")), 1.0)) == 1
+    with pytest.warns(risk.RiskWarning, match="drawn states"):
+        assert incomplete_slopes(lambda x: mean(x, "transition", initial_assets=1), 1.0)
+
+
+def test_labelled_states_are_matched_by_label(policy):
+    h, names = on_host(policy.household), ["low", "middle", "high"]
+    transition = pd.DataFrame(h.transition, names, names)[sorted(names)]
+    found = policy.household.replace(transition=transition, wage=pd.Series(h.wage, names)[::-1])
+    assert_array_equal(found.transition, h.transition)
+    assert_array_equal(found.wage, h.wage)
+    assert_array_equal(risk.Chain(pd.Series(h.wage, names)[::-1], transition).values, h.wage)

@@ -3,6 +3,7 @@
 import functools
 import warnings
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -95,7 +96,8 @@ def _shaped(name: str, value: Numbers, *shapes: tuple[int, ...]) -> Float[Array,
 
 @functools.partial(jax.jit, static_argnums=1)
 def _solve(inputs: tuple[Params, Array, Array, Array], points: int) -> tuple[LifeCycle, Start]:
-    return isolating(functools.partial(_life_cycle, points=points))(*inputs)
+    life, start = isolating(functools.partial(_life_cycle, points=points))(*inputs)
+    return eqx.tree_at(lambda x: x.transition, life, markov.rescaled(inputs[2])), start
 
 
 def _life_cycle(
@@ -151,7 +153,7 @@ def _life_cycle(
     }
     found["mean_wealth"] = jnp.pad(found["mean_wealth"], (0, 1))
     first = life.first.argmax()
-    found["utility"] = life.beta[first] * (shares @ value[first, :, 0])
+    found["utility"] = life.beta[first] * (shares * value[first, :, 0]).sum()
     result = LifeCycle(
         **or_nan(status, found), status=status, params=params, shock=shock, transition=transition
     )

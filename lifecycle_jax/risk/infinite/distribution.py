@@ -118,10 +118,11 @@ def _stationary(given: Household, policy: Policy, stop: Stop) -> tuple[Stationar
     )
 
     wage = in_state(household.wage, jnp.arange(states))
-    by_assets, mean_wage, earnings = mass.sum(0), shares @ wage, wage @ (mass * labor).sum(1)
+    by_assets, mean_wage = mass.sum(0), matmul(shares, wage)
+    earnings = matmul(wage, (mass * labor).sum(1))
     statistics = {
         "distribution": mass,
-        "mean_assets": by_assets @ grid,
+        "mean_assets": matmul(by_assets, grid),
         "mean_consumption": (mass * consumption).sum(),
         "mean_labor": (mass * labor).sum(),
         "mean_earnings": earnings,
@@ -147,7 +148,7 @@ def _all_reach(
 
     def widen(state: tuple[Array, Array]) -> tuple[Array, Array]:
         reached, _ = state
-        below, above = lottery.ends(leads @ reached.astype(leads.dtype) > 0)
+        below, above = lottery.ends(matmul(leads, reached.astype(leads.dtype)) > 0)
         wider = reached | (goes_down & below) | (goes_up & above)
         return wider, (wider != reached).any()
 

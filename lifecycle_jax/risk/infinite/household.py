@@ -22,6 +22,7 @@ from ...base.checks import (
     require,
 )
 from ...base.errors import ParameterError, replaced
+from ...base.labels import by_label, labels_of
 from .. import markov
 from ..inputs import require_by_state, require_number
 from ..limits import MAX_CELLS, MAX_GRID_POINTS, limit_size
@@ -92,7 +93,8 @@ class Household(eqx.Module):
         for name, domain in _NUMBERS.items():
             fields[name] = require_number(name, given[name], domain)
         for name, domain in _BY_STATE.items():
-            fields[name] = require_by_state(name, given[name], domain, states, _HINTS.get(name, ""))
+            value = by_label(name, given[name], labels_of(transition))
+            fields[name] = require_by_state(name, value, domain, states, _HINTS.get(name, ""))
         fields["max_labor"] = _require_cap(max_labor, fields["alpha"])
         dtype = jnp.result_type(*fields.values())
         for name, value in fields.items():

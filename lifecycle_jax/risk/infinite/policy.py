@@ -2,6 +2,7 @@
 
 import warnings
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -140,7 +141,9 @@ def require_household(household: Household) -> None:
 
 @jax.jit
 def _solve(household: Household, stop: Stop) -> tuple[Policy, Progress]:
-    return isolating(_policy)(household, stop)
+    policy, progress = isolating(_policy)(household, stop)
+    # Passed around `isolating`, a field that is held fixed is still known to have no derivative.
+    return eqx.tree_at(lambda p: p.household, policy, household), progress
 
 
 def _policy(given: Household, stop: Stop) -> tuple[Policy, Progress]:

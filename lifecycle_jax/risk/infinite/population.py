@@ -47,7 +47,7 @@ class Stationary(Result):
                 field="values",
             )
         terms = (self.distribution, jnp.broadcast_to(values, shape))
-        return or_nan(self.status, jnp.vdot(*or_else(self.ok, terms, (0, 0))))
+        return or_nan(self.status, jnp.multiply(*or_else(self.ok, terms, (0, 0))).sum())
 
     @property
     def euler_error(self) -> Float[Array, ""]:
