@@ -1,20 +1,25 @@
-"""The command line: arguments and exit codes, and no economics."""
+"""The command line: arguments and exit codes, and no economics.
 
-import signal
+Nothing here imports JAX until a study is to be run, so help and typos are answered at once.
+"""
+
+import gc
 import sys
 
-from .runtime import configure_jax, handle_signals
+from .signals import handle_signals
 
 
 def main() -> None:
     """Run `lifecycle-jax`."""
     handle_signals()
+    gc.set_threshold(200_000, 50, 1000)  # importing and tracing make many objects that last
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a user's text
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
-    try:
-        from .commands import app  # slow enough to be interrupted
 
-        configure_jax()
-        app(prog_name="lifecycle-jax")
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
+    from .commands import app
+    from .runtime import configure_jax
+
+    try:
+        app(prog_name="lifecycle-jax", obj=configure_jax)
+    finally:
+        gc.freeze()  # or Python would collect them all as it exits

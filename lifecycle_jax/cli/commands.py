@@ -1,19 +1,18 @@
 """The commands and their arguments."""
 
 import json
-import shlex
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .. import study as studies
-from ..study.files.document import source_of
-from ..study.output.record import summary_json
-from ..study.output.report import save_figure
-from .console import NO_SOLUTION, exit_codes, progress_bar, progress_line, say, warn
+from ..study.output.writing import abandon
+from .console import NO_SOLUTION, exit_codes, progress_bar, progress_line, quoted, say, warn
+from .signals import BEFORE_STOPPING
+
+BEFORE_STOPPING.append(abandon)
 
 app = typer.Typer(
     add_completion=False,
@@ -38,6 +37,8 @@ Settings = Annotated[
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         say(version("lifecycle-jax"))
         raise typer.Exit
 
@@ -56,28 +57,32 @@ def _options(
 
 @app.command()
 def solve(
-    study: StudyName, as_json: AsJson = False, out: Out = None, settings: Settings = None
+    context: typer.Context,
+    study: StudyName,
+    as_json: AsJson = False,
+    out: Out = None,
+    settings: Settings = None,
 ) -> None:
     """Solve a study, print the solution and save its picture."""
-    _run(studies.solve, study, as_json, out, settings)
+    _run(context, studies.solve, study, as_json, out, settings)
 
 
 @app.command()
 def calibrate(
-    study: StudyName, as_json: AsJson = False, out: Out = None, settings: Settings = None
+    context: typer.Context,
+    study: StudyName,
+    as_json: AsJson = False,
+    out: Out = None,
+    settings: Settings = None,
 ) -> None:
     """Fit a study to its targets, and plot model against data."""
-
-    def command(loaded: studies.Study) -> studies.Record:
-        with progress_line() as progress:
-            return studies.calibrate(loaded, progress=progress)
-
-    if not _run(command, study, as_json, out, settings).summary["converged"]:
+    if not _run(context, studies.calibrate, study, as_json, out, settings).summary["converged"]:
         raise typer.Exit(NO_SOLUTION)
 
 
 @app.command()
 def elasticities(
+    context: typer.Context,
     study: StudyName,
     wrt: Annotated[
         list[str] | None, typer.Option(metavar="INPUT", help="An input to vary. May be repeated.")
@@ -87,11 +92,14 @@ def elasticities(
     settings: Settings = None,
 ) -> None:
     """Print and plot a study's elasticities and marginal propensities."""
-    _run(lambda loaded: studies.elasticities(loaded, wrt=wrt), study, as_json, out, settings)
+    _run(
+        context, lambda loaded: studies.elasticities(loaded, wrt=wrt), study, as_json, out, settings
+    )
 
 
 @app.command()
 def batch(
+    context: typer.Context,
     study: StudyName,
     households: Annotated[
         str, typer.Argument(metavar="HOUSEHOLDS", help="A table whose columns replace values.")
@@ -112,8 +120,10 @@ def batch(
     settings: Settings = None,
 ) -> None:
     """Solve a table with a row for each household, however long."""
+    from ..study.files.document import source_of
+
     with exit_codes():
-        loaded = studies.load(study, settings=settings or ())
+        loaded = _load(context, study, settings)
         source = source_of(households, read or ())
         with progress_bar() as progress:
             options = {"paths": paths, "ignore": ignore or (), "allow_blank": allow_blank}
@@ -138,7 +148,7 @@ def new(
     """Write a commented study and its data, to edit."""
     with exit_codes():
         path = studies.new(folder, template)
-    say(f"Saved {path}\nEdit it, and run: lifecycle-jax solve {shlex.quote(str(path))}")
+    say(f"Saved {path}\nEdit it, and run: lifecycle-jax solve {quoted(path)}")
 
 
 @app.command("list")
@@ -148,16 +158,28 @@ def list_studies() -> None:
         say(f"{name:<18}{title}")
 
 
+def _load(context: typer.Context, name: str, settings: list[str] | None) -> "studies.Study":
+    """The study, once the process is set up to run it: `main` passes the function for that."""
+    if context.obj is not None:
+        context.obj()
+    return studies.load(name, settings=settings or ())
+
+
 def _run(
-    command: Callable[[studies.Study], studies.Record],
+    context: typer.Context,
+    command: "Callable[[studies.Study], studies.Record]",
     name: str,
     as_json: bool,
     out: Path | None,
     settings: list[str] | None,
-) -> studies.Record:
+) -> "studies.Record":
+    from ..study.output.record import summary_json
+    from ..study.output.report import save_figure
+
     with exit_codes():
-        study = studies.load(name, settings=settings or ())
-        record = command(study)
+        study = _load(context, name, settings)
+        with progress_line():
+            record = command(study)
         text = summary_json(record) if as_json else repr(record)
         warnings = [warning for warning in record.warnings if as_json or warning not in text]
         try:

@@ -1,18 +1,23 @@
-"""Errors, warnings and progress, all on standard error."""
+"""Results on standard output; errors, warnings and progress on standard error."""
 
+import re
+import shlex
 import sys
+import time
 from collections.abc import Callable, Generator, Iterable
 from contextlib import contextmanager
+from typing import Any
 
 import typer
 
-from ..base.errors import NoSolutionError, ParameterError
-from ..study import StudyError
+from ..base.errors import NoSolutionError, ParameterError, StudyError
+from ..study.output.characters import printable
+from .signals import BEFORE_STOPPING
 
 NO_SOLUTION = 1
 BAD_INPUT = 2
 
-Progress = Callable[[int, float], object]
+_LOG_SECONDS = 3.0  # between the lines of progress in a log, and before the first
 
 
 @contextmanager
@@ -21,46 +26,75 @@ def exit_codes() -> Generator[None]:
     try:
         yield
     except (ParameterError, StudyError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        _tell(f"Error: {error}")
         raise typer.Exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT) from None
 
 
 def say(text: str) -> None:
     """Print a result. If it is sent to a full disk, say so."""
     try:
-        print(text, flush=True)
+        print(printable(text), flush=True)
     except OSError as error:
         sys.stdout = None  # or Python would try again as it exits
-        print(f"Error: cannot print the result: {error.strerror}.", file=sys.stderr)
+        _tell(f"Error: cannot print the result: {error.strerror}.")
         raise typer.Exit(BAD_INPUT) from None
 
 
 def warn(warnings: Iterable[str]) -> None:
     """Print each warning."""
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        _tell(f"Warning: {warning}")
+
+
+def _tell(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def quoted(word: object) -> str:
+    """A path as the user's shell needs it. cmd.exe would keep single quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(str(word))
+    return str(word) if re.fullmatch(r"[\w.:\\/-]+", str(word)) else f'"{word}"'
 
 
 @contextmanager
-def progress_line() -> Generator[Progress | bool]:
-    """A line with a calibration's step and loss, if there is a terminal to show it."""
+def progress_line() -> Generator[None]:
+    """How far a search, refits or a transition have come: one line, or in a log, one at times."""
+    from ..base.progress import watching
+
     if not sys.stderr.isatty():
-        yield False
+        with watching(_logger()):
+            yield
         return
-    from rich.console import Console
+    from rich.text import Text
 
-    with Console(stderr=True).status("Compiling") as status:
-        yield lambda step, loss: status.update(f"Step {step}: loss {loss:.8g}")
+    with (
+        _terminal().status("Compiling") as status,
+        watching(lambda update: status.update(Text(printable(str(update))))),
+    ):
+        yield
+
+
+def _logger() -> Callable[[object], None]:
+    """Work that is over in a moment leaves no line."""
+    last: dict[str, float] = {}
+
+    def log(update: Any) -> None:
+        now = time.monotonic()
+        if now - last.setdefault(update.task, now) >= _LOG_SECONDS:
+            _tell(str(update))
+            last[update.task] = now
+
+    return log
 
 
 @contextmanager
-def progress_bar() -> Generator[Progress]:
+def progress_bar() -> Generator[Callable[[int, float], object]]:
     """A bar for the rows of a table. In a log, only its last state is left."""
     from rich import progress
-    from rich.console import Console
 
     columns = (*progress.Progress.get_default_columns(), progress.TimeElapsedColumn())
-    with progress.Progress(*columns, console=Console(stderr=True)) as bar:
+    with progress.Progress(*columns, console=_terminal()) as bar:
         task = bar.add_task("Starting", total=1)
         try:
             yield lambda rows, share: bar.update(
@@ -70,3 +104,13 @@ def progress_bar() -> Generator[Progress]:
             bar.remove_task(task)
             raise
         bar.update(task, completed=1)
+
+
+def _terminal() -> Any:
+    """Standard error, for rich, which hides the cursor while it draws."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if console.is_terminal:
+        BEFORE_STOPPING.extend([console.show_cursor, console.line])
+    return console

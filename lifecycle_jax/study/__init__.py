@@ -4,35 +4,7 @@ record = lc.study.calibrate(lc.study.load("us"))
 lc.study.save(record, "results")
 """
 
-from ..base.errors import StudyError
-from ..tables import Source, read_column
-from .commands.batch import BatchReport, batch
-from .commands.calibration import calibrate
-from .commands.responses import elasticities
-from .commands.solving import solve
-from .files.catalog import new, shipped
-from .files.loading import Study, load
-from .output.drawing import plot
-from .output.frames import to_pandas
-from .output.record import Record, load_record
-from .output.report import save
+import lazy_loader
 
-__all__ = [
-    "BatchReport",
-    "Record",
-    "Source",
-    "Study",
-    "StudyError",
-    "batch",
-    "calibrate",
-    "elasticities",
-    "load",
-    "load_record",
-    "new",
-    "plot",
-    "read_column",
-    "save",
-    "shipped",
-    "solve",
-    "to_pandas",
-]
+# The names are in __init__.pyi, so that `lifecycle-jax --help` need not wait for JAX.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

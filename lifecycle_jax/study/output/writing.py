@@ -1,13 +1,17 @@
 """Writing files so that each is whole or absent, and no input is replaced."""
 
 import os
-import secrets
+import threading
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from ...base.errors import StudyError
+
+_UNFINISHED: dict[Path, BinaryIO] = {}
+_NAMING = threading.RLock()
+"""Held while a file is made or named, so that `abandon` never comes in between."""
 
 
 def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -27,7 +31,7 @@ def atomic(path: Path) -> Generator[BinaryIO]:
 
     Until then it has a hidden name that ends in `.partial`, which is all that a killed run leaves.
     """
-    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+    partial = path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -35,11 +39,14 @@ def atomic(path: Path) -> Generator[BinaryIO]:
         problem = f"cannot make this folder: {reason}. Choose another."
         raise StudyError(problem, file=str(path.parent)) from error
     try:
-        with partial.open("xb") as stream:
+        with _NAMING:
+            stream = _UNFINISHED.setdefault(partial, partial.open("xb"))
+        with stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        partial.replace(path)
+        with _NAMING:
+            partial.replace(path)
     except OSError as error:
         raise StudyError(
             f"cannot write it: {error.strerror or error}. Close any program that has it open, or "
@@ -47,15 +54,24 @@ def atomic(path: Path) -> Generator[BinaryIO]:
             file=str(path),
         ) from error
     finally:
-        if os.path.exists(partial):
-            partial.unlink()
+        if _UNFINISHED.pop(partial, None):
+            partial.unlink(missing_ok=True)
+
+
+def abandon() -> None:
+    """From any thread of a process that is about to end: remove the files half written."""
+    _NAMING.acquire()
+    for partial, stream in list(_UNFINISHED.items()):
+        if os.name == "nt":  # where an open file cannot be removed
+            stream.close()
+        partial.unlink(missing_ok=True)
 
 
 def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> list[Path]:
     """Write every file before any of them takes its name."""
     paths = [folder / name for name in files]
     refuse_inputs(paths, inputs)
-    with ExitStack() as stack:
+    with _NAMING, ExitStack() as stack:
         for name in reversed(list(files)):  # so that they take their names in order
             stream = stack.enter_context(atomic(folder / name))
             stream.write(files[name])
