@@ -3,6 +3,9 @@
 from ..base.errors import StudyError
 
 STUDY_BYTES = 5 * 10**6
+DEPTH = 12
+"""Tables and lists inside one another."""
+KEYS = 30_000
 RECORD_BYTES = 10**9
 PERIODS = 5_000
 YEARS = 3_000

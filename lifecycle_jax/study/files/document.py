@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +12,7 @@ from ...base.errors import StudyError, suggest
 from ...tables import Source, decode
 from .. import limits
 from ..output.record import read_document
+from .nesting import parse_toml, shallow
 from .schema import StudyFile
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -42,7 +42,7 @@ _PROBLEMS["model_type"] = _PROBLEMS["dict_type"]
 def read(path: Path) -> dict[str, Any]:
     """The content of a study file, or the resolved study inside a record."""
     if path.suffix.lower() == ".json":
-        return read_document(path)["study"]
+        return shallow(read_document(path)["study"])
     if (size := path.stat().st_size) > limits.STUDY_BYTES:
         raise StudyError(
             f"it has {size:,} bytes, and the limit for a study is {limits.STUDY_BYTES:,}. Keep "
@@ -51,8 +51,10 @@ def read(path: Path) -> dict[str, Any]:
         )
     text = decode(path.read_bytes(), path.name).replace("\u00a0", " ")
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        return parse_toml(text)
+    except StudyError:
+        raise
+    except ValueError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line))
@@ -72,11 +74,13 @@ def apply_settings(document: dict[str, Any], settings: Iterable[str], folder: Pa
             tables = [k for k, x in document.items() if isinstance(x, dict) and last in x]
             table = next(iter(tables), "household")
             raise StudyError(f"--set {setting!r} names no table. Did you mean {table}.{setting}?")
+        limits.at_most(limits.DEPTH, len(parts), "parts in the key of a --set")
         node: Any = document
         for part in parents:
             index = _index(node, part, setting)
             node = node.setdefault(index, {}) if isinstance(node, dict) else node[index]
         node[_index(node, last, setting)] = _with_files_found(last, _parse(text), folder)
+        shallow(document)
 
 
 def _with_files_found(key: str, value: Any, folder: Path) -> Any:
@@ -118,8 +122,10 @@ def _index(node: Any, part: str, setting: str) -> Any:
 def _parse(text: str) -> Any:
     """A TOML value. A shell strips quotes, so what is not TOML is text, or a list of it."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        return parse_toml(f"value = {text}")["value"]
+    except StudyError:
+        raise
+    except ValueError:
         if re.fullmatch(r"\[[\w.,\s]*\]", text):
             return [word.strip() for word in text[1:-1].split(",")]
         return text
