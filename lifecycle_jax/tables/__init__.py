@@ -1,8 +1,8 @@
-"""The one reader of tables: CSV, TSV, xlsx and Parquet, as people save them."""
+"""The one reader of tables: text, Excel, Parquet and Stata files, as people save them."""
 
 from .by_age import Bands, read_bands, read_column, read_path
-from .encoding import decode
-from .households import Chunk, stream_rows
+from .formats.encoding import decode
+from .households import Chunk, stream_columns, stream_rows
 from .source import Source
 
 __all__ = [
@@ -13,5 +13,6 @@ __all__ = [
     "read_bands",
     "read_column",
     "read_path",
+    "stream_columns",
     "stream_rows",
 ]

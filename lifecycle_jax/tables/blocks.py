@@ -1,20 +1,21 @@
-"""Turning blocks of a households table into ids and numbers, a whole column at a time."""
+"""Turning blocks of a long table into labels and numbers, a whole column at a time."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
 
-from .body import Block, blocks_of, found, pc
+from .body import blocks_of, found, pc
 from .cells import Cell, Unreadable, plain, shown
 from .columns import Columns
-from .delimited import TextSheet
+from .formats.columnar import Block, as_cells
+from .formats.delimited import TextSheet
 from .numerals import NumberReader, table_mark
-from .parquet import as_cell
-from .sheet import equal_to
 from .source import Source
 
 Values = pa.Array | list[Cell]
+_TRUTHS = {"true": 1, "false": 0}
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
@@ -31,16 +32,15 @@ def _floats(values: pa.Array) -> np.ndarray:
     return values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
-def _cells(values: Values) -> list[Cell]:
-    return values if isinstance(values, list) else list(map(as_cell, values.to_pylist()))
-
-
 class _Column:
     """Reads one column, block after block. Arrow takes usual forms, and `reader` the rest."""
 
-    def __init__(self, table: Columns, index: int, reader: NumberReader, allow_blank: bool) -> None:
+    def __init__(
+        self, table: Columns, index: int, reader: NumberReader, *, allow_blank: bool, truths: bool
+    ) -> None:
         self.sheet, self.name = table.sheet, table.header.at(index)
         self.reader, self.allow_blank = reader, allow_blank
+        self.truths = _TRUTHS if truths else {}
         self.length: int | None = None  # of the paths in a list column
 
     def read(self, values: Values, rows: np.ndarray) -> np.ndarray:
@@ -53,7 +53,7 @@ class _Column:
         elif values.type == pa.string() and not values.null_count:
             numbers = self._text(values, rows)
         else:
-            numbers = self._each(_cells(values), rows)
+            numbers = self._each(as_cells(values), rows)
         if not self.allow_blank and (missing := np.isnan(numbers)).any():
             row = rows[np.argwhere(missing)[0, 0]]
             message = "a value is missing. Fill it in, or remove the row."
@@ -65,16 +65,18 @@ class _Column:
         self.reader.learn(numbers)
         for cell in numbers:
             try:
-                numbers[cell] = self.reader.read(cell)
+                numbers[cell] = self.reader.read(self.truths.get(str(cell).lower(), cell))
             except ValueError as problem:
                 row = int(rows[cells.index(cell)])
                 raise self.sheet.error(str(problem), row, self.name) from None
         return np.array([numbers[cell] for cell in cells], dtype=float)
 
     def _text(self, strings: pa.Array, rows: np.ndarray) -> np.ndarray:
-        if self.reader.mark == ".":
+        if self.reader.mark == "." or not found(strings, "[.,]").any():
             try:
-                return _floats(strings)
+                return _floats(
+                    pc.if_else(pc.is_in(strings, pa.array(["", "NA", "."])), None, strings)
+                )
             except pa.ArrowInvalid:
                 pass
         mark = self.reader.mark or "."
@@ -107,7 +109,7 @@ class _Column:
         return _floats(lists.flatten()).reshape(len(lists), -1)
 
 
-def _ids(table: Columns, index: int, block: Block) -> np.ndarray:
+def _labels(table: Columns, index: int, block: Block) -> np.ndarray:
     sheet, values = table.sheet, block.columns[index]
 
     def refuse(position: int, message: str) -> Exception:
@@ -118,12 +120,16 @@ def _ids(table: Columns, index: int, block: Block) -> np.ndarray:
             if isinstance(cell, Unreadable):
                 raise refuse(position, cell)
         return np.array([c if isinstance(c, str) else plain(c) for c in values], dtype=object)
-    if pa.types.is_floating(values.type) or values.type.num_fields or "binary" in str(values.type):
-        return np.array([plain(cell) for cell in _cells(values)], dtype=object)
+    if pa.types.is_floating(values.type):
+        distinct, positions = np.unique(_floats(values), return_inverse=True)
+        texts = ["" if math.isnan(number) else plain(number) for number in distinct.tolist()]
+        return np.array(texts, dtype=object)[positions]
+    if values.type.num_fields or "binary" in str(values.type):
+        return np.array([plain(cell) for cell in as_cells(values)], dtype=object)
     try:
         strings = values.cast(pa.string()).fill_null("")
     except pa.ArrowException:
-        strings = pa.array(map(str, _cells(values)), pa.string())
+        strings = pa.array(map(str, as_cells(values)), pa.string())
     if isinstance(sheet, TextSheet):
         doubtful = found(strings, "\ufffd" if sheet.encoding.certain else r"[^\x00-\x7f]")
         if doubtful.any():
@@ -136,21 +142,29 @@ def _ids(table: Columns, index: int, block: Block) -> np.ndarray:
     return strings.to_numpy(zero_copy_only=False)
 
 
-def _select(block: Block, index: int, value: Cell, seen: dict[Cell, None]) -> Block:
-    """The rows whose cell at `index` equals `value`. `seen` gathers a few values for a message."""
-    cells, is_equal = _cells(block.columns[index]), equal_to(value)
+def _select(
+    block: Block, index: int, is_equal: Callable[[Cell], bool], seen: dict[Cell, None]
+) -> Block:
+    """The rows whose cell at `index` passes. `seen` gathers a few values for a message."""
+    cells = as_cells(block.columns[index])
     verdicts = {cell: is_equal(cell) for cell in dict.fromkeys(cells)}
     if len(seen) < 100:
         seen.update(dict.fromkeys(verdicts))
     kept = np.flatnonzero([verdicts[cell] for cell in cells])
-    columns = [[c[i] for i in kept] if isinstance(c, list) else c.take(kept) for c in block.columns]
+    columns = {
+        index: [c[i] for i in kept] if isinstance(c, list) else c.take(kept)
+        for index, c in block.columns.items()
+    }
     return Block(block.rows[kept], columns)
 
 
 def read_blocks(
-    table: Columns, source: Source, allow_blank: bool
-) -> Iterator[tuple[np.ndarray | None, np.ndarray, dict[str, np.ndarray]]]:
-    """The ids, row numbers and values of each block that has households."""
+    table: Columns, source: Source, *, allow_blank: bool, truths: bool
+) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]]:
+    """The row numbers, values and labels of each block that has rows.
+
+    With `truths`, true and false are the numbers 1 and 0.
+    """
     sheet, header = table.sheet, table.header
     head = [row for row in sheet.head if row.number > header.number]
     elsewhere = table_mark(row.at(index) for row in head for index in table.values.values())
@@ -158,22 +172,26 @@ def read_blocks(
     for name, index in table.values.items():
         reader = NumberReader(source.decimal, elsewhere, sheet.delimiter)
         reader.learn(row.at(index) for row in head)
-        columns[name] = _Column(table, index, reader, allow_blank)
+        columns[name] = _Column(table, index, reader, allow_blank=allow_blank, truths=truths)
 
     seen: dict[str, dict[Cell, None]] = {name: {} for name in source.where}
+    tests = {name: sheet.equal_to(i, source.where[name]) for name, i in table.filters.items()}
     is_empty = True
     for block in blocks_of(table):
-        for name, value in source.where.items():
-            block = _select(block, sheet.find(name, header), value, seen[name])
+        for name, index in table.filters.items():
+            block = _select(block, index, tests[name], seen[name])
         if len(block.rows):
             is_empty = False
             values = {
                 name: column.read(block.columns[table.values[name]], block.rows)
                 for name, column in columns.items()
             }
-            yield None if table.id is None else _ids(table, table.id, block), block.rows, values
+            labels = {name: _labels(table, index, block) for name, index in table.labels.items()}
+            yield block.rows, values, labels
     if is_empty:
         for name in reversed(source.where):
             if seen[name]:
-                raise sheet.no_match(name, source.where[name], list(seen[name]))
+                raise sheet.no_match(
+                    table.filters[name], name, source.where[name], list(seen[name])
+                )
         raise sheet.error("there are no households below the header.", header.number)

@@ -1,19 +1,19 @@
 """The rows below a households table's header, as blocks of columns and without the notes."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import compute, csv
 
-from .cells import NOTE, TOTAL, Cell, Row, Unreadable, first_text, is_marked_note, is_prose
+from .cells import NOTE, TOTAL, Row, Unreadable, first_text, is_marked_note, is_prose
 from .columns import Columns
-from .delimited import BLANKS, TextSheet
+from .formats.columnar import Block, ColumnarSheet
+from .formats.delimited import BLANKS, TextSheet
 from .numerals import is_number
-from .parquet import ParquetSheet
 from .sheet import Widths
 
 pc: Any = compute  # its functions are generated, so type checkers cannot see them
@@ -22,11 +22,6 @@ BLOCK_CHARACTERS = 2_000_000
 _TAIL_LINES = 50  # where notes and totals are
 _WORD = re.compile(r"\D{4,}")
 _UNIT = re.compile(r"([(\[]\D*[)\]]|-)?")
-
-
-class Block(NamedTuple):
-    rows: np.ndarray
-    columns: Sequence[pa.Array | list[Cell]]
 
 
 def found(strings: pa.Array, pattern: str, *, ignore_case: bool = False) -> np.ndarray:
@@ -92,28 +87,38 @@ class _Sieve:
 
     def block(self, rows: Iterable[Row]) -> Block:
         kept = list(self.households(rows))
-        columns = [[row.at(i) for row in kept] for i in range(len(self.table.header.cells))]
+        columns = {i: [row.at(i) for row in kept] for i in self.table.wanted}
         return Block(np.array([row.number for row in kept], dtype=np.int64), columns)
 
 
-def _regular(lines: list[str], delimiter: str, table: Columns) -> list[pa.Array] | None:
-    """Arrow's fast reading of `lines`, if each is one full row with a digit in a value."""
+def _regular(lines: list[str], delimiter: str, table: Columns) -> dict[int, pa.Array] | None:
+    """Arrow's fast reading of `lines`, if each is one full row with a value or an id."""
     text, width = "".join(lines), len(table.header.cells)
-    if delimiter == " " or ('"' in text and (text.count('"') % 2 or f'{delimiter} "' in text)):
+    if '"' in text and (text.count('"') % 2 or f'{delimiter} "' in text):
         return None
+    if delimiter == " ":  # any run of blanks is one delimiter
+        if '"' not in text:
+            text = "\n".join(" ".join(line.split()) for line in lines)
+        elif re.search(r"\t|  |^ | $", text, re.MULTILINE):
+            return None
+    wanted = sorted({0, *table.wanted})
     names = [str(index) for index in range(width)]
     try:
         parsed = csv.read_csv(
             pa.BufferReader(text.encode()),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 25),
             csv.ParseOptions(delimiter=delimiter),
-            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                include_columns=list(map(str, wanted)),
+                check_utf8=False,
+            ),
         )
     except pa.ArrowInvalid:
         return None
     if parsed.num_rows != len(lines):
         return None
-    columns = [pc.utf8_trim(column.combine_chunks(), BLANKS) for column in parsed.columns]
+    columns = {i: pc.utf8_trim(parsed[str(i)].combine_chunks(), BLANKS) for i in wanted}
     notes = f"^({NOTE.pattern}|({TOTAL.pattern})$)"
     if found(columns[0], notes, ignore_case=True).any():
         return None
@@ -122,7 +127,8 @@ def _regular(lines: list[str], delimiter: str, table: Columns) -> list[pa.Array]
         has_value |= found(columns[index], r"^[^\pL]*\d")
         if has_value.all():
             return columns
-    return None
+    has_value |= found(columns[0], r"^\S*\d\S*$")  # an id, and so no note
+    return columns if has_value.all() else None
 
 
 def _text_blocks(sheet: TextSheet, table: Columns) -> Iterator[Block]:
@@ -152,14 +158,17 @@ def _text_blocks(sheet: TextSheet, table: Columns) -> Iterator[Block]:
             if lines:
                 taken, end = 0, done + len(lines)
                 block = sieve.block(sheet.parse(chain(lines, beyond()), after=done, until=end))
-                yield Block(block.rows, [pa.array(cells, pa.string()) for cells in block.columns])
+                yield Block(
+                    block.rows,
+                    {i: pa.array(cells, pa.string()) for i, cells in block.columns.items()},
+                )
                 done = end + taken
 
 
 def blocks_of(table: Columns) -> Iterator[Block]:
     sheet = table.sheet
-    if isinstance(sheet, ParquetSheet):
-        yield from (Block(*batch) for batch in sheet.batches())
+    if isinstance(sheet, ColumnarSheet):
+        yield from sheet.blocks(table.wanted)
     elif isinstance(sheet, TextSheet):
         yield from _text_blocks(sheet, table)
     else:

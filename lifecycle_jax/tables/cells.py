@@ -48,10 +48,10 @@ def is_missing(cell: Cell) -> bool:
     return plain(cell).lower() in _MISSING
 
 
-def shown(cell: Cell) -> str:
+def shown(cell: Cell, longest: int = 60) -> str:
     """A cell as a message quotes it."""
     text = plain(cell)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= longest else text[: longest - 3] + "...")
 
 
 def _squeeze(name: Cell) -> str:
@@ -80,14 +80,14 @@ def nearest(name: Cell, names: Iterable[Cell], cutoff: float = 0.6) -> str | Non
 
 
 def listed(names: Iterable[Cell], most: int = 20) -> str:
-    """The first few distinct names."""
+    """The first few distinct names, in full where one might be copied."""
     distinct = [name for name in dict.fromkeys(names) if name != ""]
     more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return ", ".join(map(shown, distinct[:most])) + more
+    return ", ".join(shown(name, 200) for name in distinct[:most]) + more
 
 
 def hint(name: Cell, names: Sequence[Cell]) -> str:
-    """Like `core.errors.suggest`, for lists that are long or come from a file."""
+    """Like `base.errors.suggest`, for lists that are long or come from a file."""
     close = nearest(name, names)
     return f"Did you mean {close!r}?" if close else f"Choose from: {listed(names)}."
 

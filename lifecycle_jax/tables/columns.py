@@ -1,31 +1,55 @@
-"""The header of a table with a row for each household."""
+"""The header of a table with a row for each household or person."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from .cells import Row, fold, hint, nearest, plain
+from .cells import Row, fold, hint, matches, nearest, plain
 from .numerals import is_number
 from .sheet import Sheet
 from .source import Source
 
 _ID_NAMES = ("id", "householdid", "hhid")
-_INDEX = re.compile(r"|Unnamed: 0|__index_level_\d+__")  # the row labels of pandas and R
+_INDEX = re.compile(r"|Unnamed: 0|__index_level_\d+__|X|\.\.\.1")  # the row labels of pandas and R
 
 
 class Columns(NamedTuple):
-    """The header of a households table, and the position of each column that matters."""
+    """A table's header, and the position of each column that is read as numbers or as text."""
 
     sheet: Sheet
     header: Row
-    id: int | None
     values: dict[str, int]
-    ignored: tuple[str, ...]
+    labels: dict[str, int]
+    filters: dict[str, int]
+    ignored: tuple[str, ...] = ()
+
+    @property
+    def wanted(self) -> list[int]:
+        return sorted({*self.values.values(), *self.labels.values(), *self.filters.values()})
+
+
+def named_columns(
+    sheet: Sheet, source: Source, numbers: Sequence[str], labels: Sequence[str]
+) -> Columns:
+    """The columns with these names, whatever else the table has."""
+    names = [*numbers, *labels, *source.where]
+
+    def likeness(row: Row) -> tuple[int, int]:
+        words = [cell for cell in row.cells if cell != "" and not is_number(cell)]
+        return sum(bool(matches(name, row.cells)) for name in names), len(words)
+
+    header = max(sheet.top, key=likeness)
+    values, texts, filters = (
+        {name: sheet.find(name, header) for name in group}
+        for group in (numbers, labels, source.where)
+    )
+    return Columns(sheet, header, values, texts, filters)
 
 
 def find_columns(
     sheet: Sheet, source: Source, known: Collection[str], ignore: Collection[str]
 ) -> Columns:
+    """The columns of a table of households, in which every one must be accounted for."""
     canonical = {fold(name): name for name in known}
 
     def likeness(row: Row) -> tuple[int, int]:
@@ -33,13 +57,13 @@ def find_columns(
         return sum(word in canonical or word in _ID_NAMES for word in words), len(words)
 
     # Titles may mention a name too, so the header is the row with most of them.
-    header = max(sheet.head[:100], key=likeness)
+    header = max(sheet.top, key=likeness)
     body = [row for row in sheet.head if row.number > header.number]
     names = [fold(cell) for cell in header.cells]
     id_name = next((name for name in _ID_NAMES if name in names), None)
-    filters = [sheet.find(name, header) for name in source.where]
+    filters = {name: sheet.find(name, header) for name in source.where}
     passed = set(map(fold, ignore))
-    id_index, values, ignored = None, {}, []
+    labels, values, ignored = {}, {}, []
     for index in range(
         len(names) if sheet.delimiter else max(len(r.cells) for r in [header, *body])
     ):
@@ -51,13 +75,17 @@ def find_columns(
             if names.count(name) > 1:
                 raise sheet.error("two columns have this name. Remove one.", header.number, cell)
             if name == id_name:
-                id_index = index
+                labels["id"] = index
             else:
                 values[canonical[name]] = index
-        elif index not in filters and not (_INDEX.fullmatch(cell) and (cell or index == 0)):
+        elif index not in filters.values() and not (
+            _INDEX.fullmatch(cell) and (cell.strip("X") or index == 0)
+        ):
             cells = [plain(row.at(index)) for row in body[:100] if row.at(index) != ""]
             numbers = sum(is_number(cell) or bool(re.match(r"\[-?\d", cell)) for cell in cells)
-            if 2 * numbers > len(cells) or nearest(cell, known, cutoff=0.75):
+            if 2 * numbers > len(cells) or (
+                len(ignored) < 200 and nearest(cell, known, cutoff=0.75)
+            ):
                 advice = hint(cell, ["id", *known]) if cell else "Give it a name."
                 raise sheet.error(
                     f"this is not a known column. {advice} To leave it out, remove or `ignore` it.",
@@ -68,4 +96,4 @@ def find_columns(
     if not values:
         message = f"no column has a known name. {hint('', list(known))}"
         raise sheet.error(message, header.number)
-    return Columns(sheet, header, id_index, values, tuple(ignored))
+    return Columns(sheet, header, values, labels, filters, tuple(ignored))

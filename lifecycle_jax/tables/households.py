@@ -1,32 +1,34 @@
-"""A table with a row for each household, read a chunk at a time."""
+"""A table with a row for each household or person, read a chunk at a time."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-from .columns import find_columns
+from .columns import Columns, find_columns, named_columns
 from .opening import only_fit, open_sheets
+from .sheet import Sheet
 from .source import HOUSEHOLDS, Source
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive households.
+    """Consecutive rows.
 
     Attributes:
-        ids: The `id` column as Python strings, or None if the table has none.
-        rows: Each household's row number in the file.
-        columns: Values by their name in `known`. A Parquet list column has a second axis.
+        rows: Each row's number in the file.
+        columns: Numbers, by the name asked for. A Parquet list column has a second axis.
+        labels: Columns of Python strings, likewise.
         last_row: The number of the file's last row, for a progress bar; 0 if it is unknown.
         ignored: The names of the columns that are not read.
     """
 
-    ids: Shaped[np.ndarray, " n"] | None
     rows: Int[np.ndarray, " n"]
     columns: dict[str, Float[np.ndarray, "n ..."]]
+    labels: dict[str, Shaped[np.ndarray, " n"]]
     last_row: int
     ignored: tuple[str, ...]
 
@@ -35,8 +37,13 @@ class Chunk:
 
     def __getitem__(self, part: slice) -> "Chunk":
         columns = {name: values[part] for name, values in self.columns.items()}
-        ids = None if self.ids is None else self.ids[part]
-        return replace(self, ids=ids, rows=self.rows[part], columns=columns)
+        labels = {name: texts[part] for name, texts in self.labels.items()}
+        return replace(self, rows=self.rows[part], columns=columns, labels=labels)
+
+    @property
+    def ids(self) -> Shaped[np.ndarray, " n"] | None:
+        """The `id` column, or None if the table has none."""
+        return self.labels.get("id")
 
     @property
     def progress(self) -> float:
@@ -66,27 +73,58 @@ def stream_rows(
 
     A mistake raises `StudyError` when the stream reaches it, so chunks may come first.
     """
+    find = partial(find_columns, source=source, known=known, ignore=ignore)
+    return _stream(source, folder, find, ignore, chunk_rows, allow_blank=allow_blank, truths=False)
+
+
+def stream_columns(
+    source: Source,
+    *,
+    folder: Path,
+    numbers: Sequence[str],
+    labels: Sequence[str] = (),
+    chunk_rows: int = 65_536,
+) -> Iterator[Chunk]:
+    """Some columns of a long table, such as a survey's, `chunk_rows` at a time.
+
+    Args:
+        source: The file, and options for reading it.
+        folder: What `source.file` is relative to.
+        numbers: Columns to read as numbers. A blank is NaN, and true and false are 1 and 0.
+        labels: Columns to read as text, such as a cluster. A blank is "".
+        chunk_rows: With the number of columns, this bounds the memory used.
+    """
+    find = partial(named_columns, source=source, numbers=numbers, labels=labels)
+    names = [*numbers, *labels]
+    return _stream(source, folder, find, names, chunk_rows, allow_blank=True, truths=True)
+
+
+def _stream(
+    source: Source,
+    folder: Path,
+    find: Callable[[Sheet], Columns],
+    names: Iterable[str],
+    chunk_rows: int,
+    **options: bool,
+) -> Iterator[Chunk]:
     from .blocks import read_blocks
 
     if chunk_rows < 1:
         raise ValueError(f"chunk_rows must be at least 1, not {chunk_rows}.")
-    with open_sheets(source, folder, HOUSEHOLDS, ignore) as sheets:
-        table = only_fit(sheets, lambda sheet: find_columns(sheet, source, known, ignore))
-        last_row = table.sheet.length
-        blocks = read_blocks(table, source, allow_blank)
-        yield from _rechunk(
-            (Chunk(*block, last_row, table.ignored) for block in blocks), chunk_rows
-        )
+    with open_sheets(source, folder, HOUSEHOLDS, names) as sheets:
+        table = only_fit(sheets, find)
+        blocks = read_blocks(table, source, **options)
+        chunks = (Chunk(*block, table.sheet.length, table.ignored) for block in blocks)
+        yield from _rechunk(chunks, chunk_rows)
 
 
 def _join(chunks: list[Chunk]) -> Chunk:
     first = chunks[0]
-    ids = [chunk.ids for chunk in chunks if chunk.ids is not None]
     return replace(
         first,
-        ids=np.concatenate(ids) if ids else None,
         rows=np.concatenate([chunk.rows for chunk in chunks]),
         columns={name: np.concatenate([c.columns[name] for c in chunks]) for name in first.columns},
+        labels={name: np.concatenate([c.labels[name] for c in chunks]) for name in first.labels},
     )
 
 

@@ -24,7 +24,7 @@ from .cells import (
     plain,
 )
 from .numerals import is_number
-from .sheet import Sheet, Widths, equal_to
+from .sheet import Sheet, Widths
 from .source import Source
 
 # In order of preference, as `fold` leaves them. A pair is the two ends of a band.
@@ -68,10 +68,11 @@ class AgeTable:
 def select(sheet: Sheet, header: Row, rows: list[Row], source: Source) -> list[Row]:
     """The rows that `where` keeps."""
     for name, value in source.where.items():
-        index, is_equal = sheet.find(name, header), cache(equal_to(value))
+        index = sheet.find(name, header)
+        is_equal = sheet.equal_to(index, value)
         kept = [i for i, row in enumerate(rows) if is_equal(row.at(index))]
         if not kept:
-            raise sheet.no_match(name, value, [row.at(index) for row in rows])
+            raise sheet.no_match(index, name, value, [row.at(index) for row in rows])
         below = rows[kept[0] + 1 : kept[0] + 2]
         if len(kept) == 1 and below and below[0].at(index) == "" and _has_numbers(below[0]):
             message = "the cell is blank, as under a merged cell. `where` needs it on every row."

@@ -1,6 +1,7 @@
 """Opening a file of any format, so that whatever is wrong with it becomes a `StudyError`."""
 
 import os
+import re
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -8,18 +9,21 @@ from typing import TypeVar
 
 from ..base.errors import StudyError
 from .cells import listed, nearest
-from .delimited import TextSheet
+from .formats.archives import ZIP, unpacked
+from .formats.delimited import TextSheet
+from .formats.packed import spread
 from .sheet import Sheet
 from .source import MB, Limits, Source
 
 T = TypeVar("T")
 
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as xlsx or CSV, "
-    "without a password",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"<stata_dta>": "a Stata file. Export it as CSV",
-    b"ARROW1": "an Arrow file. Save it as Parquet",
+    rb"\x1f\x8b|.{257}ustar|7z\xbc\xaf|Rar!\x1a": "an archive that cannot be read. Unpack it first",
+    rb"ARROW1": "an Arrow file. Save it as Parquet",
+    rb"\$FL[23]@": "an SPSS file. Export it as CSV or for Stata",
+    rb"HEADER RECORD\*|\0{12}\xc2\xea\x81\x60": "a SAS file. Export it as CSV or for Stata",
+    rb"RD[AX][23]\n|X\n\0\0\0": "R's own format. Save the table with write.csv",
 }
 
 
@@ -39,7 +43,7 @@ def _locate(source: Source, folder: Path, limits: Limits) -> Path:
         advice = f"Did you mean {close!r}?" if close else "Check its name and its folder."
         problem = f"no such file in {path.parent.absolute()}. {advice}"
     elif not path.is_file():
-        problem = "this is a folder or a device. Name a CSV, TSV, xlsx or Parquet file."
+        problem = "this is a folder or a device. Name the file of a table."
     elif (size := path.stat().st_size) == 0:
         problem = "the file is empty. Save or export it again."
     elif size > limits.size:
@@ -56,21 +60,29 @@ def _sheets(
     path: Path, source: Source, limits: Limits, names: Iterable[str], stack: ExitStack
 ) -> list[Sheet]:
     with path.open("rb") as stream:
-        start = stream.read(16)
+        start = stream.read(512)
     for signature, what in _OTHER_FORMATS.items():
-        if start.startswith(signature):
+        if re.match(signature, start, re.DOTALL):
             raise StudyError(f"this is {what}.", file=source.file)
-    # openpyxl and pyarrow are slow to import, and a text file needs neither.
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        from .workbook import worksheets
+    # These formats' libraries are slow to import, and a text file needs none of them.
+    if start.startswith(ZIP):
+        from .formats import xlsx
 
-        return worksheets(path, source, limits, stack)
+        return xlsx.worksheets(path, source, limits, stack)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        from .formats import xls
+
+        return xls.worksheets(path, source, limits, stack)
     if source.sheet is not None:
         raise StudyError("this is not a workbook, so leave out `sheet`.", file=source.file)
     if start.startswith(b"PAR1"):
-        from .parquet import ParquetSheet
+        from .formats.parquet import ParquetSheet
 
         return [ParquetSheet(path, source, limits, stack)]
+    if _STATA.match(start):
+        from .formats.stata import StataSheet
+
+        return [StataSheet(path, source, limits)]
     expected = [*names, source.age or "年龄", *source.where, *map(str, source.where.values())]
     return [TextSheet(path, source, limits, expected)]
 
@@ -82,7 +94,8 @@ def open_sheets(
     """The sheets of a file. `names`, the columns wanted, help to tell its encoding."""
     try:
         with ExitStack() as stack:
-            yield _sheets(_locate(source, folder, limits), source, limits, names, stack)
+            path = unpacked(_locate(source, folder, limits), source, limits, stack)
+            yield list(map(spread, _sheets(path, source, limits, names, stack)))
     except StudyError:
         raise
     except Exception as error:  # damage can raise anything from the zip, XML and Arrow libraries

@@ -1,9 +1,9 @@
 """A grid of cells from any format, and the rules that its rows share."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 from ..base.errors import StudyError
@@ -13,12 +13,13 @@ from .source import HEAD_ROWS, MAX_COLUMNS, Limits
 
 
 class Sheet:
-    """A text file, a Parquet file, or one sheet of a workbook."""
+    """A file that holds one table, or one sheet of a workbook."""
 
     name: str  # as messages give it
     title: str = ""  # of a workbook's sheet
     length: int = 0  # the number of its last row, as far as that is known beforehand
     delimiter: str | None = None
+    value_labels: Mapping[int, Mapping[Cell, str]] = {}  # by column, what its codes stand for
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty, from the top."""
@@ -33,6 +34,11 @@ class Sheet:
             if (cells := cells + len(row.cells)) > 20 * MAX_COLUMNS:
                 break
         return head
+
+    @property
+    def top(self) -> list[Row]:
+        """The rows that may be the header of a long table."""
+        return self.head[:1] if self.head[0].number == 0 else self.head[:100]
 
     def error(self, message: str, row: int | None = None, column: Cell = "") -> StudyError:
         return StudyError(message, file=self.name, row=row or None, column=plain(column) or None)
@@ -55,14 +61,22 @@ class Sheet:
             raise self.error(message, header.number, name)
         return found[0]
 
-    def no_match(self, name: str, value: Cell, seen: Sequence[Cell]) -> StudyError:
+    def equal_to(self, index: int, value: Cell) -> Callable[[Cell], bool]:
+        """The test of the cells at `index` against a value in `where`, as a code or its label."""
+        is_equal, labels = _equal_to(value), self.value_labels.get(index, {})
+        return lru_cache(10_000)(
+            lambda cell: is_equal(cell) or (cell in labels and is_equal(labels[cell]))
+        )
+
+    def no_match(self, index: int, name: str, value: Cell, seen: Sequence[Cell]) -> StudyError:
         """The error for a `where` that leaves no row."""
-        advice = hint(value, seen) if not is_number(value) else f"It has {listed(seen)}."
+        labelled = [self.value_labels.get(index, {}).get(cell, cell) for cell in seen]
+        advice = hint(value, labelled) if not is_number(value) else f"It has {listed(seen)}."
         return self.error(f"no row has {value!r}, which `where` asks for. {advice}", column=name)
 
 
-def equal_to(value: Cell) -> Callable[[Cell], bool]:
-    """The test of a cell against a value in `where`: as numbers, or else in any case or spacing."""
+def _equal_to(value: Cell) -> Callable[[Cell], bool]:
+    """Equal as numbers, or else in any case or spacing."""
     number = readings(value).get(".")
     if number is not None:
         return lambda cell: number in readings(cell).values()

@@ -10,10 +10,11 @@ class Source(BaseModel):
     """A table, the rows to take from it, and options that settle what its content leaves open.
 
     Attributes:
-        file: A CSV, TSV, xlsx or Parquet file. Its content decides which, not its name.
+        file: A text, Excel, Parquet or Stata file, compressed or not. Its content decides which.
         age: The column of ages (or of years). By default it is found by its usual names.
         where: Keep the rows that hold these values, such as `{"Year": 2017}`.
         sheet: A workbook's sheet, by name or counted from 1. By default, the one that fits.
+        member: The table in a zip archive that holds several files.
         decimal: The decimal mark, which settles `1,234`.
         delimiter: The character between the cells of a text file.
         encoding: The encoding of a text file that has no byte-order mark, such as `"gbk"`.
@@ -26,6 +27,7 @@ class Source(BaseModel):
     age: str | None = None
     where: dict[str, str | int | float] = {}
     sheet: str | int | None = None
+    member: str | None = None
     decimal: Literal[".", ","] | None = None
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     encoding: str | None = None

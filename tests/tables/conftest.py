@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from lifecycle_jax.tables import Source
+from lifecycle_jax.tables import Source, read_bands, read_path
 
 
 @pytest.fixture
@@ -23,3 +23,21 @@ def save(tmp_path):
         return Source(file=path.name, **options)
 
     return save
+
+
+@pytest.fixture
+def path(save, tmp_path):
+    def path(content, column="wage", ages=(21, 22, 23), **options):
+        return read_path(save(content, **options), column, ages, folder=tmp_path).tolist()
+
+    return path
+
+
+@pytest.fixture
+def bands(save, tmp_path):
+    def bands(content, columns=("v",), ages=(21, 99), complete=False, **options):
+        source = save(content, **options)
+        found = read_bands(source, columns, folder=tmp_path, ages=ages, complete=complete)
+        return list(zip(found.first, found.last, *found.values.values(), strict=True))
+
+    return bands

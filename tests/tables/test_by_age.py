@@ -8,29 +8,11 @@ import pandas as pd
 import pytest
 
 from lifecycle_jax.base.errors import StudyError
-from lifecycle_jax.tables import Source, read_bands, read_column, read_path
+from lifecycle_jax.tables import Source, read_bands, read_column
 
 DATA = Path(__file__).parents[2] / "calibration"
 CLEAN = "age,wage\n21,0.5\n22,1234.5\n23,3\n"
 WAGES = [0.5, 1234.5, 3]
-
-
-@pytest.fixture
-def path(save, tmp_path):
-    def path(content, column="wage", ages=(21, 22, 23), **options):
-        return read_path(save(content, **options), column, ages, folder=tmp_path).tolist()
-
-    return path
-
-
-@pytest.fixture
-def bands(save, tmp_path):
-    def bands(content, columns=("v",), ages=(21, 99), complete=False, **options):
-        source = save(content, **options)
-        found = read_bands(source, columns, folder=tmp_path, ages=ages, complete=complete)
-        return list(zip(found.first, found.last, *found.values.values(), strict=True))
-
-    return bands
 
 
 @pytest.mark.parametrize(

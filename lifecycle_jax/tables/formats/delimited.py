@@ -8,11 +8,12 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-from .cells import Row
+from ..cells import Row
+from ..numerals import is_number
+from ..sheet import Sheet
+from ..source import HEAD_ROWS, MAX_LINE, Limits, Source
 from .encoding import detect
-from .numerals import is_number
-from .sheet import Sheet
-from .source import HEAD_ROWS, MAX_LINE, Limits, Source
+from .packed import PACKED_NAMES
 
 BLANKS = " \t\r\n\0\x1a\u00a0\u3000\ufeff"
 
@@ -27,6 +28,8 @@ def _find_delimiter(lines: list[str]) -> str:
     """The delimiter that Excel's `sep=` line names, or else one that sets numbers apart."""
     if lines and (declared := re.match(r'"?sep=([,;\t|])', lines[0], re.IGNORECASE)):
         return declared[1]
+    if lines and (packed := re.match(rf'"?{PACKED_NAMES}"? *([\t;])', lines[0][:500])):
+        return packed[1]
     sample = [line[:500] for line in lines[:20] + lines[20 :: len(lines) // 20 + 1]]
 
     def rows_with_numbers(delimiter: str) -> int:
@@ -45,6 +48,28 @@ def _find_delimiter(lines: list[str]) -> str:
     if best == 0:
         return max(scores, key="".join(sample).count)
     return next(delimiter for delimiter, score in scores.items() if score > best / 2)
+
+
+def _lacks_first_name(lines: list[str], delimiter: str) -> bool:
+    """Whether the first line is a header with no cell above the row names, as R writes it.
+
+    Every row then has a cell more. So it has with an unquoted `1,234` in each, and so the row
+    names must be in quotes, or count the rows in a file that numbers could not have split.
+    """
+    try:
+        header, *rows = (next(_split([line], delimiter)) for line in lines[:200])
+    except (csv.Error, ValueError):
+        return False
+    data = [i for i, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row[:50]))]
+    lines, rows = [lines[i + 1] for i in data], [rows[i] for i in data]
+    if {len(row) for row in rows} != {len(header) + 1} or not any(row[-1].strip() for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    are_quoted = all(
+        line.lstrip()[0] == '"' and line.count('"') < 2 * len(rows[0]) for line in lines
+    )
+    are_counted = delimiter in " \t" and names == [str(i + 1) for i in range(len(rows))]
+    return len(set(names)) == len(names) and (are_quoted or are_counted)
 
 
 class TextSheet(Sheet):
@@ -70,13 +95,17 @@ class TextSheet(Sheet):
         if lines and re.match(r"\s*(<(!doctype|html|\?xml|table)|%PDF|\{\\rtf)", lines[0], re.I):
             raise self.error("this is a web page or a document. Save the table as CSV or xlsx.")
         self.delimiter = source.delimiter or _find_delimiter(lines)
+        self._has_row_names = _lacks_first_name(lines, self.delimiter)
 
     def open(self) -> TextIO:
         return self.path.open(encoding=self.encoding.name, errors="replace")
 
     def rows(self) -> Iterator[Row]:
         with self.open() as text:
-            yield from self.parse(text, after=0)
+            rows = self.parse(text, after=0)
+            if self._has_row_names:
+                yield from (Row(header.number, ["", *header.cells]) for header in islice(rows, 1))
+            yield from rows
 
     def parse(self, lines: Iterable[str], *, after: int, until: int = 0) -> Iterator[Row]:
         """The rows in `lines`, which follow line `after`, up to the one that holds line `until`."""
@@ -84,8 +113,12 @@ class TextSheet(Sheet):
 
         def counted() -> Iterator[str]:
             nonlocal end, exhausted
+            size = 0
             for line in lines:
                 end += 1
+                size = len(line) + (size if end > start else 0)
+                if size > 2 * MAX_LINE:
+                    raise self.error(unclosed, start)
                 yield line
             exhausted = True
 

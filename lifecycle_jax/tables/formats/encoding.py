@@ -11,8 +11,8 @@ import re
 from collections.abc import Iterable
 from typing import BinaryIO, NamedTuple
 
-from ..base.errors import StudyError
-from .cells import fold
+from ...base.errors import StudyError
+from ..cells import fold
 
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
