@@ -14,6 +14,8 @@ from jaxtyping import Array, PyTree
 from ..base.checks import is_traced
 
 _AXIS = "rows"
+_WHOLE = PartitionSpec()
+_KEEP = jax.checkpoint_policies.save_only_these_names("solution")  # a gradient repeats no search
 
 
 def map_in_blocks(
@@ -33,7 +35,8 @@ def map_in_blocks(
     `in_place` saves a copy where the blocks do not divide the rows. Use it only where no gradient
     will be taken, since each step of that would visit every row.
     """
-    rows, each = _rows(batched), jax.jit(function)  # traced once, however often it is called
+    # Traced once in this call, and not cached beyond it: `function` may read what changes.
+    rows, each = _rows(batched), jax.jit(lambda row, shared: function(row, shared))
 
     def on_device(batched: PyTree, shared: PyTree) -> PyTree:
         mapped = jax.vmap(lambda row: each(row, shared))
@@ -41,16 +44,46 @@ def map_in_blocks(
             return mapped(batched)
         return (_fill_blocks if in_place else _stack_blocks)(mapped, batched, block_size)
 
-    mesh = _mesh((batched, shared))
-    if mesh is None or (rows <= block_size and not mesh.explicit_axes):
+    if (mesh := mesh_for(batched, shared, block_size)) is None:
         return on_device(batched, shared)
-    by_row, whole = PartitionSpec(mesh.axis_names), PartitionSpec()
-    spread = jax.shard_map(
-        on_device, mesh=mesh, in_specs=(by_row, whole), out_specs=by_row, check_vma=False
-    )
     padding = -rows % mesh.size
-    results = spread(_place(_pad(batched, padding), mesh, by_row), _place(shared, mesh, whole))
-    return jax.tree.map(lambda x: x[:rows], _place(results, mesh, whole)) if padding else results
+    results = share_out(on_device, mesh, pad(batched, padding, mesh), shared)
+    return jax.tree.map(lambda x: x[:rows], _place(results, mesh, _WHOLE)) if padding else results
+
+
+def mesh_for(batched: PyTree, shared: PyTree, few: int) -> Mesh | AbstractMesh | None:
+    """The devices that should share the rows. None for only a `few`, if nothing forces it."""
+    mesh = _mesh((batched, shared))
+    return None if mesh is None or (_rows(batched) <= few and not mesh.explicit_axes) else mesh
+
+
+def share_out(
+    on_device: Callable[[PyTree, PyTree], PyTree],
+    mesh: Mesh | AbstractMesh,
+    batched: PyTree,
+    shared: PyTree,
+) -> PyTree:
+    """`on_device(rows, shared)` on each device's equal share of the rows, joined end to end."""
+    by_row = PartitionSpec(mesh.axis_names)
+    spread = jax.shard_map(
+        on_device, mesh=mesh, in_specs=(by_row, _WHOLE), out_specs=by_row, check_vma=False
+    )
+    return spread(_place(batched, mesh, by_row), _place(shared, mesh, _WHOLE))
+
+
+def pad(
+    batched: PyTree, rows: int, mesh: Mesh | AbstractMesh | None = None, *, zeros: bool = False
+) -> PyTree:
+    """Add `rows` rows of zeros, or else copies of the last, which are as harmless as it is."""
+    if not rows:
+        return batched
+
+    def extend(x: Array) -> Array:
+        return jnp.concatenate(
+            [x, jnp.repeat(jnp.zeros_like(x[-1:]) if zeros else x[-1:], rows, 0)]
+        )
+
+    return jax.tree.map(extend, batched if mesh is None else _place(batched, mesh, _WHOLE))
 
 
 def spread_rows(batched: PyTree, shared: PyTree) -> tuple[PyTree, PyTree]:
@@ -103,20 +136,13 @@ def _place(tree: PyTree, mesh: Mesh | AbstractMesh, spec: PartitionSpec) -> PyTr
     return jax.sharding.reshard(tree, NamedSharding(mesh, spec)) if mesh.explicit_axes else tree
 
 
-def _pad(batched: PyTree, rows: int) -> PyTree:
-    """Repeat the last row, so that the padding is as harmless as it is."""
-    if not rows:
-        return batched
-    return jax.tree.map(lambda x: jnp.concatenate([x, jnp.repeat(x[-1:], rows, 0)]), batched)
-
-
 def _stack_blocks(mapped: Callable[[PyTree], PyTree], batched: PyTree, block_size: int) -> PyTree:
     """Padding copies every row, so take a somewhat smaller block if that divides them evenly."""
     rows = _rows(batched)
     size = min(range(block_size, block_size // 2, -1), key=lambda size: rows % size > 0)
-    padded = _pad(batched, -rows % size)
+    padded = pad(batched, -rows % size)
     blocks = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), padded)
-    results = lax.map(jax.checkpoint(mapped), blocks)
+    results = lax.map(jax.checkpoint(mapped, policy=_KEEP), blocks)
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:rows], results)
 
 

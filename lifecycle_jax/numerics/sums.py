@@ -1,7 +1,7 @@
 """Totals over many households, in memory that does not grow with their paths."""
 
-import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,10 @@ from jaxtyping import Array, PyTree
 
 from ..base.checks import Numbers, as_floats
 from ..base.errors import ParameterError
-from .blocks import map_in_blocks
+from .blocks import map_in_blocks, mesh_for, pad, share_out
 
 _GROUP = 1024  # rows whose results are in memory at once, on each device
+_FEW = 32  # rows that are not worth sharing among devices
 
 
 def weighted_sum(
@@ -41,20 +42,27 @@ def weighted_sum(
             field="rows",
         )
     ((count,),) = lengths
-    size = min(count, _GROUP)
-
-    def in_groups(x: Array, mode: str) -> Array:
-        padding = [(0, -count % size)] + [(0, 0)] * (jnp.ndim(x) - 1)
-        return jnp.pad(x, padding, mode).reshape(-1, size, *jnp.shape(x)[1:])
 
     def group_sum(group: tuple[PyTree, Array], shared: PyTree) -> PyTree:
         results = map_in_blocks(function, group[0], shared)
         return jax.tree.map(lambda x: jnp.tensordot(group[1], x, 1, precision="highest"), results)
 
-    # Padding repeats the last row, which is as harmless as that row is, and has no weight.
-    groups = (
-        jax.tree.map(functools.partial(in_groups, mode="edge"), rows),
-        in_groups(jnp.broadcast_to(weights, (count,)), "constant"),
-    )
-    sums = map_in_blocks(group_sum, groups, shared, block_size=1)
+    def on_device(own: tuple[PyTree, Array], shared: PyTree) -> PyTree:
+        size = min(len(own[1]), _GROUP)
+        groups = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), _whole(own, size))
+        sums = map_in_blocks(group_sum, groups, shared, block_size=1)
+        return jax.tree.map(lambda x: x.sum(0, keepdims=True), sums)
+
+    everyone = rows, jnp.broadcast_to(weights, (count,))
+    if (mesh := mesh_for(everyone, shared, _FEW)) is None:
+        sums = on_device(everyone, shared)
+    else:
+        sums = share_out(on_device, mesh, _whole(everyone, mesh.size, mesh), shared)
     return jax.tree.map(lambda x: x.sum(0), sums)
+
+
+def _whole(weighted: tuple[PyTree, Array], size: int, mesh: Any = None) -> tuple[PyTree, Array]:
+    """The rows and weights, padded to a multiple of `size` with rows that have no weight."""
+    rows, weights = weighted
+    padding = -len(weights) % size
+    return pad(rows, padding, mesh), pad(weights, padding, mesh, zeros=True)

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.sharding import PartitionSpec
 
 import lifecycle_jax as lc
 
@@ -23,6 +24,22 @@ def test_a_compiled_sum_and_its_slope_match_numpy(mode):
     slopes = jax.jit(mode(jax.jit(total)))(1.5)
     np.testing.assert_allclose(slopes["own"], np.sum(X**0.5 * np.log(X)), rtol=1e-13)
     np.testing.assert_allclose(slopes["shared"], 3 * np.sum(1 / X), rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("count", "spec"), [(2, ("rows",)), (5000, ("rows",)), (101, ())], ids=["few", "many", "odd"]
+)
+def test_a_sum_and_its_slope_under_an_explicit_mesh(count, spec):
+    def total(power, x):
+        return lc.weighted_sum(lambda x, power: x**power, x, power, weights=1 / x)
+
+    x = X[:count]
+    with jax.set_mesh(jax.make_mesh((2,), ("rows",))):
+        rows = jax.device_put(x, PartitionSpec(*spec))
+        found = jax.jit(jax.value_and_grad(total))(1.5, rows)
+        mean = lc.weighted_sum(lambda x, _: x, rows, weights=1 / count)
+    np.testing.assert_allclose(found, [np.sum(x**0.5), np.sum(x**0.5 * np.log(x))], rtol=1e-12)
+    np.testing.assert_allclose(mean, x.mean(), rtol=1e-12)
 
 
 def test_rows_and_weights_must_be_equally_long():
