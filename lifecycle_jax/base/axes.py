@@ -24,6 +24,18 @@ class Axis(NamedTuple):
         """Whether the labels are just the row numbers that pandas gives by default."""
         return self.name is None and self.keys() == tuple(range(len(self.labels)))
 
+    @property
+    def may_count(self) -> bool:
+        """Whether the labels could be row numbers, as those left after a filter are."""
+        return self.name is None and all(isinstance(key, float) for key in self.keys())
+
+    def word(self, position: int) -> str:
+        """How to name a position: "age 35", "college" or "3"."""
+        label = self.labels[position]
+        if isinstance(label, str) or self.name is None:
+            return str(position if self.may_count else label)
+        return f"{self.name} {label}"
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Labelled:

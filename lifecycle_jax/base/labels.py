@@ -11,7 +11,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from .axes import Axis, Labelled, labelled
+from .axes import Axis, Labelled, is_named, labelled
 from .checks import Numbers, is_traced
 from .errors import ParameterError, warn
 
@@ -96,6 +96,13 @@ def by_year(name: str, value: Numbers) -> Numbers:
     return data.take(axis, [found[year] for year in sorted(found)])
 
 
+def age_order(ages: Axis) -> list[int]:
+    """The positions by rising age. Bands, words and ages that repeat are left as they are."""
+    keys = ages.keys()
+    single = all(isinstance(key, float) for key in keys) and len(set(keys)) == len(keys)
+    return sorted(range(len(keys)), key=keys.__getitem__ if single else None)
+
+
 def labels_of(value: Numbers) -> tuple[Any, ...] | None:
     """The labels of the rows of a column or a frame, or None if it is not labelled."""
     data = labelled("", value, unstack=False)
@@ -111,24 +118,37 @@ def by_label(name: str, value: Numbers, labels: Sequence[Any] | None) -> Numbers
     data = labelled(name, value, unstack=False)
     if data is None or labels is None or not data.axes:
         return value
-    return _match(name, data, 0, labels)
+    return _match(name, data, 0, Axis(None, tuple(labels)))
 
 
-def square_by_label(name: str, value: Numbers, labels: Sequence[Any] | None = None) -> Numbers:
+def like_axes(name: str, value: Numbers, axes: Sequence[Axis]) -> Numbers:
+    """`by_label` along each of the last axes of `value`, against another array's `axes`."""
+    data = labelled(name, value, unstack=False)
+    if data is None or not 0 < len(axes) <= len(data.axes):
+        return value
+    for axis, wanted in enumerate(axes, len(data.axes) - len(axes)):
+        data = _match(name, data, axis, wanted)
+    return data
+
+
+def square_by_label(
+    name: str, value: Numbers, labels: Sequence[Any] | Axis | None = None
+) -> Numbers:
     """A labelled matrix with its rows in the order of `labels`, and its columns in theirs."""
     data = labelled(name, value, unstack=False)
     if data is None or len(data.axes) < 2:
         return value
     rows, columns = len(data.axes) - 2, len(data.axes) - 1
     if len(data.axes[rows].labels) == len(data.axes[columns].labels):
-        data = _match(name, data, columns, data.axes[rows].labels)
+        data = _match(name, data, columns, data.axes[rows]._replace(name=None))
     if labels is None:
         return data
     if len(data.axes[rows].labels) == len(data.axes[columns].labels):
         # The two now run in step, so the labels of either serve for both.
         shared = data.axes[columns if data.axes[rows].only_counts else rows]
         data = Labelled(data.values, (*data.axes[:rows], shared, shared))
-    return _match(name, _match(name, data, rows, labels), columns, labels)
+    wanted = labels if isinstance(labels, Axis) else Axis(None, tuple(labels))
+    return like_axes(name, data, (wanted, wanted))
 
 
 def warn_read_as_path(name: str, value: Numbers, batch: tuple[int, ...], periods: int) -> None:
@@ -151,11 +171,13 @@ def _nested(values: Sequence[Any]) -> list[Any]:
     return [x for x in values if isinstance(x, list | tuple) or hasattr(x, "to_numpy")]
 
 
-def _match(name: str, data: Labelled, axis: int, labels: Sequence[Any]) -> Labelled:
-    own, wanted = data.axes[axis].keys(), Axis(None, tuple(labels)).keys()
-    if own == wanted or not set(own) & set(wanted):
+def _match(name: str, data: Labelled, axis: int, other: Axis) -> Labelled:
+    given, labels = data.axes[axis], other.labels
+    own, wanted = given.keys(), other.keys()
+    both_ages = is_named(given.name, "age") and is_named(other.name, "age")
+    if own == wanted or not (both_ages or set(own) & set(wanted)):
         return data
-    if set(own) != set(wanted) and (data.axes[axis].only_counts or Axis(None, wanted).only_counts):
+    if set(own) != set(wanted) and (given.may_count or other.may_count):
         return data
     found = {key: row for row, key in enumerate(own)}
     if len(found) < len(own) or len(set(wanted)) < len(wanted):

@@ -1,11 +1,10 @@
 """`calibrate`: the checks on the host, and the compiled search."""
 
+import contextlib
 import dataclasses
 import numbers
 import sys
-import time
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,13 +15,16 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, PyTree
 
-from ..base.checks import SHARE_BELOW_ONE, Numbers, is_traced, require
-from ..base.errors import NoSolutionError, ParameterError
+from ..base.checks import SHARE_BELOW_ONE, Numbers, require
+from ..base.errors import NoSolutionError, ParameterError, warn
+from ..base.progress import checkpoints, is_tracing, report
 from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
 from .inference import conclude
-from .inputs import Bounds, Start, pose
+from .inputs import pose
+from .layout import split
 from .loop import RUNNING, Search, State, advance, begin
+from .parameters import Bounds, Start
 from .problem import Problem
 from .starts import choose
 
@@ -31,7 +33,7 @@ Progress = Callable[[int, float], object]
 
 def calibrate(
     moments: Callable[..., PyTree],
-    start: Start | Sequence[Start],
+    start: Start | Sequence[Start] | Fit,
     targets: PyTree,
     se: PyTree | None = None,
     cov: Numbers | None = None,
@@ -39,6 +41,7 @@ def calibrate(
     optimizer: optax.GradientTransformation | None = None,
     *,
     args: Any = None,
+    fixed: Collection[str] = (),
     max_steps: int | None = None,
     tolerance: float = 1e-14,
     progress: bool | Progress = False,
@@ -51,19 +54,22 @@ def calibrate(
     Args:
         moments: A JAX function from a dict like `start` to an array or pytree like `targets`.
             It may be an Equinox module or a `jax.tree_util.Partial` that holds arrays.
-        start: A first value, number or array, for each free parameter. A list of such dicts is
-            run as one batch, and gives the best fit.
-        targets: The values to match.
+        start: A first value for each free parameter: a number, an array, or a pytree of them such
+            as an Equinox module, whose leaves are named as in "tax.rate". A list of such dicts is
+            run as one batch, and gives the best fit. An earlier `Fit` stands for its estimate.
+        targets: The values to match. If they have labels, so may `se` and `cov`, in any order.
         se: The targets' standard errors: like `targets`, or one number. With neither `se` nor
             `cov`, targets count equally, and their error is estimated from the misses.
-        cov: The (m, m) covariance of the targets, in the order of `jax.tree.leaves`, which sorts
-            a dict's keys. Its inverse weighs the misses, unless `se` is given to do so.
+        cov: The (m, m) covariance of the targets. Without labels it is in the order of
+            `jax.tree.leaves`, which sorts a dict's keys. Its inverse weighs the misses, unless
+            `se` is given to do so.
         bounds: `{name: (low, high)}`. A side that is None stays as it was: the edge of the domain
             for a name that the library knows, such as gamma, and else open.
         optimizer: Any optax optimizer, in place of Levenberg-Marquardt. It moves a dict like
             `start`, with the logarithms of the parameters that are known to be positive.
         args: Data for `moments(theta, args)`. New values of its floats and arrays reuse the
             compiled program.
+        fixed: The names in `start` to hold still, such as "tax.unit".
         max_steps: By default 300, or 10,000 with an `optimizer`.
         tolerance: Stop once a Gauss-Newton step would lower the loss by less than this share.
         progress: True to report on standard error, or a function of the step and the best loss.
@@ -75,13 +81,31 @@ def calibrate(
         >>> round(float(fit.estimate["power"]), 4)
         2.0
     """
-    problem, starts = pose(moments, start, targets, se, cov, bounds, args)
-    search = plan_search(optimizer, max_steps, tolerance)
-    if progress:
-        fit = _fit_in_chunks(problem, search, starts, progress)
-    else:
-        fit = fit_once(problem, search, starts)
-    return fit if is_traced(fit) else deliver(problem, starts, fit)
+    problem, starts, _ = pose(moments, start, targets, se, cov, bounds, args, fixed)
+    return find(problem, plan_search(optimizer, max_steps, tolerance), starts, progress)
+
+
+@contextlib.contextmanager
+def own_nans() -> Generator[None]:
+    """A search marks what is unknown with NaN and inf, and backs out of them: they are no bug."""
+    with jax.debug_nans(False), jax.debug_infs(False):
+        yield
+
+
+def is_known(problem: Problem, *others: Any) -> bool:
+    """Whether the work is outside every JAX transformation, so that the host can follow it."""
+    return problem.model.program.is_closed and not is_tracing((problem, others))
+
+
+def find(
+    problem: Problem, search: Search, starts: Float[Array, "*starts n"], progress: bool | Progress
+) -> Fit:
+    """The fit. On known values, it reports as it goes, and raises or warns at the end."""
+    with own_nans():
+        if not is_known(problem, search, starts):
+            return fit_once(problem, search, starts)
+        fit = _fit_in_stages(problem, search, starts, progress)
+    return _deliver(problem, starts, fit)
 
 
 def plan_search(optimizer: Any, max_steps: int | None, tolerance: float) -> Search:
@@ -109,16 +133,19 @@ def fit_once(problem: Problem, search: Search, starts: Float[Array, "*starts n"]
     return _conclude(problem, starts, state)
 
 
+@eqx.filter_jit
 def _begin(problem: Problem, search: Search, starts: Float[Array, "*starts n"]) -> State:
     each = partial(begin, problem, search)
     return each(starts) if starts.ndim == 1 else jax.vmap(each)(starts)
 
 
+@eqx.filter_jit
 def _advance(problem: Problem, search: Search, state: State, until: Any) -> State:
     each = partial(advance, problem, search, until=until)
     return each(state) if state.z.ndim == 1 else jax.vmap(each)(state)
 
 
+@eqx.filter_jit
 def _conclude(problem: Problem, starts: Float[Array, "*starts n"], state: State) -> Fit:
     each = partial(conclude, problem)
     return (
@@ -126,39 +153,34 @@ def _conclude(problem: Problem, starts: Float[Array, "*starts n"], state: State)
     )
 
 
-def _fit_in_chunks(
+def _fit_in_stages(
     problem: Problem, search: Search, starts: Float[Array, "*starts n"], progress: bool | Progress
 ) -> Fit:
-    """The same steps, in chunks between which the host reports, so the loop needs no callback."""
-    report = progress if callable(progress) else _print_progress
-    state = eqx.filter_jit(_begin)(problem, search, starts)
-    until, chunk = 0, 1
-    while True:
-        began = time.perf_counter()
-        state = eqx.filter_jit(_advance)(problem, search, state, np.int32(until))
-        if is_traced(state):  # there is nothing to report yet
-            return fit_once(problem, search, starts)
-        status, steps, best = jax.device_get((state.status, state.steps, state.best.loss))
-        report(int(steps.max()), float(best.value.min()))
-        if not np.any(status == RUNNING):
+    """The same steps, with pauses for reports and Ctrl-C, so that the loop needs no callback."""
+    state = _begin(problem, search, starts)
+    for until in checkpoints(0):
+        state = _advance(problem, search, state, np.int32(until))
+        status, steps, forms = jax.device_get((state.status, state.steps, state.best.loss))
+        step, loss, running = int(steps.max()), float(forms.value.min()), np.sum(status == RUNNING)
+        ended = f", {status.size - running} of {status.size} starts ended" * (status.size > 1)
+        report("Search", step, note=f"loss {loss:.8g}{ended}")
+        if progress:
+            (progress if callable(progress) else _print_progress)(step, loss)
+        if not running:
             break
-        # Processes must make the same calls, so only a lone one may go by its clock.
-        if jax.process_count() == 1 and time.perf_counter() - began < 0.25:
-            chunk *= 2
-        until += chunk
-    return eqx.filter_jit(_conclude)(problem, starts, state)
+    return _conclude(problem, starts, state)
 
 
 def _print_progress(step: int, loss: float) -> None:
     print(f"step {step}: loss {loss:.8g}", file=sys.stderr, flush=True)
 
 
-def deliver(problem: Problem, starts: Float[Array, "*starts n"], fit: Fit) -> Fit:
+def _deliver(problem: Problem, starts: Float[Array, "*starts n"], fit: Fit) -> Fit:
     """Raise or warn about a fit whose values are known, and cut its history to length."""
     if int(fit.status) == FitStatus.INFEASIBLE_START:
         _explain_start(problem, starts if starts.ndim == 1 else starts[0])
     for warning in fit.warnings:
-        warnings.warn(warning, CalibrationWarning, stacklevel=3)
+        warn(warning, CalibrationWarning)
     history = jax.device_put(np.asarray(fit.history)[: int(fit.steps) + 1])
     estimate, se = ({k: x[k] for k in problem.layout.names} for x in (fit.estimate, fit.se))
     return dataclasses.replace(fit, estimate=estimate, se=se, history=history)
@@ -166,13 +188,13 @@ def deliver(problem: Problem, starts: Float[Array, "*starts n"], fit: Fit) -> Fi
 
 def _explain_start(problem: Problem, start: Float[Array, " n"]) -> None:
     """Raise for a start that has no finite loss. Outside `jit`, the model may itself say why."""
-    theta = problem.layout.unflatten(jnp.asarray(start))
-    shown = ", ".join(
-        f"{k} = {np.array2string(np.asarray(x), threshold=6)}" for k, x in theta.items()
+    pairs = zip(
+        problem.layout.free, split(start, tuple(x.shape for x in problem.layout.free)), strict=True
     )
+    shown = ", ".join(f"{k.name} = {np.array2string(np.asarray(x), threshold=6)}" for k, x in pairs)
     opening = f"The search cannot start from {shown}"
     try:
-        outputs = problem.model.moments(theta, *problem.model.args)
+        outputs = problem.model.moments(jnp.asarray(start))
     except ParameterError as error:
         where = {"field": error.field, "period": error.period, "value": error.value}
         raise NoSolutionError(f"{opening}: {error}", **where) from error

@@ -85,6 +85,29 @@ _ADVICE = {
 }
 
 
+INCOMPLETE = (
+    "There are no standard errors and no J-test, and the estimate may not be the best fit. {}"
+)
+_NO_SE = {
+    "failed": "the search found no point with a finite loss",
+    "incomplete": "the slope of the moments is incomplete",
+    "on_bound": "it is on a bound",
+    "no_effect": "no target responds to it",
+    "confounded": "the other parameters can undo its effect",
+    "exact": (
+        "the targets have no se or cov, and none is left over to estimate their error from. Give "
+        "se, or add a target"
+    ),
+}
+
+
+def explain_se(se: float, flags: Flags, failed: bool, incomplete: bool) -> str:
+    """Why one estimate, with these flags, has a standard error that is not finite."""
+    holds = {"failed": failed, "incomplete": incomplete, "exact": True} | flags._asdict()
+    holds["confounded"] = np.isinf(se)
+    return next(reason for name, reason in _NO_SE.items() if holds[name])
+
+
 def explain(
     status: int, steps: int, flags: Flags, labels: Sequence[str], estimate: np.ndarray
 ) -> list[str]:
@@ -92,15 +115,15 @@ def explain(
     found = []
     if status != FitStatus.CONVERGED:
         reason = _ENDINGS[FitStatus(status)].format(steps=steps)
-        found.append(f"The search for {_list(labels)} did not converge: {reason}")
+        found.append(f"The search for {listed(labels)} did not converge: {reason}")
     for name, advice in _ADVICE.items():
         if flagged := np.flatnonzero(getattr(flags, name)).tolist():
-            names = _list([labels[i] for i in flagged])
-            values = _list([f"{labels[i]} = {estimate[i]:.4g}" for i in flagged])
+            names = listed([labels[i] for i in flagged])
+            values = listed([f"{labels[i]} = {estimate[i]:.4g}" for i in flagged])
             found.append(advice.format(names=names, values=values))
     return found
 
 
-def _list(words: Sequence[str], most: int = 8) -> str:
+def listed(words: Sequence[str], most: int = 8) -> str:
     *others, last = words if len(words) <= most else [*words[:most], f"{len(words) - most} more"]
     return f"{', '.join(others)} and {last}" if others else last

@@ -12,8 +12,8 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from ..base.checks import Domain, is_traced, require
 from ..base.display import Result, Table, require_one
-from .diagnosis import Flags, explain
-from .problem import Layout
+from .diagnosis import INCOMPLETE, Flags, explain, explain_se, listed
+from .layout import Layout
 
 
 class JTest(NamedTuple):
@@ -46,9 +46,10 @@ def _chi_squared_tail(statistic: float, dof: int) -> float:
 class Fit(Result):
     """Estimates, their precision, and how the search went. Under `vmap`, all gain a first axis."""
 
-    estimate: dict[str, Float[Array, "..."]]
-    se: dict[str, Float[Array, "..."]]
-    """Sandwich standard errors: NaN on a bound, and inf where the targets say nothing."""
+    estimate: dict[str, PyTree]
+    """In the structure of `start`."""
+    se: dict[str, PyTree]
+    """Sandwich standard errors, likewise. `why_no_se` explains any that are NaN or inf."""
     loss: Float[Array, ""]
     """The sum of squared standardized misses."""
     converged: Bool[Array, ""]
@@ -73,17 +74,32 @@ class Fit(Result):
     runs: "Fit | None"
     """With several starts, the fit from each, along a first axis."""
     layout: Layout = eqx.field(static=True, repr=False)
+    incomplete: tuple[str, ...] = eqx.field(static=True, default=())
+    """What the model says of any slope of its own that misses a term."""
 
     @property
     def names(self) -> tuple[str, ...]:
         """A name for each element of the free parameters, in the order of `start`."""
         return self.layout.labels()
 
-    def interval(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
+    def interval(self, level: float = 0.95) -> dict[str, tuple[PyTree, PyTree]]:
         """The ends of each confidence interval: the estimate, give or take a multiple of `se`."""
         width = _normal_width(level)
+        with jax.debug_nans(False):
+            low = jax.tree.map(lambda x, se: x - width * se, self.estimate, self.se)
+            high = jax.tree.map(lambda x, se: x + width * se, self.estimate, self.se)
+        return {name: (low[name], high[name]) for name in self.estimate}
+
+    @property
+    def why_no_se(self) -> dict[str, str]:
+        """The reason, for each of `names` whose standard error is not finite."""
+        require_one(self.loss)
+        se, flags = self.layout.flatten(self.se), jax.device_get(self.flags)
+        failed, incomplete = bool(np.isnan(float(self.loss))), bool(self.incomplete)
         return {
-            k: (x - width * self.se[k], x + width * self.se[k]) for k, x in self.estimate.items()
+            name: explain_se(se[i], Flags(*(flag[i] for flag in flags)), failed, incomplete)
+            for i, name in enumerate(self.names)
+            if not np.isfinite(se[i])
         }
 
     @property
@@ -93,7 +109,7 @@ class Fit(Result):
             raise ValueError("A traced fit has no words yet: return it first, or use its `flags`.")
         status, steps, flags = jax.device_get((self.status, self.steps, self.flags))
         estimate, names = self.layout.flatten(self.estimate), self.names
-        found = []
+        found = [INCOMPLETE.format(reason) for reason in self.incomplete]
         for row in np.ndindex(status.shape):
             own = Flags(*(flag[row] for flag in flags))
             prefix = f"Fit {', '.join(map(str, row))}: " if row else ""
@@ -111,7 +127,14 @@ class Fit(Result):
         columns |= {"95% low": estimate - margin, "95% high": estimate + margin}
         ending = "converged in" if self.converged else "NOT converged after"
         title = f"Fit: {ending} {int(self.steps)} steps, loss {float(self.loss):.8g}"
-        return Table(title, columns, [*self._verdict(), *(f"Warning: {w}" for w in self.warnings)])
+        notes = [*self._verdict(), *self._gaps(), *(f"Warning: {w}" for w in self.warnings)]
+        return Table(title, columns, notes)
+
+    def _gaps(self) -> list[str]:
+        by_reason: dict[str, list[str]] = {}
+        for name, reason in self.why_no_se.items():
+            by_reason.setdefault(reason, []).append(name)
+        return [f"No standard error for {listed(x)}: {reason}." for reason, x in by_reason.items()]
 
     def _verdict(self) -> list[str]:
         statistic, dof = float(self.j_test.statistic), int(self.j_test.dof)

@@ -55,8 +55,10 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
     else:
         covariance = gram(response) * jnp.where(dof > 0, loss / dof, jnp.nan)
 
-    slope = jnp.where(pinned | unidentified | ~found, jnp.nan, box.slope(theta))
-    se = jnp.where(unidentified, jnp.inf, slope * jnp.sqrt(diagonal_of(covariance)))
+    unknown = pinned | unidentified | ~found | bool(problem.incomplete)
+    slope = jnp.where(unknown, jnp.nan, box.slope(theta))
+    se = slope * jnp.sqrt(diagonal_of(covariance))
+    se = se if problem.incomplete else jnp.where(unidentified, jnp.inf, se)
     imprecise = box.logged & (se > theta) & ~unidentified
     moved = jnp.abs(best.loss.point - box.enter(start))
     far = moved > jnp.where(box.logged, math.log(_FAR), _FAR * jnp.maximum(jnp.abs(start), 1))
@@ -69,11 +71,12 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
         imprecise=imprecise,
         starts_disagree=jnp.zeros_like(pinned),
     )
-    statistic = _j_statistic(problem, best, ~pinned) if problem.has_errors else jnp.nan * loss
+    testable = problem.has_errors and not problem.incomplete
+    statistic = _j_statistic(problem, best, ~pinned) if testable else jnp.nan * loss
     by_name = problem.layout.unflatten
     rows = by_name((slope[:, None] * sensitivity).T)
     return Fit(
-        estimate=by_name(theta),
+        estimate=by_name(theta, problem.model.fixed),
         se=by_name(se),
         loss=loss,
         converged=converged,
@@ -84,11 +87,12 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
         targets=problem.like_targets(problem.targets),
         target_se=problem.like_targets(problem.target_se) if problem.has_errors else None,
         covariance=slope[:, None] * covariance * slope[None, :],
-        sensitivity={k: problem.like_targets(jnp.moveaxis(x, 0, -1)) for k, x in rows.items()},
+        sensitivity=jax.tree.map(lambda x: problem.like_targets(jnp.moveaxis(x, 0, -1)), rows),
         j_test=JTest(jnp.where(found & (dof > 0), statistic, jnp.nan), dof),
         flags=flags,
         runs=None,
         layout=problem.layout,
+        incomplete=problem.incomplete,
     )
 
 

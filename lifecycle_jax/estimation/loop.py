@@ -11,9 +11,10 @@ from jaxtyping import Array, Bool, Float, Int
 
 from .diagnosis import FitStatus
 from .domains import NEAR_ZERO
+from .layout import Layout
 from .optimizers import backing_out, by_name, levenberg_marquardt
 from .plateaus import found_slope, level_in, only_drifted, probe
-from .problem import Evaluation, Layout, Problem
+from .problem import Evaluation, Problem
 from .quadratic import Quadratic, descend, diagonal_of, invert, select
 
 RUNNING = -1
@@ -148,7 +149,7 @@ def _propose(
         extra = {"best": best, "other": other, "room": problem.box.room(best.point)}
     else:
         grad = jnp.where(jnp.where(grad > 0, loss.point <= low, loss.point >= high), 0, grad)
-        extra = {"value_fn": problem.loss_function()}
+        extra = {"value_fn": problem.loss_function(), "obj_fn": loss.at}
     value = jnp.where(loss.is_finite(), loss.value, jnp.nan)
     optimizer = search.transformation(problem.layout)
     step, state = optimizer.update(grad, state, loss.point, value=value, **extra)

@@ -1,13 +1,15 @@
 """The default optimizer, and the wrappers that fit any other into the loop."""
 
-from typing import Any, NamedTuple, cast
+import inspect
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
-from .problem import Layout
+from ..base.errors import ParameterError
+from .layout import Layout
 from .quadratic import descend, invert, times
 
 
@@ -64,30 +66,81 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
     return optax.GradientTransformationExtraArgs(init, update)
 
 
+class _Named(NamedTuple):
+    inner: optax.OptState
+    slow: Any
+    """The slow parameters of `optax.lookahead`, or None."""
+
+
 def by_name(
     optimizer: optax.GradientTransformation, layout: Layout
 ) -> optax.GradientTransformationExtraArgs:
-    """`optimizer` for a flat vector, which it sees as a dict, so that it can tell names apart."""
+    """`optimizer` for a flat vector, which it sees as a dict, so that it can tell names apart.
+
+    It is offered every extra argument that optax's optimizers ask for. Those that take second
+    derivatives get them from `obj_fn`, the Gauss-Newton model of the loss.
+    """
     inner = optax.with_extra_args_support(optimizer)
 
-    def init(params: Any) -> optax.OptState:
-        return inner.init(layout.unflatten(params))
+    def init(params: Any) -> _Named:
+        named = layout.unflatten(params)
+        if _looks_ahead(inner, named):
+            return _Named(inner.init(optax.LookaheadParams.init_synced(named)), params)
+        return _Named(inner.init(named), None)
 
     def update(
         updates: Any, state: Any, params: Any = None, **extra_args: Any
-    ) -> tuple[Float[Array, " n"], optax.OptState]:
-        grad = layout.unflatten(updates)
-        step, state = inner.update(
-            grad,
-            state,
-            layout.unflatten(params),
-            value=extra_args["value"],
-            grad=grad,
-            value_fn=lambda named: extra_args["value_fn"](layout.flatten(named)),
-        )
-        return layout.flatten(cast(dict, step)), state
+    ) -> tuple[Float[Array, " n"], _Named]:
+        # A line search refuses any extra argument that `value_fn` does not take.
+        def value_fn(named: Any, grad_fn: Any = None, obj_fn: Any = None) -> Array:
+            return extra_args["value_fn"](layout.flatten(named))
+
+        grad, named = layout.unflatten(updates), layout.unflatten(params)
+        if state.slow is not None:
+            named = optax.LookaheadParams(named, layout.unflatten(state.slow))
+        offered = {
+            "value": extra_args["value"],
+            "grad": grad,
+            "value_fn": value_fn,
+            "grad_fn": lambda named, _: jax.grad(value_fn)(named),
+            "obj_fn": lambda named: extra_args["obj_fn"](layout.flatten(named)),
+        }
+        step, new = _update(inner, grad, state.inner, named, offered)
+        if state.slow is None:
+            return layout.flatten(step), _Named(new, None)
+        return layout.flatten(step.fast), _Named(new, state.slow + layout.flatten(step.slow))
 
     return optax.GradientTransformationExtraArgs(init, update)
+
+
+def _update(
+    optimizer: Any, grad: Any, state: optax.OptState, params: Any, offered: dict[str, Any]
+) -> tuple[Any, optax.OptState]:
+    taken = inspect.signature(optimizer.update).parameters
+    if not any(x.kind is x.VAR_KEYWORD for x in taken.values()):
+        offered = {name: x for name, x in offered.items() if name in taken}
+    try:
+        return optimizer.update(grad, state, params, **offered)
+    except (TypeError, ValueError, LookupError, AttributeError) as error:
+        raise ParameterError(
+            f"The optimizer cannot take a step ({type(error).__name__}: {error}). It gets a dict "
+            "like start, whose numbers have no axes, one gradient of the whole loss, and the "
+            f"extra arguments {', '.join(offered)}. Try another, or the default.",
+            field="optimizer",
+        ) from error
+
+
+def _looks_ahead(optimizer: optax.GradientTransformation, params: Any) -> bool:
+    """Whether it holds `optax.lookahead`, which wants a slow copy of the parameters."""
+
+    def found(state: Any) -> bool:
+        return isinstance(state, optax.LookaheadState)
+
+    try:  # lookahead logs a complaint about any other kind of parameters
+        state = jax.eval_shape(optimizer.init, optax.LookaheadParams.init_synced(params))
+    except (TypeError, ValueError, KeyError, AttributeError):  # it goes by the names in the dict
+        return False
+    return any(map(found, jax.tree.leaves(state, found)))
 
 
 class _Guarded(NamedTuple):

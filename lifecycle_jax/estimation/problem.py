@@ -1,69 +1,17 @@
 """The least-squares problem in flat arrays: n free parameters, and m targets."""
 
-import itertools
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, PyTree
 
 from .domains import NEAR_ZERO, Box
+from .layout import Layout, Shapes, split
+from .model import Model
 from .quadratic import Quadratic, gram, times
-from .targets import backend
-
-Shapes = tuple[tuple[int, ...], ...]
-
-
-def split(flat: Any, shapes: Shapes) -> list[Any]:
-    """Cut the last axis of `flat` into arrays of these shapes."""
-    ends = itertools.accumulate(map(math.prod, shapes), initial=0)
-    return [
-        flat[..., first:last].reshape(flat.shape[:-1] + shape)
-        for (first, last), shape in zip(itertools.pairwise(ends), shapes, strict=True)
-    ]
-
-
-class Layout(NamedTuple):
-    """The names and shapes of the free parameters, in the order of `start`."""
-
-    names: tuple[str, ...]
-    shapes: Shapes
-
-    def flatten(self, by_name: dict[str, Any]) -> Any:
-        """The parameters along one last axis, after any axes of a batch."""
-        xp = backend(by_name)
-        first = by_name[self.names[0]]
-        batch = first.shape[: first.ndim - len(self.shapes[0])]
-        return xp.concatenate([xp.asarray(by_name[k]).reshape(*batch, -1) for k in self.names], -1)
-
-    def unflatten(self, flat: Any) -> dict[str, Any]:
-        """The last axis of `flat`, by name."""
-        return dict(zip(self.names, split(flat, self.shapes), strict=True))
-
-    def labels(self) -> tuple[str, ...]:
-        """A name for each element, as in "gamma" or "wage[3]"."""
-        return tuple(
-            f"{name}{list(index) if index else ''}"
-            for name, shape in zip(self.names, self.shapes, strict=True)
-            for index in np.ndindex(shape)
-        )
-
-
-class Model(eqx.Module):
-    """The user's function and its data. Python traces it once, and JAX reuses that trace."""
-
-    moments: Callable[..., PyTree]
-    args: tuple[Any, ...]
-    version: int = eqx.field(static=True)
-    """Of the variables that `moments` captures."""
-
-    @eqx.filter_jit
-    def __call__(self, theta: dict[str, Array]) -> PyTree:
-        return jax.tree.map(jnp.asarray, self.moments(theta, *self.args))
 
 
 class Evaluation(NamedTuple):
@@ -91,6 +39,8 @@ class Problem(eqx.Module):
     """Whether the targets' sampling errors are known."""
     eps: float = eqx.field(static=True)
     """The precision of the parameters or of the moments, whichever is coarser."""
+    incomplete: tuple[str, ...] = eqx.field(static=True)
+    """What the model says of any slope of its own that misses a term."""
 
     @property
     def target_se(self) -> Float[Array, " m"]:
@@ -109,12 +59,7 @@ class Problem(eqx.Module):
     def evaluate(self, z: Float[Array, " n"]) -> Evaluation:
         """The loss, its gradient and its Gauss-Newton Hessian at z, from the exact Jacobian."""
         theta = self.box.decode(z)
-
-        def moments(theta: Float[Array, " n"]) -> Float[Array, " m"]:
-            leaves = jax.tree.leaves(self.model(self.layout.unflatten(theta)))
-            return jnp.concatenate([leaf.ravel().astype(z.dtype) for leaf in leaves])
-
-        fitted, slopes = _differentiate(moments, theta, jnp.diag(self.box.slope(theta)))
+        fitted, slopes = self.model.with_slopes(theta, self.box.slope(theta))
         slopes = jnp.where(self._only_rounding(theta, fitted, slopes)[:, None], 0, slopes)
         misses, slopes = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(slopes)
         loss = Quadratic(z, gram(jnp.vstack([slopes, misses])))
@@ -149,15 +94,3 @@ class Problem(eqx.Module):
             return value, jnp.sum(grad * tangents[0])
 
         return lambda z: loss(z)
-
-
-def _differentiate(
-    function: Callable[[Array], Array], x: Float[Array, " n"], directions: Float[Array, "n n"]
-) -> tuple[Float[Array, " m"], Float[Array, "n m"]]:
-    """A value and its slopes: in forward mode, whose memory is bounded, if `function` allows."""
-    try:
-        return jax.vmap(lambda v: jax.jvp(function, (x,), (v,)), out_axes=(None, 0))(directions)
-    except (TypeError, NotImplementedError):  # a custom_vjp; any other fault is raised again below
-        value, pull_back = jax.vjp(function, x)
-        (jacobian,) = jax.vmap(pull_back)(jnp.eye(len(value), dtype=value.dtype))
-        return value, jnp.diagonal(directions)[:, None] * jacobian.T

@@ -1,8 +1,7 @@
 """The bootstrap: many refits, as one batch."""
 
 import numbers
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import jax
@@ -13,11 +12,14 @@ from jaxtyping import Array, Bool, Float, PyTree
 
 from ..base.checks import FINITE, Numbers, is_traced
 from ..base.display import Result, Table, require_one
-from ..base.errors import ParameterError
-from .calibration import deliver, fit_once, plan_search
+from ..base.errors import ParameterError, warn
+from ..base.progress import watching
+from .calibration import find, own_nans, plan_search
 from .diagnosis import CalibrationWarning
 from .fit import Fit, tail_share
-from .inputs import Bounds, Start, pose
+from .inputs import pose
+from .matching import Arrangement
+from .parameters import Bounds, Start
 from .problem import Problem
 from .quadratic import times
 from .refits import refit
@@ -29,19 +31,20 @@ class Bootstrap(Result):
 
     fit: Fit
     """The fit to the targets themselves."""
-    estimates: dict[str, Float[Array, "draws ..."]]
+    estimates: dict[str, PyTree]
+    """Like `start`, with a first axis for the draws."""
     converged: Bool[Array, " draws"]
 
     @property
-    def se(self) -> dict[str, Float[Array, "..."]]:
+    def se(self) -> dict[str, PyTree]:
         """The standard deviation of each parameter over the refits."""
-        return {name: jnp.nanstd(x, axis=-1, ddof=1) for name, x in self._kept().items()}
+        return self._summarize(lambda x: jnp.nanstd(x, axis=-1, ddof=1))
 
-    def interval(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
+    def interval(self, level: float = 0.95) -> dict[str, tuple[PyTree, PyTree]]:
         """The ends of each percentile interval."""
-        shares = jnp.array([tail_share(level), 1 - tail_share(level)], self.fit.loss.dtype)
-        ends = {name: jnp.nanquantile(x, shares, axis=-1) for name, x in self._kept().items()}
-        return {name: (low, high) for name, (low, high) in ends.items()}
+        low = self._summarize(lambda x: jnp.nanquantile(x, tail_share(level), axis=-1))
+        high = self._summarize(lambda x: jnp.nanquantile(x, 1 - tail_share(level), axis=-1))
+        return {name: (low[name], high[name]) for name in low}
 
     @property
     def warnings(self) -> list[str]:
@@ -63,14 +66,17 @@ class Bootstrap(Result):
         notes = [f"Warning: {warning}" for warning in self.warnings]
         return Table(f"Bootstrap: {self.converged.size:,} refits", columns, notes)
 
-    def _kept(self) -> dict[str, Float[Array, "... draws"]]:
+    def _summarize(
+        self, summary: Callable[[Float[Array, "... draws"]], Array]
+    ) -> dict[str, PyTree]:
         axis = self.converged.ndim - 1
 
-        def keep(x: Array) -> Array:
+        def of_kept(x: Array) -> Array:
             converged = jnp.expand_dims(self.converged, range(axis + 1, x.ndim))
-            return jnp.moveaxis(jnp.where(converged, x, jnp.nan), axis, -1)
+            return summary(jnp.moveaxis(jnp.where(converged, x, jnp.nan), axis, -1))
 
-        return {name: keep(x) for name, x in self.estimates.items()}
+        with own_nans():
+            return {name: jax.tree.map(of_kept, x) for name, x in self.estimates.items()}
 
 
 def bootstrap(
@@ -85,42 +91,47 @@ def bootstrap(
     draws: int | PyTree = 1000,
     seed: int | Array = 0,
     args: Any = None,
+    fixed: Collection[str] = (),
     max_steps: int | None = None,
     tolerance: float = 1e-14,
+    progress: bool | Callable[[int, int], object] = False,
 ) -> Bootstrap:
     """Calibrate, then refit from that estimate to many resampled targets, as one batch.
 
-    The arguments are those of `calibrate`, and `start` may be an earlier `Fit`.
+    The arguments are those of `calibrate`.
 
     Args:
         draws: How many targets to draw from a normal distribution about `targets`, with `cov` or
             else `se`. Or your own resampled targets: like `targets`, with one more axis in front.
         seed: An integer or a JAX key, for the normal draws.
+        progress: True to report on standard error, or a function of the refits done and due.
 
     Example:
         >>> refits = bootstrap(lambda t: t["mean"] * jnp.ones(4), {"mean": 0}, [1, 2, 3, 4], se=1)
         >>> round(float(refits.se["mean"]), 1)
         0.5
     """
-    if isinstance(start, Fit):
-        start = {name: start.estimate[name] for name in start.layout.names}
-    problem, starts = pose(moments, start, targets, se, cov, bounds, args)
+    problem, starts, arrangement = pose(moments, start, targets, se, cov, bounds, args, fixed)
     search = plan_search(optimizer, max_steps, tolerance)
-    samples = _resample(problem, draws, seed)
-    fit = fit_once(problem, search, starts)
-    if not is_traced(fit):
-        fit = deliver(problem, starts, fit)
-    estimates, converged = refit(problem, search, fit.estimate, samples)
+    samples = _resample(problem, arrangement, draws, seed)
+    with watching(progress is True):
+        fit = find(problem, search, starts, False)
+        listener = callable(progress) and (lambda update: progress(update.done, len(samples)))
+        with watching(listener), own_nans():
+            estimates, converged = refit(problem, search, fit.estimate, samples)
     result = Bootstrap(fit, {name: estimates[name] for name in problem.layout.names}, converged)
     if not is_traced(result) and not np.all(converged):
-        warnings.warn(result.warnings[-1], CalibrationWarning, stacklevel=2)
+        warn(result.warnings[-1], CalibrationWarning)
     return result
 
 
-def _resample(problem: Problem, draws: int | PyTree, seed: int | Array) -> Float[Array, "draws m"]:
+def _resample(
+    problem: Problem, arrangement: Arrangement, draws: int | PyTree, seed: int | Array
+) -> Float[Array, "draws m"]:
     if not isinstance(draws, numbers.Number):
-        outputs = jax.eval_shape(problem.like_targets, problem.targets)
-        return flatten_like(outputs, "draws", draws, FINITE, problem.targets.dtype, batched=True)
+        return flatten_like(
+            arrangement, "draws", draws, FINITE, problem.targets.dtype, batched=True
+        )
     if not isinstance(draws, numbers.Integral) or int(draws) < 2:
         raise ParameterError(f"draws is {draws!r}, but must be an integer >= 2.", field="draws")
     if not problem.has_errors:

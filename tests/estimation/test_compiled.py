@@ -8,7 +8,9 @@ import pytest
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import lifecycle_jax as lc
+from lifecycle_jax.base.progress import watching
 from lifecycle_jax.estimation import FitStatus, bootstrap, calibrate
+from lifecycle_jax.estimation import refits as refitting
 from lifecycle_jax.estimation.inputs import pose
 
 from .household import HOURS, HOURS_SE, START
@@ -41,7 +43,7 @@ def test_derivatives_of_the_search_are_refused():
         jax.eval_shape(jax.jacfwd(lambda y: calibrate(line, LINE, y, SE, args=X).estimate), Y)
 
 
-def test_moments_is_traced_once_and_new_values_compile_nothing(caplog):
+def test_moments_is_traced_once_a_call_and_new_values_compile_nothing(caplog):
     traces = []
 
     def moments(shift, theta, data):
@@ -59,30 +61,25 @@ def test_moments_is_traced_once_and_new_values_compile_nothing(caplog):
     with jax.log_compiles():
         second = fit(3)
         str(second)
-    assert len(traces) == 1
+    assert len(traces) == 2
     assert not [record for record in caplog.records if "Compiling" in record.getMessage()]
     assert second.steps != first.steps
     assert second.estimate["b"] == pytest.approx(3 * float(first.estimate["b"]), rel=1e-3)
 
 
-def test_a_captured_variable_that_changes_is_not_stale():
-    scale, table = 1.0, np.ones(1)
+def model_of(moments, args=None):
+    return pose(moments, {"x": 1}, 8, None, None, None, args, ())[0].model
 
-    def scaled(x):
-        return scale * x * table[0]
+
+def test_a_captured_variable_that_changes_is_not_stale():
+    table = np.ones(2)
 
     def moments(theta):
-        return scaled(theta["x"])
+        return theta["x"] * table
 
-    def compiled_value():
-        problem, _ = pose(moments, {"x": 1}, 8, None, None, None, None)
-        return problem.model({"x": np.ones(())})
-
-    assert compiled_value() == 1
-    scale = 2.0
-    assert compiled_value() == 2
-    table[0] = 4
-    assert compiled_value() == 8
+    assert calibrate(moments, {"x": 1}, [8, 8], 1).estimate["x"] == pytest.approx(8)
+    table[:] = 4
+    assert calibrate(moments, {"x": 1}, [8, 8], 1).estimate["x"] == pytest.approx(2)
 
 
 class Scaler:
@@ -93,26 +90,59 @@ class Scaler:
         return self.scale * theta["x"]
 
 
-@pytest.mark.parametrize("way", ["closure", "method", "callable", "args", "table"])
-def test_an_object_that_changes_is_not_stale(way):
+@pytest.mark.parametrize(
+    "way", ["method", "callable", "args", "table", "module", "loop", "rows", "rule", "key", "zero"]
+)
+def test_a_program_is_reused_exactly_when_it_is_the_same(way):
     scaler, table = Scaler(), pd.DataFrame({"scale": [1.0], "name": ["a"]})
+    elsewhere = {"scaler": scaler}
+    exec("def scale(): return getattr(scaler, 'scale')", elsewhere)
+
+    def row(x, theta):
+        return x * scaler(theta)
+
+    def only_in_a_rule(theta):
+        same = jax.custom_jvp(lambda x: x)
+        same.defjvp(lambda x, dx: (same(*x), scaler.scale * dx[0]))
+        return same(theta["x"])
+
+    def seeded(theta):
+        with jax.ensure_compile_time_eval():
+            key = jax.random.key(int(scaler.scale))
+        return theta["x"] * jax.random.normal(key)
+
     moments, args = {
-        "closure": (lambda theta: scaler.scale * theta["x"], None),
         "method": (scaler.__call__, None),
         "callable": (scaler, None),
         "args": (lambda theta, given: given.scale * theta["x"], scaler),
         "table": (lambda theta: table["scale"].iloc[0] * theta["x"], None),
+        "module": (lambda theta: elsewhere["scale"]() * theta["x"], None),
+        "loop": (lambda t: jax.lax.fori_loop(0, 2, lambda _, x: scaler({"x": x}), t["x"]), None),
+        "rows": (lambda theta: lc.weighted_sum(row, np.ones(99), theta), None),
+        "rule": (only_in_a_rule, None),
+        "key": (seeded, None),
+        "zero": (lambda theta: jnp.copysign(theta["x"], 0 * (2 - scaler.scale)), None),
     }[way]
-
-    def model():
-        return pose(moments, {"x": 1}, 8, None, None, None, args)[0].model
-
-    first = model()
-    assert first({"x": np.ones(())}) == 1
+    first = model_of(moments, args).program
     scaler.unread = 1
-    assert model().version == first.version
+    assert model_of(lambda *given: moments(*given), args).program == first
     scaler.scale = table.loc[0, "scale"] = 3.0
-    assert model()({"x": np.ones(())}) == 3
+    assert model_of(moments, args).program != first
+
+
+def test_moments_may_enclose_a_traced_value():
+    def fit(scale):
+        return calibrate(lambda theta: scale * theta["x"], {"x": 1}, 8, 1).estimate["x"]
+
+    np.testing.assert_allclose(jax.vmap(fit)(jnp.array([2.0, 4])), [4, 2])
+
+
+def test_a_healthy_fit_passes_jax_debug_nans():
+    with jax.debug_nans(True), jax.debug_infs(True):
+        refits = bootstrap(line, LINE, Y, SE, args=X, draws=8)
+        assert "Bootstrap" in str(refits)
+        assert "converged in" in str(refits.fit)
+    assert refits.converged.all()
 
 
 def mean_hours(theta, wealth):
@@ -141,6 +171,24 @@ def test_progress_is_reported_and_changes_nothing(capsys):
     out, err = capsys.readouterr()
     assert out == ""
     assert err.startswith("step 0: loss ")
+
+
+def test_refits_are_counted_and_can_be_interrupted(monkeypatch):
+    monkeypatch.setattr(refitting, "_CPU_BLOCK", 48)
+    heard = []
+    with watching(heard.append):
+        refits = bootstrap(line, LINE, Y, SE, args=X, draws=40)
+    assert heard[0].task == "Search"
+    counts = [update.done for update in heard if update.task == "Refits"]
+    assert counts[0] < counts[1] < counts[-1] == len(refits.converged) == 40
+
+    def interrupt(done, total):
+        if done:
+            raise KeyboardInterrupt(done, total)
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        bootstrap(line, LINE, Y, SE, args=X, draws=40, progress=interrupt)
+    assert stop.value.args == (counts[1], 40)
 
 
 def test_moments_over_sharded_data():
@@ -177,3 +225,6 @@ def test_lowers_for_cuda_and_never_calls_the_host(run):
     module = jax.export.export(leaves, platforms=["cuda"])(HOURS).mlir_module()
     assert "stablehlo.while" in module
     assert "callback" not in module
+    products = [row for row in module.splitlines() if "stablehlo.dot_general" in row]
+    assert products
+    assert all("precision = [HIGHEST, HIGHEST]" in row for row in products)

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from lifecycle_jax.base.errors import ParameterError
 from lifecycle_jax.estimation import CalibrationWarning, bootstrap, calibrate
 from lifecycle_jax.estimation.fit import JTest
+from lifecycle_jax.numerics.incomplete import flag_incomplete
 
 from .household import HOURS, HOURS_SE, START, labor
 from .toys import COV, LINE, SE, X, Y, case_of, line, toy
@@ -188,3 +189,25 @@ def test_the_bootstrap_refuses_what_it_cannot_draw():
         bootstrap(line, LINE, Y, SE, args=X, draws=1)
     with pytest.raises(ParameterError, match=r"draws has shape \(9, 5\)"):
         bootstrap(line, LINE, Y, SE, args=X, draws=np.ones((9, 5)))
+
+
+def test_an_incomplete_slope_gives_no_standard_errors():
+    @jax.jit
+    def drawn(size, chance):
+        return size + jax.lax.stop_gradient(flag_incomplete(chance, "Use the exact mean."))
+
+    def fit(chance):
+        return calibrate(lambda t: drawn(t["a"], chance(t)) * jnp.ones(2), {"a": 0}, [1, 1], 1)
+
+    assert fit(lambda _: 0.5).se["a"] == pytest.approx(0.5**0.5)
+    for _ in range(2):  # the second time, jit's cache hides the model's own warning
+        with pytest.warns(UserWarning, match="Use the exact mean") as caught:
+            flagged = fit(lambda t: 0.1 * t["a"])
+        assert caught[-1].category is CalibrationWarning
+        assert np.isnan([flagged.se["a"], *flagged.covariance[0], flagged.j_test.statistic]).all()
+        assert flagged.why_no_se == {"a": "the slope of the moments is incomplete"}
+
+
+def test_an_exact_fit_without_se_says_why_it_has_no_standard_error():
+    fit = calibrate(lambda theta: theta["a"], {"a": 0}, 2)
+    assert "No standard error for a: the targets have no se or cov" in str(fit)

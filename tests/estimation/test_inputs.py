@@ -86,6 +86,7 @@ def test_known_names_stay_in_their_domains_unless_bounds_say_otherwise():
         ({"cov": np.ones((6, 6))}, "positive definite"),
         ({"cov": -COV}, "positive definite"),
         ({"optimizer": optax.adam}, r"such as optax.adam\(0.05\)"),
+        ({"optimizer": optax.contrib.dpsgd(0.1, 1, 1, 0)}, "optimizer cannot take a step"),
         ({"max_steps": 2.5}, "max_steps is 2.5"),
         ({"tolerance": -1}, "tolerance is -1"),
     ],

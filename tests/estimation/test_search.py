@@ -14,7 +14,7 @@ from scipy.optimize import least_squares, lsq_linear
 from lifecycle_jax.estimation import CalibrationWarning, FitStatus, calibrate
 
 from .household import HOURS, HOURS_SE, START, labor
-from .toys import LINE, X, Y, case_of, line, toy
+from .toys import LINE, SE, X, Y, case_of, line, toy
 
 pytestmark = pytest.mark.filterwarnings("error::lifecycle_jax.estimation.CalibrationWarning")
 
@@ -214,3 +214,17 @@ def test_reverse_mode_is_used_where_forward_mode_cannot_be():
     fit = calibrate(lambda t: cube(t["gamma"]) * jnp.ones(2), {"gamma": 1}, [7, 9], se=1)
     assert fit.estimate["gamma"] == pytest.approx(2)
     assert fit.se["gamma"] == pytest.approx(1 / (12 * np.sqrt(2)))
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [
+        optax.contrib.sophia(0.05, weight_decay=0, gamma=0.5),
+        optax.chain(optax.clip(1e4), optax.lookahead(optax.adam(0.1), 5, 0.5)),
+    ],
+    ids=["sophia", "lookahead"],
+)
+def test_optimizers_that_want_more_than_a_gradient(optimizer):
+    fit = calibrate(line, LINE, Y, SE, optimizer=optimizer, args=X)
+    assert fit.converged
+    assert fit.estimate["b"] == pytest.approx(np.polyfit(X[:, 1], Y, 1, w=1 / SE)[0], rel=1e-5)

@@ -12,7 +12,7 @@ COV = np.outer(SE, SE) * 0.6 ** np.abs(np.subtract.outer(np.arange(6), np.arange
 
 
 def line(theta, design):
-    return design @ jnp.stack([theta["a"], theta["b"]])
+    return jnp.matmul(design, jnp.stack([theta["a"], theta["b"]]), precision="highest")
 
 
 _RESIDUALS = {
