@@ -1,6 +1,7 @@
 """The commands and their arguments."""
 
 import json
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -9,10 +10,22 @@ import typer
 
 from .. import study as studies
 from ..study.output.writing import abandon
-from .console import NO_SOLUTION, exit_codes, progress_bar, progress_line, quoted, say, warn
-from .signals import BEFORE_STOPPING
+from .console import (
+    NO_SOLUTION,
+    collected,
+    exit_codes,
+    progress_bar,
+    progress_line,
+    quoted,
+    say,
+    warn,
+)
+from .signals import BEFORE_STOPPING, scratch_folder
 
 BEFORE_STOPPING.append(abandon)
+
+_WIDTH = 100  # where there is no terminal to ask
+_CUT = "Some rows or columns are left out: --full prints them, and --out DIR saves them."
 
 app = typer.Typer(
     add_completion=False,
@@ -29,6 +42,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write tables, figures, a report and a record.")
 ]
+Full = Annotated[bool, typer.Option("--full", help="Print long tables whole.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change the study: household.gamma=0.4."),
@@ -61,10 +75,11 @@ def solve(
     study: StudyName,
     as_json: AsJson = False,
     out: Out = None,
+    full: Full = False,
     settings: Settings = None,
 ) -> None:
     """Solve a study, print the solution and save its picture."""
-    _run(context, studies.solve, study, as_json, out, settings)
+    _run(context, studies.solve, study, as_json, out, full, settings)
 
 
 @app.command()
@@ -73,10 +88,13 @@ def calibrate(
     study: StudyName,
     as_json: AsJson = False,
     out: Out = None,
+    full: Full = False,
     settings: Settings = None,
 ) -> None:
     """Fit a study to its targets, and plot model against data."""
-    if not _run(context, studies.calibrate, study, as_json, out, settings).summary["converged"]:
+    if not _run(context, studies.calibrate, study, as_json, out, full, settings).summary[
+        "converged"
+    ]:
         raise typer.Exit(NO_SOLUTION)
 
 
@@ -89,11 +107,18 @@ def elasticities(
     ] = None,
     as_json: AsJson = False,
     out: Out = None,
+    full: Full = False,
     settings: Settings = None,
 ) -> None:
     """Print and plot a study's elasticities and marginal propensities."""
     _run(
-        context, lambda loaded: studies.elasticities(loaded, wrt=wrt), study, as_json, out, settings
+        context,
+        lambda loaded: studies.elasticities(loaded, wrt=wrt),
+        study,
+        as_json,
+        out,
+        full,
+        settings,
     )
 
 
@@ -104,7 +129,9 @@ def batch(
     households: Annotated[
         str, typer.Argument(metavar="HOUSEHOLDS", help="A table whose columns replace values.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .tsv or .parquet file.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file.")
+    ],
     paths: Annotated[bool, typer.Option("--paths", help="Write the paths by age too.")] = False,
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="A column that is not an input.")
@@ -125,7 +152,7 @@ def batch(
     with exit_codes():
         loaded = _load(context, study, settings)
         source = source_of(households, read or ())
-        with progress_bar() as progress:
+        with progress_bar() as progress, scratch_folder():
             options = {"paths": paths, "ignore": ignore or (), "allow_blank": allow_blank}
             report = studies.batch(loaded, source, out, **options, progress=progress)
     failed = sum(report.failures.values())
@@ -171,6 +198,7 @@ def _run(
     name: str,
     as_json: bool,
     out: Path | None,
+    full: bool,
     settings: list[str] | None,
 ) -> "studies.Record":
     from ..study.output.record import summary_json
@@ -180,15 +208,18 @@ def _run(
         study = _load(context, name, settings)
         with progress_line():
             record = command(study)
-        text = summary_json(record) if as_json else repr(record)
-        warnings = [warning for warning in record.warnings if as_json or warning not in text]
+        width = shutil.get_terminal_size((_WIDTH, 0)).columns
+        text = summary_json(record) if as_json else record.text(full=full, width=width, hint=_CUT)
+        cautions = [warning for warning in record.warnings if as_json or warning not in text]
         try:
-            if out is not None:
-                saved = studies.save(record, out, inputs=study.files)
-                text += f"\n\nSaved {len(saved)} files. Open {out / 'report.html'}" * (not as_json)
-            elif not as_json:
-                text += "".join(f"\n\nSaved {x}" for x in save_figure(record, inputs=study.files))
+            with collected(cautions):
+                if out is not None:
+                    count = len(studies.save(record, out, inputs=study.files))
+                    text += f"\n\nSaved {count} files. Open {out / 'report.html'}" * (not as_json)
+                elif not as_json:
+                    saved = save_figure(record, inputs=study.files)
+                    text += "".join(f"\n\nSaved {path}" for path in saved)
         finally:  # what was found is worth printing even if it cannot be saved
             say(text)
-            warn(warnings)
+            warn(cautions)
     return record

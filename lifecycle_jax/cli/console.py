@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Generator, Iterable
 from contextlib import contextmanager
 from typing import Any
+from warnings import catch_warnings
 
 import typer
 
@@ -44,6 +45,14 @@ def warn(warnings: Iterable[str]) -> None:
     """Print each warning."""
     for warning in warnings:
         _tell(f"Warning: {warning}")
+
+
+@contextmanager
+def collected(messages: list[str]) -> Generator[None]:
+    """Add what Python would show as warnings to `messages`, with no file and line."""
+    with catch_warnings(record=True) as caught:
+        yield
+    messages += [str(warning.message) for warning in caught]
 
 
 def _tell(text: str) -> None:

@@ -10,7 +10,7 @@ import os
 import signal
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 
 BEFORE_STOPPING: list[Callable[[], object]] = []
 """What to do first. Each is called from another thread, while the work goes on."""
@@ -29,6 +29,21 @@ def handle_signals() -> None:
     for number in _STOPS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as a shell asks of a background job
             signal.signal(number, lambda *_: None)
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Generator[None]:
+    """A place for libraries' temporary files, such as a workbook's rows, that a stop removes."""
+    import tempfile
+
+    folder, usual = tempfile.TemporaryDirectory(), tempfile.tempdir
+    BEFORE_STOPPING.append(folder.cleanup)
+    try:
+        tempfile.tempdir = folder.name
+        yield
+    finally:
+        tempfile.tempdir = usual
+        folder.cleanup()
 
 
 def _stop_at_signal(reader: socket.socket, writer: socket.socket) -> None:

@@ -3,26 +3,29 @@
 A name that is not listed is shown in words, with no unit. CSV and JSON keep the names themselves.
 """
 
+import re
 from typing import NamedTuple
 
 
 class Quantity(NamedTuple):
-    """A figure multiplies values by `scale`, as for a share that it draws as a percentage."""
+    """An axis is marked with `scale` times the values: 100 for a share that is shown in percent."""
 
     label: str
     unit: str = ""
     scale: float = 1.0
 
 
-_MONEY = "model's money"
-_FLOW = "model's money a period"
-_TIME = "model's time"
+_MONEY = "Units of money"
+_TIME = "Units of time"
+"""A study's [units] put its own words in place of "money" and "time"."""
+ELASTICITY = "% for a rise of 1%"
+_FLOW = f"{_MONEY} a period"
 
 QUANTITIES = {
     # What rows are by
     "birth_year": Quantity("Year in which the cohort enters"),
     "entry_year": Quantity("Year in which the cohort enters"),
-    "year": Quantity("Year of the change"),
+    "year": Quantity("Year"),
     # A household
     "assets": Quantity("Assets", _MONEY),
     "change_in_assets": Quantity("Change in assets", _FLOW),
@@ -37,30 +40,42 @@ QUANTITIES = {
     "saving_rate": Quantity("Saving rate", "% of resources", 100),
     "savings": Quantity("Savings", _MONEY),
     "share_at_floor": Quantity("At the floor", "% of households", 100),
-    "value": Quantity("Value", "utility"),
+    "value": Quantity("Value", "Utility"),
     "wealth": Quantity("Wealth", _MONEY),
-    "wealth_over_income": Quantity("Wealth over income", "periods of income"),
+    "wealth_over_income": Quantity("Wealth over income", "Years of income"),
     "welfare_gain": Quantity("Welfare gain", "% of consumption", 100),
     # Its responses
-    "consume": Quantity("Consume", "share of the windfall"),
-    "earn": Quantity("Earn", "share of the windfall"),
-    "save": Quantity("Save", "share of the windfall"),
-    "frisch": Quantity("Frisch", "% for a rise of 1%"),
-    "hicks": Quantity("Hicks", "% for a rise of 1%"),
-    "marshall": Quantity("Marshall", "% for a rise of 1%"),
+    "consume": Quantity("Consume", "Share of the windfall"),
+    "earn": Quantity("Earn", "Share of the windfall"),
+    "save": Quantity("Save", "Share of the windfall"),
+    "frisch": Quantity("Frisch", ELASTICITY),
+    "hicks": Quantity("Hicks", ELASTICITY),
+    "marshall": Quantity("Marshall", ELASTICITY),
     "wealth_change": Quantity("Change in wealth for +1%", _MONEY),
     # An economy
     "capital": Quantity("Capital", _MONEY),
-    "capital_output_ratio": Quantity("Capital over output", "years of output"),
+    "capital_output_ratio": Quantity("Capital over output", "Years of output"),
     "interest": Quantity("Interest rate", "% a year", 100),
     "investment": Quantity("Investment", _FLOW),
     "output": Quantity("Output", _FLOW),
     "pension": Quantity("Pension", _FLOW),
-    "wage": Quantity("Wage", "model's money a unit of labor"),
+    "wage": Quantity("Wage", _MONEY),
     # A fit
+    "euler_error": Quantity("Euler error"),
     "miss_in_se": Quantity("Miss in s.e."),
-    "se": Quantity("Standard error"),
+    "se": Quantity("s.e."),
 }
+
+PARAMETERS = {
+    "alpha": "\N{GREEK SMALL LETTER ALPHA}",
+    "discount": "Discount factor \N{GREEK SMALL LETTER BETA}",
+    "gamma": "\N{GREEK SMALL LETTER GAMMA}",
+    "nu": "\N{GREEK SMALL LETTER NU}",
+    "risk_aversion": "Risk aversion \N{GREEK SMALL LETTER RHO}",
+    "shock_sd": "S.d. of shocks \N{GREEK SMALL LETTER SIGMA}",
+    "tfp": "Total factor productivity",
+}
+"""How a paper would name an input, where that is not its name in words."""
 
 
 def quantity(name: str) -> Quantity:
@@ -69,6 +84,15 @@ def quantity(name: str) -> Quantity:
         return QUANTITIES[name]
     whole = name.removeprefix("mean_").removesuffix("_per_person")
     return QUANTITIES.get(whole, Quantity(""))._replace(label=in_words(name))
+
+
+def parameter_label(name: str) -> str:
+    """An input as a paper names it, be it a part's, as "tax.rate", or a path's, as "wage[3]"."""
+    if not (parts := re.fullmatch(r"(?:(.+)\.)?([a-z]\w*)([\[ @].*)?", name, re.S)):
+        return name
+    owner, key, place = parts.groups("")
+    label = PARAMETERS.get(key) or quantity(key).label
+    return f"{label}{place.replace('[', ' [')}" + f" ({owner})" * bool(owner)
 
 
 def in_words(name: str) -> str:

@@ -99,7 +99,7 @@ def test_a_failed_row_is_explained_in_the_study_s_words(row, words):
         ("gamma\n", "o.csv", "in.csv"),
         ("birth_growth\n0.01\n", "o.csv", "column 'birth_growth': it weights cohorts"),
         ("xyz\n1\n", "o.csv", "'initial_wealth', 'wealth_floor'"),
-        ("gamma\n0.5\n", "o.xlsx", ".parquet"),
+        ("gamma\n0.5\n", "o.docx", ".parquet"),
         ("gamma\n0.5\n", "in.csv", "never replaced"),
     ],
 )

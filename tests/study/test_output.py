@@ -36,14 +36,16 @@ def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved")
     study = lc.study.load(write(STUDY, folder / "s.toml"), settings=[f"title='{TEXT}'"])
     record = lc.study.calibrate(study)
-    lc.study.save(record, folder / "out")
+    with pytest.warns(UserWarning, match="letters") as caught:
+        lc.study.save(record, folder / "out")
+    assert any("XeLaTeX" in str(warning.message) for warning in caught)
     return record, folder / "out"
 
 
 def test_the_record_loads_back_whole_and_runs_again(saved):
     record, out = saved
     document = json.loads((out / "record.json").read_bytes(), parse_constant=pytest.fail)
-    assert document["format_version"] == 1
+    assert document["format_version"] == 2
     back = lc.study.load_record(out)
     assert vars(back) == vars(record)
     assert back.study["household"]["wealth_floor"] == -math.inf
@@ -55,6 +57,8 @@ def test_a_record_of_format_1_still_opens():
     record = lc.study.load_record(path)
     assert lc.to_pandas(record.tables["estimates"]).index.tolist() == ["alpha"]
     assert math.isnan(record.study["household"]["wage"][-1])
+    assert record.sources == []
+    assert "report.html" in [file.name for file in lc.study.save(record, "again")]
     again = lc.study.solve(lc.study.load(path)).summary
     np.testing.assert_allclose(again["labor"], plan_of().labor, atol=1e-14)
 
@@ -63,7 +67,7 @@ def test_a_record_of_format_1_still_opens():
     ("change", "words"),
     [
         (lambda text: text[:-50], "not whole JSON"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "Upgrade"),
         (lambda text: text.replace('"tables"', '"x"'), "damaged"),
         (lambda text: "[]", "not a record"),
     ],
@@ -104,6 +108,7 @@ def test_an_output_never_replaces_an_input(run):
     assert sorted(path.name for path in Path().iterdir()) == ["plan.csv", "small.toml"]
 
 
+@pytest.mark.filterwarnings("ignore:the .tex files")
 def test_a_write_that_fails_leaves_no_file(saved, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
@@ -114,6 +119,7 @@ def test_a_write_that_fails_leaves_no_file(saved, monkeypatch):
     assert not list(Path("out").iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:the .tex files")
 def test_a_tilde_is_the_home_folder_and_a_file_is_no_folder(saved, monkeypatch, tmp_path):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path / "home"))
@@ -131,7 +137,6 @@ def test_a_record_shows_itself_like_any_result(saved):
     assert lc.to_pandas(record).estimate.to_dict() == record.summary["estimate"]
     ax = lc.plot(record)
     assert ax.lines[1].get_ydata().tolist() == [0.3, 0.35, 0.4]
-    assert ax.get_legend().get_frame_on()
     pyplot.close("all")
     assert "<td>alpha</td>" in record._repr_html_()
     assert "<script>" not in record._repr_html_()

@@ -57,7 +57,7 @@ def batch(
     Args:
         study: One household, with the values that the rows share.
         households: A CSV, TSV, xlsx or Parquet file.
-        out: A CSV, TSV or Parquet file. It appears only once it is whole.
+        out: A CSV, TSV, xlsx or Parquet file. It appears only once it is whole.
         paths: Write consumption, labor and wealth by age, after the summaries.
         ignore: Columns that are not inputs.
         allow_blank: Give a row with a blank cell the status "invalid", in place of an error.

@@ -1,6 +1,6 @@
 """The tables and the figure of a study's calibration."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ from ...base.display import Table
 from ...estimation import Bootstrap, Fit
 from ...tables.ages import runs
 from ..kinds.base import Findings
-from ..output.panels import against_data, in_words
+from ..labels import in_words, quantity
+from ..output.series import FEW, Panel, against_data, few_against_data
 from .moments import Moment
 
 _OTHER_UNITS = 20  # data this many times the model's are likely in hours, dollars or percent
@@ -27,7 +28,8 @@ class Comparison(NamedTuple):
 
 def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Comparison]) -> Findings:
     """The estimates, and model against data in the data's units."""
-    parts, panels, misses, cautions = [], [], [], list((refits or fit).warnings)
+    parts, panels, rows, misses, notes = [], [], [], [], []
+    cautions = list((refits or fit).warnings)
     for i, (name, unit, moment, data, se) in enumerate(comparisons):
         data, model = unit * np.asarray(data), unit * np.asarray(fit.fitted[i])
         se = None if se is None else unit * np.asarray(se)
@@ -40,22 +42,26 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         part |= {} if se is None else {"se": se, "miss_in_se": (model - data) / se}
         slopes = {f"d {k} / d data": np.asarray(fit.sensitivity[k][i]) / unit for k in fit.names}
         parts.append(part | slopes)
-        x = first if np.all(first == last) else (first + last) / 2
-        if len(data) == 1:
-            x = [f"Ages {first[0]} to {last[0]}" if first[0] <= last[0] else ""]
-        panels.append(against_data(in_words(name), "Age" * (len(data) > 1), x, model, data, se))
+        title = in_words(name) if name.startswith(moment.of) else name
+        if len(data) > FEW:
+            ylabel = quantity(moment.of).unit.replace("period", "year") if unit == 1 else title
+            panels.append(_panel(title, part)._replace(ylabel=ylabel))
+        else:
+            names = [title + _ages(" at ", *band) for band in zip(first, last, strict=True)]
+            rows += zip(names, model, data, part.get("se", [None] * len(data)), strict=True)
         misses.append(float(np.sqrt(np.mean((model - data) ** 2))))
+        if len(data) > 1:
+            notes.append(f"Root mean square miss of {name}: {misses[-1]:.4g}. {_largest(part)}")
 
     columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     if np.all(columns["first_age"] > columns["last_age"]):  # the model has no ages
         del columns["first_age"], columns["last_age"]
     slopes = {key: columns.pop(key) for key in list(columns) if key.startswith("d ")}
     labels = {key: x for key, x in columns.items() if key in ("target", "first_age", "last_age")}
-    notes = [
-        f"Root mean square miss of {x.name}: {miss:.4g}."
-        for x, miss in zip(comparisons, misses, strict=True)
-    ]
-    tables = {"fit": Table("Model against data", columns, notes), "estimates": fit.table()}
+    tables = {"estimates": fit.table()}
+    if refits is not None:
+        tables["bootstrap"] = refits.table()
+    tables["fit"] = Table("Model against data", columns, notes)
     details = {
         "sensitivity": Table("Sensitivity of each estimate to each target", labels | slopes),
         "history": Table(
@@ -74,9 +80,29 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         tables["runs"] = Table("Runs: where each start ended, the study's own first", ends)
         summary["runs"] = ends
     if refits is not None:
-        tables["bootstrap"] = refits.table()
         summary["bootstrap"] = {"se": refits.se, "interval": refits.interval()}
-    return Findings(summary, tables, {"fit": panels}, details, cautions)
+    return Findings(summary, tables, {"fit": panels + few_against_data(rows)}, details, cautions)
+
+
+def _panel(title: str, part: Mapping[str, Any]) -> Panel:
+    """An age lasts from half a year before its mark to half a year after, so bands meet."""
+    first, last, values = part["first_age"], part["last_age"], (part["model"], part["data"])
+    if np.all(first == last):
+        return against_data(title, "Age", first, *values, part.get("se"))
+    return against_data(title, "Age", first - 0.5, *values, part.get("se"), last + 0.5)
+
+
+def _ages(opening: str, first: int, last: int) -> str:
+    """A band of ages in words. It is empty in a model with no ages."""
+    ages = f"age {first}" if first == last else f"ages {first} to {last}"
+    return opening + ages if first <= last else ""
+
+
+def _largest(part: Mapping[str, Any]) -> str:
+    misses = part.get("miss_in_se", part["model"] - part["data"])
+    row = np.argmax(np.abs(misses))
+    where = _ages(", at ", part["first_age"][row], part["last_age"][row])
+    return f"The largest is {misses[row]:+.3g}{' s.e.' * ('se' in part)}{where}."
 
 
 def _slips(of: str, first: Any, last: Any, data: Any, model: Any) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Turning what a command finds, and warns of, into a record."""
 
 import functools
+import re
 import warnings
 from collections.abc import Callable
 from importlib.metadata import version
@@ -10,8 +11,10 @@ from ...estimation import CalibrationWarning
 from ...risk import RiskWarning
 from ..errors import within
 from ..files.loading import Study
+from ..files.schema import Units
 from ..kinds.base import Findings
 from ..output.record import Record, plain
+from ..output.series import Panel
 
 _OURS = (CalibrationWarning, HorizonWarning, RiskWarning)
 
@@ -26,6 +29,8 @@ def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
     for other in (w for w in caught if not issubclass(w.category, _OURS)):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     cautions = list(dict.fromkeys([*study.notes, *found.warnings, *ours]))
+    units = study.content.units or Units()
+    figures = {k: [_in_units(x, units) for x in panels] for k, panels in found.figures.items()}
     return Record(
         command=command,
         name=study.name,
@@ -33,10 +38,18 @@ def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
         summary=plain(found.summary | {"warnings": cautions}),
         tables=plain(found.tables | found.details),
         headline=list(found.tables),
-        figures=plain(found.figures),
+        figures=plain(figures),
         warnings=cautions,
         versions=_versions(),
+        sources=plain(study.sources),
     )
+
+
+def _in_units(panel: Panel, units: Units) -> Panel:
+    def named(label: str) -> str:
+        return re.sub(r"(?<=nits of )(money|time)\b", lambda word: getattr(units, word[0]), label)
+
+    return panel._replace(xlabel=named(panel.xlabel), ylabel=named(panel.ylabel))
 
 
 @functools.cache

@@ -22,8 +22,9 @@ from ..files.schema import Elasticities
 from ..kinds import kind_of
 from ..kinds.base import PROFILES, Findings, Outcomes, Path, by_age
 from ..kinds.setup import Setup, setup_of
-from ..output.panels import Panel, Series, compared, in_words, together
+from ..labels import ELASTICITY, in_words
 from ..output.record import Record
+from ..output.series import Panel, Series, compared, together
 from .recording import record
 
 _USUAL = {
@@ -98,14 +99,15 @@ def _elasticities(study: Study) -> Findings:
         tables |= {f"input_{i}": x._replace(notes=[note]) for i, x in enumerate(each.values(), 1)}
         # Wealth passes through 0, where its elasticity has a pole, so draw its change.
         titles = ("Elasticity of consumption", "Elasticity of labor", "Change in wealth for +1%")
-        lines = compared({f"to {k}": x for k, x in each.items()}, [*shown[:2], shown[3]])
+        labelled = {f"to {name}": table for name, table in each.items()}
+        lines = compared(labelled, shown[:2], unit=ELASTICITY) + compared(labelled, shown[3:])
         for panel, title in zip(lines, titles, strict=True):
             panels.append(panel._replace(title=title + f" to {names[0]}" * (len(names) == 1)))
     else:
         for name in names:
             slopes = tables["statistics"].columns[name]
             series = Series(name, list(map(in_words, statistics)), slopes, "points")
-            panels.append(Panel(f"Elasticities to {name}", "", [series]))
+            panels.append(Panel(f"Elasticities to {name}", "", [series], ELASTICITY))
     return Findings(summary, tables, {"elasticities": panels}, {}, cautions)
 
 

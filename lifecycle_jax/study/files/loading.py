@@ -13,6 +13,7 @@ from . import document
 from .catalog import locate
 from .keywords import HOUSEHOLDS, MODELS, Role, ages_of, section
 from .paths import PathReader
+from .provenance import describe
 from .rows import read_types
 from .schema import StudyFile, TypesInFile
 from .targets import read_target
@@ -39,6 +40,8 @@ class Study:
     """What it was read from. No output replaces these."""
     notes: tuple[str, ...]
     """What a reader should know of how its tables were read."""
+    sources: tuple[dict[str, Any], ...] = ()
+    """For its own file and each use of a table: the `key`, `file`, `columns` and `sha256`."""
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -87,14 +90,18 @@ def _resolve(content: StudyFile, path: Path) -> Study:
         raise StudyError("two types have the same name. Rename one.")
     notes: list[str] = []
     if isinstance(content.types, TypesInFile):
+        reader.key = "types"
         resolved["types"] = read_types(content.types, reader, notes)
     resolved["target"] = []
     for i, target in enumerate(content.target):
-        with within(key=document.name_key("target", i)):
+        reader.key = document.name_key("target", i)
+        with within(key=reader.key):
             resolved["target"].append(read_target(target, reader, notes))
     name = path.parent.resolve().name if path.stem in ("study", "record") else path.stem
-    files = (path, *reader.files)
-    return Study(name or path.stem, model, content.model_copy(update=resolved), files, tuple(notes))
+    files = (path, *(file for _, file in reader.uses.values()))
+    sources = describe(path, reader.uses, resolved.get("types"))
+    content = content.model_copy(update=resolved)
+    return Study(name or path.stem, model, content, files, tuple(notes), sources)
 
 
 def _model_of(content: StudyFile) -> str:

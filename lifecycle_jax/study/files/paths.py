@@ -35,7 +35,9 @@ class PathReader:
     ) -> None:
         self.model, self.folder, self.large_rates = model, folder, content.large_rates
         self.ages = ages_of(inputs)
-        self.files: list[Path] = []
+        self.key = ""
+        """The place in the study that is being read."""
+        self.uses: dict[str, tuple[Source, Path]] = {}
         if "working_periods" in inputs:
             self.retirement = [inputs["working_periods"] + 1]
         else:
@@ -44,7 +46,7 @@ class PathReader:
 
     def note(self, source: Source) -> Path:
         """Remember a file, and give the folder that it is relative to."""
-        self.files.append(find_file(source.file, self.folder))
+        self.uses[self.key] = source, find_file(source.file, self.folder)
         return self.folder
 
     def resolve(self, table: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,7 +55,8 @@ class PathReader:
         for name, value in values.items():
             if (rule := MODELS[self.model].rules.get(name)) is None:
                 continue
-            with within(key=f"{table}.{name}"):
+            self.key = f"{table}.{name}"
+            with within(key=self.key):
                 if isinstance(value, ChangeColumn) and (value.years or not rule.by_age):
                     value = self._by_year(value)
                 elif isinstance(value, Column):

@@ -141,6 +141,13 @@ class Calibrate(Section):
     max_steps: StrictInt | None = Field(None, ge=0, le=limits.STEPS)
 
 
+class Units(Section):
+    """What 1 stands for in the model, for the axes of figures."""
+
+    money: str = Field("money", max_length=40)
+    time: str = Field("time", max_length=40)
+
+
 class Solve(Section):
     method: Literal["exact", "clamp"] = "exact"
 
@@ -214,6 +221,7 @@ class StudyFile(Section):
     description: str = ""
     large_rates: StrictBool = False
     """Whether rates of 100% or more are meant, as when a period is decades long."""
+    units: Units | None = None
 
     household: dict[str, Any] | None = None
     social_insurance: dict[str, Any] | None = None

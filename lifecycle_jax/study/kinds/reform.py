@@ -9,7 +9,7 @@ from ...models import Cohorts, cohorts
 from ..files.keywords import MODELS
 from ..files.paths import scheduled
 from ..files.schema import Schedule
-from ..output.panels import compared, gains_panel, per_person
+from ..output.panels import reform_panels
 from .base import Findings
 from .economy import economy_of
 from .household import keywords_of
@@ -24,20 +24,17 @@ def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findin
     result: Any = _scenario(setup, (baseline or {}) | changes, after.get("years"))
     base = None if baseline is None else _scenario(setup, baseline, len(result.year))
     years, gains = result.table(), result.cohort_table(base)
-    summary, scenarios, details = {**years.columns, **gains.columns}, {"After": years}, {}
+    summary, scenarios, details = {**years.columns, **gains.columns}, {"After": result}, {}
     if base is not None:
         gains = gains._replace(title="Welfare gain over the baseline, as a share of consumption")
-        scenarios["Baseline"] = details["baseline"] = base.table()._replace(title="Baseline")
+        scenarios["Baseline"] = base
+        details["baseline"] = base.table()._replace(title="Baseline")
         summary["baseline"] = dict(details["baseline"].columns)
-    shown = ["interest", "wage", "pension"]
-    if isinstance(result, Cohorts):
-        scenarios = {name: per_person(table) for name, table in scenarios.items()}
-        shown = list(scenarios["After"].columns)[1:]
     if isinstance(result, Transition):
         summary["settled"] = result.settled
         details["initial_state"] = result.initial.table()._replace(title="Initial steady state")
         details["final_state"] = result.final.table()._replace(title="Final steady state")
-    figure = [*compared(scenarios, shown), gains_panel(gains)]
+    figure = reform_panels(scenarios, gains)
     return Findings(summary, {"years": years, "cohorts": gains}, {"reform": figure}, details)
 
 

@@ -1,4 +1,4 @@
-"""Characters in a user's text that a terminal or a file would act on, and not show."""
+"""Characters in a user's text that a terminal or a file cannot show as they are."""
 
 import re
 
@@ -11,3 +11,7 @@ _CONTROL = re.compile(
 def printable(text: str) -> str:
     r"""`text` with each such character spelled out, as `\x1b`."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text.replace("\r\n", "\n"))
+
+
+class OutputWarning(UserWarning):
+    """A figure or a LaTeX table cannot show some of a user's text."""

@@ -1,4 +1,4 @@
-"""Drawing panels with matplotlib, which is imported only when something is drawn."""
+"""Laying out panels with matplotlib, which is imported only when something is drawn."""
 
 import io
 import math
@@ -9,16 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .arrays import with_ages
-from .panels import Panel, panels_of
+from .fonts import fonts_for
+from .marks import Keys, draw, is_table, legend
+from .panels import panels_of
 from .record import Record
+from .series import Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PANEL_INCHES = (4.2, 3.2)
+_PANEL_INCHES = (4.2, 3.3)
 _LONE_INCHES = (6.0, 4.0)
-_EAST_ASIAN_FONTS = ("Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC", "SimHei")
+_ROW_INCHES = 0.3  # of a table
+_BELOW_INCHES = 0.5  # from an axis down to its legend, past its ticks and label
 
 
 def plot(
@@ -50,7 +54,8 @@ def plot(
         titles = ", ".join(panel.title for panel in panels)
         raise ValueError(f"There are {len(axes)} axes for {len(panels)} panels: {titles}.")
     for one, panel in zip(axes, panels, strict=False):
-        _draw(one, panel)
+        if keys := draw(one, panel):
+            _legend_above_the_data(one, keys)
     return ax
 
 
@@ -58,14 +63,12 @@ def render(panels: Sequence[Panel], formats: Sequence[str]) -> list[bytes]:
     """The panels as one figure in each format, such as "png". It needs no screen."""
     import matplotlib
     from matplotlib.figure import Figure
-    from matplotlib.font_manager import get_font_names
 
-    fonts = ["DejaVu Sans", *sorted({*_EAST_ASIAN_FONTS} & {*get_font_names()})]
     images = []
     # Journals ask for TrueType (42) fonts.
-    style: Any = {"font.family": fonts, "pdf.fonttype": 42, "text.usetex": False}
+    style: Any = {"font.family": fonts_for(panels), "pdf.fonttype": 42, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # `fonts_for` has said so
         figure = Figure()
         _draw_all(figure, panels)
         for kind in formats:
@@ -75,7 +78,7 @@ def render(panels: Sequence[Panel], formats: Sequence[str]) -> list[bytes]:
 
 
 def _overlaid(panels: Sequence[Panel]) -> Panel:
-    if len(xlabels := {panel.xlabel for panel in panels}) > 1:
+    if len(xlabels := {panel.xlabel for panel in panels}) > 1 or any(map(is_table, panels)):
         raise ValueError(f"These panels differ in their x axis. Give {len(panels)} axes, or none.")
     series = [
         line._replace(label=panel.title + f": {line.label}" * (len(panel.series) > 1))
@@ -86,46 +89,37 @@ def _overlaid(panels: Sequence[Panel]) -> Panel:
 
 
 def _draw_all(figure: "Figure", panels: Sequence[Panel]) -> np.ndarray:
+    from matplotlib.transforms import ScaledTranslation
+
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     width, height = _LONE_INCHES if len(panels) == 1 else _PANEL_INCHES
+    tables = [_ROW_INCHES * (len(x.series[0].x) + 3) for x in panels if is_table(x)]
+    height = max([*tables, 0 if len(tables) == len(panels) else height])
     figure.set_size_inches(width * columns, height * rows)
-    figure.set_layout_engine("constrained")
+    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
     axes = np.array([figure.add_subplot(rows, columns, i + 1) for i in range(len(panels))])
+    legends, looks = {}, set()
     for ax, panel in zip(axes, panels, strict=True):
-        _draw(ax, panel)
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.25)
+        if keys := draw(ax, panel):
+            legends[ax] = keys
+            looks.add(tuple((x.label, x.style, x.until is None) for x in panel.series))
+    if len(legends) > 1 == len(looks):
+        legend(figure, legends.popitem()[1], width * columns, loc="outside lower center")
+        return axes
+    down = ScaledTranslation(0, -_BELOW_INCHES, figure.dpi_scale_trans)
+    for ax, keys in legends.items():
+        place = {"bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes + down}
+        legend(ax, keys, 0.85 * width, loc="upper center", **place)
     return axes
 
 
-def _is_text(x: Any) -> bool:
-    return np.asarray(x).dtype.kind == "U"
-
-
-def _draw(ax: "Axes", panel: Panel) -> None:
-    for label, x, y, style, low, high in panel.series:
-        x, y = np.asarray(x), np.asarray(y, float)
-        if style == "points":
-            bars = None if low is None else np.abs(np.array([low, high], float) - y)
-            ax.errorbar(x, y, bars, fmt="o", ms=3.5, color="0.2", elinewidth=0.8, label=label)
-        else:
-            marker = "D" if len(y) <= 2 else None
-            (line,) = ax.plot(x, y, "--" if style == "dashed" else "-", marker=marker, label=label)
-            if low is not None:
-                ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-        if x.dtype.kind == "i":
-            ax.locator_params("x", integer=True, min_n_ticks=1)
-        elif _is_text(x) and len(x) > 1:
-            ax.set_xticks(range(len(x)), x, rotation=30, ha="right")
-    if all(len(series.y) == 1 or _is_text(series.x) for series in panel.series):
-        ax.axhline(0, color="0.6", linewidth=0.8)  # or the axis would magnify a miss of 1e-13
-    # A user's $ is a dollar sign, and not the start of a formula.
-    if panel.title:
-        ax.set_title(panel.title, parse_math=False)
-    ax.set_xlabel(panel.xlabel, parse_math=False)
-    if len(panel.series) > 1:
-        # Without a frame, the legend's own point could pass for one of the data.
-        framed = any(series.style == "points" for series in panel.series)
-        for text in ax.legend(frameon=framed, framealpha=0.5, fontsize="small").get_texts():
-            text.set_parse_math(False)
+def _legend_above_the_data(ax: Any, keys: Keys) -> None:
+    """On a user's axes, a legend outside might be cut off. So it gets room inside, at the top."""
+    frame = ax.get_window_extent()
+    box = legend(ax, keys, frame.width / ax.figure.dpi, loc="upper center").get_window_extent()
+    free = max((box.y0 - frame.y0) / frame.height, 0.3)
+    top = (ax.transAxes + ax.transData.inverted()).transform((0, 1 / free))[1]
+    ax.set_ylim(top=top, auto=None)

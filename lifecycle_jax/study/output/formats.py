@@ -1,23 +1,17 @@
-"""Tables as CSV, xlsx and LaTeX. In each, a user's text stays text."""
+"""Tables as CSV and xlsx. In each, a user's text stays text."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ...base.display import Table
+from .characters import printable
 
 FORMULA = r"^([=+\-@\t\r])"
 """How a cell opens that a spreadsheet would run. An apostrophe before it prevents that."""
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_LATEX = str.maketrans(
-    {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
 
 
 def _rows(table: Table) -> Iterator[list[Any]]:
@@ -39,50 +33,24 @@ def as_csv(table: Table) -> bytes:
 def as_workbook(tables: Mapping[str, Table]) -> bytes:
     """A sheet for each table."""
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
 
     book = Workbook(write_only=True)
-
-    def cell(sheet: Any, value: Any) -> Any:
-        if not isinstance(value, str) and value not in (math.inf, -math.inf):
-            return value
-        text = WriteOnlyCell(sheet, _CONTROL.sub("", str(value)))
-        text.data_type = "s"  # openpyxl takes text that opens with = for a formula
-        return text
-
     for name, table in tables.items():
-        sheet = book.create_sheet(name[:31])
-        for row in _rows(table):
-            sheet.append([cell(sheet, value) for value in row])
+        add_rows(book.create_sheet(name[:31]), _rows(table))
     book.save(stream := io.BytesIO())
     return stream.getvalue()
 
 
-def as_latex(table: Table, caption: str) -> bytes:
-    """A `table` environment that needs no package."""
-    header, *rows = (" & ".join(map(_latex_cell, row)) + r" \\" for row in _rows(table))
-    notes = [rf"\par\smallskip{{\footnotesize {_escape(note)}\par}}" for note in table.notes]
-    lines = [
-        r"\begin{table}[htbp]",
-        r"\centering",
-        rf"\caption{{{_escape(caption)}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(table.columns) - 1)}}}",
-        *(r"\hline", header, r"\hline", *rows, r"\hline"),
-        r"\end{tabular}",
-        *notes,
-        r"\end{table}",
-    ]
-    return "\n".join([*lines, ""]).encode()
+def add_rows(sheet: Any, rows: Iterable[Iterable[Any]]) -> None:
+    """Append to a sheet of a write-only workbook. None is a blank cell."""
+    from openpyxl.cell import WriteOnlyCell
 
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str) and value not in (math.inf, -math.inf):
+            return value
+        text = WriteOnlyCell(sheet, printable(str(value)))
+        text.data_type = "s"  # openpyxl takes text that opens with = for a formula
+        return text
 
-def _escape(text: str) -> str:
-    return _CONTROL.sub("", text).translate(_LATEX)
-
-
-def _latex_cell(value: Any) -> str:
-    if value is None:
-        return "--"
-    if isinstance(value, str):
-        return _escape(value)
-    number = f"{value:#.5g}".rstrip(".").replace("inf", r"\infty")
-    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number) + "$"
+    for row in rows:
+        sheet.append([cell(value) for value in row])

@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,15 @@ from ...base.display import Table
 from ...base.errors import StudyError
 from .. import limits
 from ..errors import within
-from .panels import Panel, Series
+from .characters import printable
+from .screen import abridged, as_text
+from .series import Panel, Series
 
 FORMAT = "lifecycle-jax record"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Raise it with any change to the layout, and migrate older records in `read_document`."""
 
-_WHOLE_ROWS = 110  # a longer table is printed by its ends
-_EDGE_ROWS = 10
+_WIDTH = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,27 +43,35 @@ class Record:
     figures: dict[str, list[Panel]]
     warnings: list[str]
     versions: dict[str, str]
+    sources: list[dict[str, Any]] = field(default_factory=list)
+    """For the study's file and each use of a table: the `key`, `file`, `columns` and `sha256`."""
 
     @property
     def title(self) -> str:
         """The study's title, or else its name."""
         return self.study.get("title") or self.name
 
-    def _shown(self) -> list[tuple[Table, int | None]]:
-        tables = [self.tables[name] for name in self.headline]
-        return [(x, _EDGE_ROWS if count_rows(x) > _WHOLE_ROWS else None) for x in tables]
+    def text(self, *, full: bool = False, width: int = _WIDTH, hint: str = "") -> str:
+        """The printed tables: cut down to one screen and followed by `hint`, unless `full`."""
+        tables, is_cut = [self.tables[name] for name in self.headline], False
+        if not full:
+            tables, is_cut = abridged(tables, width)
+        return printable(
+            "\n\n".join([self.title, *map(as_text, tables), *[hint] * is_cut]).rstrip()
+        )
+
+    def _unsaid(self) -> list[str]:
+        notes = "".join(note for name in self.headline for note in self.tables[name].notes)
+        return [f"Warning: {warning}" for warning in self.warnings if warning not in notes]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self.title, *(table.text(edge) for table, edge in self._shown())])
+        text = self.text(hint="Some rows or columns are left out. `tables` has them all.")
+        return "\n".join([text, *map(printable, self._unsaid())])
 
     def _repr_html_(self) -> str:
-        tables = (table.html(edge) for table, edge in self._shown())
-        return "".join([f"<h3>{html.escape(self.title)}</h3>", *tables])
-
-
-def count_rows(table: Table) -> int:
-    """The length of a table's columns."""
-    return len(next(iter(table.columns.values())))
+        warnings = (f"<p>{html.escape(warning)}</p>" for warning in self._unsaid())
+        tables = (self.tables[name]._repr_html_() for name in self.headline)
+        return "".join([f"<h3>{html.escape(self.title)}</h3>", *warnings, *tables])
 
 
 def plain(value: Any) -> Any:
@@ -83,9 +92,13 @@ def summary_json(record: Record) -> str:
     return json.dumps(_encode(record.summary, lambda _: None), allow_nan=False)
 
 
-def record_json(record: Record) -> str:
-    """The record as strict JSON. NaN is null, and an infinity is `{"infinity": 1}` or -1."""
+def record_json(record: Record, outputs: Mapping[str, str]) -> str:
+    """The record as strict JSON, with the checksum of each file that is saved beside it.
+
+    NaN is null, and an infinity is `{"infinity": 1}` or -1.
+    """
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, **vars(record)}
+    document["outputs"] = dict(outputs)
     encoded = _encode(
         document, lambda x: None if math.isnan(x) else {"infinity": 1 if x > 0 else -1}
     )
@@ -122,6 +135,9 @@ def read_document(path: Path) -> dict[str, Any]:
     is_record = isinstance(document, dict) and document.get("format") == FORMAT
     if not is_record or not isinstance(document.get("study"), dict):
         raise StudyError("this is not a record. Name the record.json that --out wrote.")
+    if document.get("format_version") == 1:
+        # It named no files. Its panels lack only what has a default.
+        document |= {"format_version": 2, "sources": [], "outputs": None}
     if (version := document.get("format_version")) != FORMAT_VERSION:
         raise StudyError(
             f"it has format version {version!r:.20}, and this release reads up to "

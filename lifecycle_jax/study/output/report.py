@@ -1,48 +1,53 @@
 """Saving a record: as tables, figures, one HTML report, and JSON."""
 
-import base64
-import html
+import contextlib
+import hashlib
 import os
-import textwrap
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ...base.display import Table
+from ...base.errors import StudyError, warn
 from .drawing import render
-from .formats import as_csv, as_latex, as_workbook
-from .record import Record, count_rows, record_json
-from .writing import write_all
+from .formats import as_csv, as_workbook
+from .latex import as_latex
+from .page import as_page
+from .record import Record, read_document, record_json
+from .screen import count_rows, is_named
+from .writing import checksum, write_all
 
-_SHORT_ROWS = 15  # a longer table starts folded
-_EDGE_ROWS = 250
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-img { max-width: 100%; max-height: 90vh }
-table { border-collapse: collapse; margin-top: 1.5rem; font-variant-numeric: tabular-nums }
-caption { font-weight: bold; text-align: left; white-space: nowrap }
-th, td { border-bottom: 1px solid #ddd; padding: 0.15rem 0.7rem; text-align: right }
-details { margin-top: 1rem; overflow-x: auto }
-.warning { background: #fff3cd; border-left: 4px solid #e0a800; padding: 0.5rem 1rem }
-"""
+_RECORD = "record.json"
+_PAGE_ROWS, _PAGE_COLUMNS = 45, 8
+_WRITING_SECONDS = 5  # no file of a run is younger than its record by more
 
 
 def save(
     record: Record, folder: str | os.PathLike[str], *, inputs: Iterable[Path] = ()
 ) -> list[Path]:
-    """Write what `--out` writes, and return the paths. None of them replaces one of `inputs`."""
+    """Write what `--out` writes, and return the paths. None of them replaces one of `inputs`.
+
+    What an earlier run wrote there is removed, unless it has been changed since.
+    """
+    folder, inputs = Path(os.path.expanduser(folder)), list(inputs)
     files = {f"{name}.csv": as_csv(table) for name, table in record.tables.items()}
     files["tables.xlsx"] = as_workbook(record.tables)
-    if "estimates" in record.tables:
-        files["estimates.tex"] = as_latex(record.tables["estimates"], record.title)
-    for name, panels in record.figures.items():
-        files[f"{name}.png"], files[f"{name}.pdf"] = render(panels, ["png", "pdf"])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        for name, table in record.tables.items():
+            if name == "estimates" or _suits_a_paper(table):
+                caption = record.title if name == "estimates" else table.title
+                files[f"{name}.tex"] = as_latex(table, caption)
+        for name, panels in record.figures.items():
+            files[f"{name}.png"], files[f"{name}.pdf"] = render(panels, ["png", "pdf"])
+    for message, category in {str(x.message): x.category for x in caught}.items():
+        warn(message, category)
     images = {name: files[f"{name}.png"] for name in record.figures}
-    files["report.html"] = _report(record, images).encode()
-    files["record.json"] = record_json(record).encode()
-    return write_all(Path(os.path.expanduser(folder)), files, inputs)
+    files["report.html"] = as_page(record, images).encode()
+    outputs = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    files[_RECORD] = record_json(record, outputs).encode()
+    stale = [path for path in _earlier_outputs(folder) if path.name not in files]
+    return write_all(folder, files, inputs, remove=stale)
 
 
 def save_figure(record: Record, *, inputs: Iterable[Path] = ()) -> list[Path]:
@@ -54,49 +59,25 @@ def save_figure(record: Record, *, inputs: Iterable[Path] = ()) -> list[Path]:
     return write_all(Path(), files, inputs)
 
 
-def _report(record: Record, images: Mapping[str, bytes]) -> str:
-    """One page that needs no other file, no script and no network."""
-
-    def tag(name: str, text: str, attributes: str = "") -> str:
-        return f"<{name}{attributes}>{html.escape(text)}</{name}>"
-
-    def folded(table: Table) -> str:
-        body = table._replace(title="").html(_EDGE_ROWS)
-        return f"<details>{tag('summary', table.title)}{body}</details>"
-
-    figures = [
-        f'<p><img alt="{html.escape(name)}" '
-        f'src="data:image/png;base64,{base64.b64encode(image).decode()}"></p>'
-        for name, image in images.items()
-    ]
-    short = {k: x for k, x in record.tables.items() if count_rows(x) <= _SHORT_ROWS}
-    keys, values = zip(*_flattened(record.study), strict=True)
-    versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
-    parts = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"{tag('title', record.title)}<style>{_STYLE}</style></head><body>",
-        tag("h1", record.title),
-        tag("p", record.study.get("description", "")),
-        *(tag("p", warning, ' class="warning"') for warning in record.warnings),
-        *(table.html() for name, table in short.items() if name in record.headline),
-        *figures,
-        *(table.html() for name, table in short.items() if name not in record.headline),
-        *(folded(table) for name, table in record.tables.items() if name not in short),
-        folded(Table("Inputs", {"key": keys, "value": values})),
-        tag("p", f"Made by the command {record.command}, with {versions}."),
-        "</body></html>",
-    ]
-    return "\n".join(parts)
+def _suits_a_paper(table: Table) -> bool:
+    """Whether its rows have names, and it fits a page."""
+    fits = count_rows(table) <= _PAGE_ROWS and len(table.columns) <= _PAGE_COLUMNS
+    return fits and is_named(table)
 
 
-def _flattened(value: Any, key: str = "") -> list[tuple[str, str]]:
-    """Every input by its dotted key, with long lists cut short."""
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        value = dict(enumerate(value, 1))
-    if isinstance(value, dict):
-        return [row for k, x in value.items() for row in _flattened(x, f"{key}.{k}".lstrip("."))]
-    if isinstance(value, list) and len(value) > 6:
-        ends = np.array([value[0], value[-1]], object).ravel()
-        return [(key, f"{len(value):,} entries, from {ends[0]!s:.10} to {ends[-1]!s:.10}")]
-    return [] if value in ("", []) else [(key, textwrap.shorten(str(value), 100))]
+def _earlier_outputs(folder: Path) -> Iterator[Path]:
+    """The files that the record in `folder` was saved with, and that are still as it left them."""
+    with contextlib.suppress(OSError, StudyError, KeyError, TypeError):
+        if not (folder / _RECORD).is_file():
+            return
+        document = read_document(folder / _RECORD)
+        present = [path for path in folder.iterdir() if path.is_file() and not path.is_symlink()]
+        if (outputs := document["outputs"]) is not None:
+            yield from (x for x in present if x.name in outputs and checksum(x) == outputs[x.name])
+            return
+        # A record of format 1 lists no files, so go by their names and times.
+        names = {f"{name}.csv" for name in document["tables"]}
+        names |= {f"{name}.{kind}" for name in document["figures"] for kind in ("png", "pdf")}
+        names |= {"estimates.tex"} if "estimates" in document["tables"] else set()
+        latest = (folder / _RECORD).stat().st_mtime + _WRITING_SECONDS
+        yield from (x for x in present if x.name in names and x.stat().st_mtime <= latest)

@@ -1,5 +1,6 @@
 """Writing files so that each is whole or absent, and no input is replaced."""
 
+import hashlib
 import os
 import threading
 from collections.abc import Generator, Iterable, Mapping
@@ -7,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ...base.errors import StudyError
+from ...base.errors import StudyError, warn
 
 _UNFINISHED: dict[Path, BinaryIO] = {}
 _NAMING = threading.RLock()
@@ -67,13 +68,32 @@ def abandon() -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_all(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> list[Path]:
-    """Write every file before any of them takes its name."""
-    paths = [folder / name for name in files]
+def write_all(
+    folder: Path,
+    files: Mapping[str, bytes],
+    inputs: Iterable[Path] = (),
+    *,
+    remove: Iterable[Path] = (),
+) -> list[Path]:
+    """Write every file before any of them takes its name, and then `remove` all but inputs."""
+    paths, inputs = [folder / name for name in files], list(filter(os.path.exists, inputs))
     refuse_inputs(paths, inputs)
-    with _NAMING, ExitStack() as stack:
-        for name in reversed(list(files)):  # so that they take their names in order
-            stream = stack.enter_context(atomic(folder / name))
-            stream.write(files[name])
-            stream.flush()
+    with _NAMING:
+        with ExitStack() as stack:
+            for name in reversed(list(files)):  # so that they take their names in order
+                stream = stack.enter_context(atomic(folder / name))
+                stream.write(files[name])
+                stream.flush()
+        for old in remove:
+            try:
+                if not any(old.samefile(path) for path in inputs):
+                    old.unlink()
+            except OSError as error:
+                warn(f"{old} is from an earlier run, but cannot be removed: {error.strerror}.")
     return paths
+
+
+def checksum(path: Path) -> str:
+    """A file's SHA-256, as `sha256sum` prints it."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
