@@ -1,10 +1,10 @@
-"""General equilibrium: overlapping generations, a firm, and a pay-as-you-go pension."""
+"""General equilibrium: overlapping generations, a firm, a pension system and a government."""
 
 from .economy import Economy
+from .equilibrium import steady_state, transition
 from .results import SteadyState, Transition
 from .status import EquilibriumStatus, HorizonWarning
-from .steady import steady_state
-from .transition import transition
+from .types import Types
 
 __all__ = [
     "Economy",
@@ -12,6 +12,7 @@ __all__ = [
     "HorizonWarning",
     "SteadyState",
     "Transition",
+    "Types",
     "steady_state",
     "transition",
 ]

@@ -1,7 +1,9 @@
 """Why there is no equilibrium, in words."""
 
-from typing import NoReturn
+from collections.abc import Mapping
+from typing import Any, NoReturn
 
+import jax
 import numpy as np
 from jaxtyping import Array
 
@@ -9,75 +11,146 @@ from ..base.errors import NoSolutionError, ParameterError
 from ..core.params import Params
 from ..core.solve import solve
 from ..core.status import Status
+from ..models.generations import name_cohort
 from . import markets
-from .economy import Economy, check_shapes, check_values, years_given
-from .results import SteadyState
+from .economy import Economy, check_values
+from .markets import Books
+from .results import Transition
+from .setting import CLOSURES, Setting, conflicts, setting_of
 from .status import EquilibriumStatus
+from .steady import End, Settled, settle, world_of
 
-
-def require_constant(economy: Economy, role: str) -> None:
-    """Raise if an economy that must be in a steady state varies by year."""
-    check_shapes(economy)
-    for name, years in years_given(economy).items():
-        if years > 1:
-            raise ParameterError(
-                f"{name} is given for {years} years, but {role} needs constant inputs. Use "
-                "economy.long_run() for the last values, or jax.vmap for many economies.",
-                field=name,
-            )
+_SCAN = np.linspace(0, 1, 21)[:-1]
 
 
 def explain_inputs(economy: Economy) -> None:
     """Raise if the inputs are at fault, alone or together."""
     check_values(economy)
-    setting, _ = markets.setting_of(economy)
-
-    def first(years: Array) -> str:
-        return f" in year {np.argmax(years) + 1}" if len(years) > 1 else ""
-
-    if (years := markets.no_workers(setting)).any():
-        message = f"No one can work{first(years)}: efficiency is 0, or retired, at every age."
-        raise ParameterError(message, field="efficiency")
-    if (years := markets.no_retirees(setting)).any():
-        raise ParameterError(
-            f"pension_tax is above 0{first(years)}, but no one is retired to receive it. Set "
-            "efficiency to 0 at some ages, or pension_tax to 0.",
-            field="pension_tax",
-        )
+    for years, field, message in conflicts(setting_of(economy)[0]):
+        if years.any():
+            place = f" in year {np.argmax(years) + 1}" if len(years) > 1 else ""
+            raise ParameterError(message.format(place), field=field)
 
 
-def explain_steady_state(
-    subject: str, state: SteadyState, params: Params, prices: markets.Prices
-) -> NoReturn:
-    """Raise an account of the failed `state`, whose search ended at `params` and `prices`."""
+def explain_steady_state(subject: str, end: End, settled: Settled) -> NoReturn:
+    """Raise an account of a search that did not end in a steady state."""
+    state, prices, first_age = settled.state, settled.prices, settled.state.plan.first_age
+    _explain_budget(subject, end, first_age)
     place = f"interest {prices.interest:.6g} and wage {prices.wage:.6g}"
     if state.status == EquilibriumStatus.NO_PLAN:
-        reason = Status(int(state.plan.status)).message
-        if state.plan.status != Status.OVERFLOW:
-            try:
-                solve(params)
-            except ParameterError as error:
-                reason = str(error)
+        params = markets.facing(world_of(end, first_age), prices)
+        index, reason = _first_without_plan(params, settled.plan_status)
         raise NoSolutionError(
             f"{subject} has no steady state: the capital market cannot clear at any prices at "
-            f"which households have a plan. The search ended at {place}. {reason}",
+            f"which households{''.join(f' of type {i}' for i in index)} have a plan. The search "
+            f"ended at {place}. {reason}",
             field="capital",
         )
-    market, _, miss = worst_miss(np.stack(state.misses[:2])[:, None])
+    market, _, miss = _worst_miss(settled.misses, end.setting)
     raise NoSolutionError(
-        f"{subject} has no steady state: {describe_miss(market, miss)}, at {place}. Check that "
-        "wealth_floor and pension_tax leave households room and reason to save, and use float64.",
+        f"{subject} has no steady state: {_describe(market, miss)}, at {place}. Check that "
+        "wealth_floor, the pension and the taxes leave households room and reason to save enough "
+        "for both capital and the debt, and use float64.",
         field=market,
         value=miss,
     )
 
 
-def worst_miss(misses: np.ndarray) -> tuple[str, int, float]:
+def explain_transition(result: Transition, setting: Setting, books: Books) -> NoReturn:
+    """Raise an account of a search that failed between two steady states."""
+    if result.status == EquilibriumStatus.NO_PLAN:
+        params = books.lives.params
+        (*types, row), reason = _first_without_plan(params, books.lives.plan.status)
+        cohort = name_cohort(row, params.periods, params.first_age)
+        raise NoSolutionError(
+            f"No transition was found. {cohort}{''.join(f', of type {i}' for i in types)}, at the "
+            f"last prices tried, has no plan. {reason} Phase the change in, or set a wealth_floor "
+            "that keeps the old out of debt.",
+            field=getattr(reason, "field", None),
+            period=getattr(reason, "period", None),
+            value=getattr(reason, "value", None),
+        )
+    market, year, miss = _worst_miss(books.misses, setting)
+    advice = "Phase the change in over more years, lengthen the horizon, and use float64."
+    if market == "budget":
+        closes = CLOSURES[int(setting.closes[0])]
+        field = "wage_tax" if closes == "income_tax" else closes
+        rate = (books.prices.policy._asdict() | books.totals)[field][year - 1]
+        advice = (
+            f"No {closes} was found that closes it: the search ended at {rate:.3g}, and the year "
+            "may be beyond the top of the Laffer curve. Let debt change more slowly, or phase the "
+            "change in."
+        )
+    raise NoSolutionError(
+        f"No transition was found in {result.steps} steps: in year {year}, "
+        f"{_describe(market, miss)}. {advice}",
+        field=market,
+        period=year,
+        value=miss,
+    )
+
+
+def _explain_budget(subject: str, end: End, first_age: int | None) -> None:
+    """Raise if no rate of the tax that closes the budget pays for the spending.
+
+    It traces the Laffer curve, by letting spending close the budget at one rate after another.
+    """
+    setting = end.setting
+    closes = CLOSURES[int(setting.closes)]
+    if not closes.endswith("_tax"):
+        return
+    taxes = ("wage_tax", "interest_tax") if closes == "income_tax" else (closes,)
+    open_ended = setting.replace(closes=setting.closes * 0 + CLOSURES.index("spending"))
+
+    def rate_at(share: float) -> float:
+        return share / (1 - share) if closes == "consumption_tax" else share
+
+    def surplus(share: float) -> float:
+        """Over the spending asked for, per person."""
+        rates = dict.fromkeys(taxes, setting.wage_tax * 0 + rate_at(share))
+        state = settle(end._replace(setting=open_ended.replace(**rates)), first_age).state
+        scale = setting.held_output * state.people / state.output if setting.held_output else 1
+        return float(np.nan_to_num(state.spending - setting.spending * scale, nan=-np.inf))
+
+    best = max(_SCAN.tolist(), key=surplus)
+    nearby = best + np.linspace(-0.045, 0.045, 19)
+    best = max(nearby[nearby >= 0].tolist(), key=surplus)
+    if -np.inf < (gap := surplus(best)) < 0:
+        raise NoSolutionError(
+            f"{subject} has no steady state, since no {closes} closes the budget: it is beyond the "
+            f"top of the Laffer curve. The best rate, about {rate_at(best):.3g}, still leaves a "
+            f"deficit of {-100 * gap:.3g}% of output. Lower spending, transfers or debt, or raise "
+            "another tax.",
+            field="budget",
+            value=-gap,
+        )
+
+
+def _first_without_plan(params: Params, status: Array) -> tuple[list[int], Any]:
+    """The index of the first household that has no plan, and the solver's account of it."""
+    index = np.argwhere(np.asarray(status)[None] != Status.OK)[0, 1:].tolist()
+    code = Status(int(status[tuple(index)]))
+    if code != Status.OVERFLOW:
+        try:
+            solve(params.select(tuple(index)) if index else params)
+        except ParameterError as error:
+            return index, error
+    return index, code.message
+
+
+def _worst_miss(misses: Mapping[str, Array], setting: Setting) -> tuple[str, int, float]:
     """The market, the year and the size of the largest miss."""
-    market, row = np.unravel_index(np.argmax(np.abs(misses)), misses.shape)
-    return ("capital", "labor")[market], int(row) + 1, float(misses[market, row])
+    table = np.stack(
+        [np.atleast_1d(x) for x in jax.device_get([misses[k] for k in setting.markets])]
+    )
+    market, row = np.unravel_index(np.argmax(np.abs(table)), table.shape)
+    return setting.markets[market], int(row) + 1, float(table[market, row])
 
 
-def describe_miss(market: str, miss: float) -> str:
-    side = "exceeds" if miss > 0 else "falls short of"
-    return f"in the {market} market, supply {side} demand by {100 * abs(miss):.3g}%"
+def _describe(market: str, miss: float) -> str:
+    side, size = "exceeds" if miss > 0 else "falls short of", f"{100 * abs(miss):.3g}%"
+    if market == "budget":
+        return f"the government's outlay {side} its means by {size} of output"
+    if market == "inheritances":
+        return f"what is bequeathed {side} what is inherited by {size} of output"
+    return f"in the {market} market, supply {side} demand by {size}"

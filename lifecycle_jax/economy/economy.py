@@ -1,6 +1,6 @@
-"""The inputs that define an economy, and the rules for their shapes and values."""
+"""The inputs that define an economy."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import equinox as eqx
 import jax
@@ -8,77 +8,85 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..base.checks import (
-    FINITE,
-    FLOOR,
-    GROWTH_RATE,
-    NONNEGATIVE,
-    POSITIVE,
-    SHARE,
-    SHARE_BELOW_ONE,
-    Domain,
-    Numbers,
-    as_common_floats,
-    is_traced,
-    name_period,
-    whole_number,
-)
-from ..base.errors import ParameterError, replaced
-from ..models.inputs import Input
+from ..base.checks import Numbers, as_common_floats, is_traced, whole_number
+from ..base.errors import ParameterError, replaced, suggest
+from .inputs import BETWEEN_AGES, INPUTS, Given, in_order
+from .risky import RISK, risk_inputs
+from .types import Types, check_shares
 
-INPUTS = {
-    "efficiency": Input(NONNEGATIVE),
-    "survival": Input(Domain(0, 1, "(]")),
-    "discount": Input(POSITIVE, by_age=False),
-    "alpha": Input(NONNEGATIVE, by_age=False),
-    "gamma": Input(POSITIVE, by_age=False),
-    "capital_share": Input(Domain(0, 1), by_age=False),
-    "depreciation": Input(SHARE, by_age=False),
-    "tfp": Input(POSITIVE, by_age=False),
-    "pension_tax": Input(SHARE_BELOW_ONE, by_age=False),
-    "birth_growth": Input(GROWTH_RATE, by_age=False),
-    "wealth_floor": Input(FLOOR),
-    "retirement_age": Input(FINITE, by_age=False),
-}
-_OPTIONAL = ("wealth_floor", "retirement_age")
+Closure = Literal[
+    "spending", "transfers", "wage_tax", "interest_tax", "income_tax", "consumption_tax"
+]
+Leaf = Float[Array, "..."]
+_OPTIONAL = ("wealth_floor", "retirement_age", "world_interest", "replacement_rate")
 
 
 class Economy(eqx.Module):
-    """Overlapping generations with annuities, a firm, and a pension paid from a payroll tax.
+    """Overlapping generations of households, a firm, a pension system and a government.
 
-        N[t, 1] = (1 + birth_growth) N[t-1, 1]      N[t+1, s+1] = survival[t, s] N[t, s]
-        K = sum N k      L = sum N efficiency l      Y = tfp K^capital_share L^(1 - capital_share)
+        N[t, 1] = (1 + birth_growth) N[t-1, 1]      N[t+1, s+1] = survival (1 + migration) N[t, s]
+        K = wealth - Debt      L = sum N efficiency l      Y = tfp K^capital_share L^(1 - ...)
         interest = capital_share Y / K - depreciation      wage = (1 - capital_share) Y / L
         pension = pension_tax wage L / (people whose efficiency is 0)
+        G Debt[t+1] = (1 + interest) Debt + Spending + Transfers - Revenue
 
-    `efficiency`, `survival` and `wealth_floor` are scalars or paths by age, `(ages,)`; the rest are
-    scalars. The `after` of a transition may also vary by year, along a new first axis: `(years,)`
-    for the scalars, and `(years, ages)` or `(years, 1)` for the paths. Row 0 is year 1, and the
-    last row goes on for ever. Every leaf is a float array, and `jax.vmap` makes batches.
+    G is 1 + `productivity_growth`, and all amounts of money are divided by its trend. Inputs by
+    age are scalars or `(ages,)`, and the rest are scalars. The `after` of a transition may also
+    vary by year, along a new first axis: `(years,)`, or for inputs by age `(years, ages)` or
+    `(years, 1)`. Row 0 is year 1, and the last row goes on for ever. Every leaf is a float array,
+    and `jax.vmap` makes batches.
 
         economy = Economy(efficiency=[1.0] * 45 + [0.0] * 15, survival=0.99, discount=0.98,
-                          alpha=1.5, gamma=0.5, capital_share=0.36, depreciation=0.06)
+                          alpha=1.5, gamma=0.5, capital_share=0.36, depreciation=0.06,
+                          spending=0.2, debt=0.6, closes="income_tax")
     """
 
-    efficiency: Float[Array, "..."]
-    """Labor per unit of time at work. 0 means retired."""
-    survival: Float[Array, "..."]
+    efficiency: Leaf
+    """Labor per unit of time at work, by age. 0 means retired."""
+    survival: Leaf
     """The chance of reaching the next age. That of the last age is ignored, or may be left out."""
-    discount: Float[Array, "..."]
+    discount: Leaf
     """The weight of next year's utility against this year's."""
-    alpha: Float[Array, "..."]
+    alpha: Leaf
     """Weight of leisure. A cohort keeps that of the year in which it plans, and so for `gamma`."""
-    gamma: Float[Array, "..."]
+    gamma: Leaf
     """Intertemporal elasticity of substitution."""
-    capital_share: Float[Array, "..."]
-    depreciation: Float[Array, "..."]
-    tfp: Float[Array, "..."]
-    pension_tax: Float[Array, "..."]
-    birth_growth: Float[Array, "..."]
-    wealth_floor: Float[Array, "..."] | None
+    capital_share: Leaf
+    depreciation: Leaf
+    tfp: Leaf
+    pension_tax: Leaf
+    birth_growth: Leaf
+    wealth_floor: Leaf | None
     """Floor on the wealth carried out of each age."""
-    retirement_age: Float[Array, "..."] | None
+    retirement_age: Leaf | None
     """If given, efficiency counts as 0 from this age on. It needs `first_age`."""
+    types: Types | None
+    heirs: Leaf
+    """Without annuities, what one person of each age inherits, relative to other ages."""
+    productivity_growth: Leaf
+    """From this year to the next."""
+    migration: Leaf
+    """Net arrivals at the next age, for each person who reaches it. They bring as much wealth."""
+    world_interest: Leaf | None
+    """If given, capital moves in or out until it earns this."""
+    replacement_rate: Leaf | None
+    """If given, the pension as a share of mean earnings. `pension_tax` then adjusts."""
+    wage_tax: Leaf
+    interest_tax: Leaf
+    consumption_tax: Leaf
+    spending: Leaf
+    """As a share of output, like `transfers`, which are paid equally to all, and `debt`."""
+    transfers: Leaf
+    debt: Leaf
+    shock: Leaf | None
+    """If given, efficiency is multiplied by this in each state: `(states,)` or `(ages, states)`."""
+    shock_transition: Leaf | None
+    shock_shares: Leaf | None
+    """Of the states at entry. None is the chain's long-run shares."""
+    grid_points: int = eqx.field(static=True)
+    annuities: bool = eqx.field(static=True)
+    closes: Closure = eqx.field(static=True)
+    """What adjusts to balance each year's budget. "income_tax" is one rate on all income."""
     first_age: int | None = eqx.field(static=True)
 
     def __init__(
@@ -97,23 +105,53 @@ class Economy(eqx.Module):
         *,
         retirement_age: Numbers | None = None,
         first_age: int | None = None,
+        types: Types | None = None,
+        annuities: bool = True,
+        heirs: Numbers = 1.0,
+        productivity_growth: Numbers = 0.0,
+        migration: Numbers = 0.0,
+        world_interest: Numbers | None = None,
+        replacement_rate: Numbers | None = None,
+        wage_tax: Numbers = 0.0,
+        interest_tax: Numbers = 0.0,
+        consumption_tax: Numbers = 0.0,
+        spending: Numbers = 0.0,
+        transfers: Numbers = 0.0,
+        debt: Numbers = 0.0,
+        closes: Closure = "spending",
+        shock: Numbers | None = None,
+        shock_transition: Numbers | None = None,
+        shock_shares: Numbers | None = None,
+        grid_points: int = 200,
     ) -> None:
+        risk = {name: x for name, x in locals().items() if name in RISK and x is not None}
         given = {name: value for name, value in locals().items() if name in INPUTS}
         given = {name: x for name, x in given.items() if x is not None or name not in _OPTIONAL}
-        arrays = as_common_floats(given)
-        efficiency, survival = arrays["efficiency"], arrays["survival"]
-        if survival.ndim and 1 < survival.shape[-1] == _ages_of(efficiency) - 1:
-            arrays["survival"] = jnp.concatenate([survival, survival[..., -1:]], -1)
+        _check_choices(types, annuities, closes)
+        first_age = None if first_age is None else whole_number("first_age", first_age)
+        self.first_age, self.annuities, self.closes = first_age, bool(annuities), closes
+        typed_ages = max((x.ages for x in _of_types(types)), default=0)
+        if types is not None and None not in (first_age, types.first_age):
+            typed_ages -= (first_age or 0) - (types.first_age or 0)
+        arrays = as_common_floats(in_order(given, first_age, typed_ages))
         for name in INPUTS:
             setattr(self, name, arrays.get(name))
-        self.first_age = None if first_age is None else whole_number("first_age", first_age)
+        ages = _ages_of(arrays["efficiency"]) or _ages_of(arrays["survival"]) or typed_ages
+        for name in BETWEEN_AGES:
+            setattr(self, name, _to_the_last_age(arrays[name], ages))
+        self.types = None if types is None else _fitted(types, first_age, ages)
+        self.grid_points = whole_number("grid_points", grid_points)
+        risk = risk_inputs(risk, self.grid_points, first_age, ages)
+        for name in RISK:
+            setattr(self, name, risk.get(name))
         check_shapes(self)
         check_values(self)
 
     @property
     def ages(self) -> int:
         """The length of the longest life."""
-        return _ages_of(self.efficiency) or _ages_of(self.survival)
+        by_type = (x.ages for x in _of_types(self.types))
+        return _ages_of(self.efficiency) or _ages_of(self.survival) or max(by_type, default=0)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some inputs changed, as in `economy.replace(pension_tax=0.15)`."""
@@ -121,24 +159,21 @@ class Economy(eqx.Module):
 
     def long_run(self) -> Self:
         """The economy in which every input has reached its last row."""
-        return self.replace(**{name: getattr(self, name)[-1] for name in years_given(self)})
+        last = {x.name: x.value[-1] for x in given_to(self) if x.years}
+        own = {k.removeprefix("types."): last.pop(k) for k in list(last) if k not in INPUTS}
+        return self.replace(**last, types=self.types and self.types.replace(**own))
 
 
-def as_rows(economy: Economy) -> dict[str, Array]:
-    """The inputs that are set, each with a first axis for years, and paths at full length."""
-    rows = {}
-    for name, rule in INPUTS.items():
-        if (x := getattr(economy, name)) is not None:
-            xp = jnp if is_traced(x) else np
-            x = xp.atleast_2d(x) if rule.by_age else xp.atleast_1d(x)
-            rows[name] = xp.broadcast_to(x, (len(x), economy.ages)) if rule.by_age else x
-    return rows
+def given_to(economy: Economy) -> list[Given]:
+    """The inputs that are set, with those of the types."""
+    values = ((name, getattr(economy, name), rule) for name, rule in INPUTS.items())
+    own = [Given(name, x, rule.domain, rule.by_age) for name, x, rule in values if x is not None]
+    return own + _of_types(economy.types)
 
 
 def years_given(economy: Economy) -> dict[str, int]:
     """The number of rows of each input that has an axis for years."""
-    inputs = {name: getattr(economy, name) for name in INPUTS}
-    return {k: len(x) for k, x in inputs.items() if x is not None and x.ndim > INPUTS[k].by_age}
+    return {x.name: x.years for x in given_to(economy) if x.years}
 
 
 def check_shapes(economy: Economy) -> None:
@@ -150,44 +185,65 @@ def check_shapes(economy: Economy) -> None:
         raise ParameterError(message, field="efficiency")
     if economy.retirement_age is not None and economy.first_age is None:
         raise ParameterError("retirement_age needs first_age to count from.", field="first_age")
-    for name, rule in INPUTS.items():
-        shape = np.shape(getattr(economy, name))
-        if rule.by_age:
-            fits = shape in ((), (ages,)) or shape[1:] in ((1,), (ages,))
-            shapes = f"({ages},) by age, (years, 1) by year or (years, {ages})"
-        else:
-            fits, shapes = len(shape) <= 1, "(years,)"
-        if not fits or 0 in shape:
-            raise ParameterError(
-                f"{name} has shape {shape}, but must be a scalar or {shapes}. For many economies "
-                "at once, use jax.vmap.",
-                field=name,
-            )
+    for x in given_to(economy):
+        x.check_shape(ages)
+    for name in years_given(economy).keys() - {"efficiency"}:
+        if economy.types is not None and name in economy.types.inputs():
+            message = f"{name} varies by year, but the types have their own. Vary types.{name}."
+            raise ParameterError(message, field=name)
 
 
 def check_values(economy: Economy) -> None:
     """Raise on a known value outside its domain, naming its year and age."""
-    by_year = years_given(economy)
-    for name, rows in as_rows(economy).items():
-        if is_traced(rows):
-            continue
-        domain = INPUTS[name].domain
-        values = rows[:, :-1] if name == "survival" else rows
-        for year, *age in np.argwhere(~domain.holds(values))[:1].tolist():
-            value = float(values[(year, *age)])
-            place = f" in year {year + 1}" if name in by_year else ""
-            if age and _ages_of(getattr(economy, name)):
-                place += f" at {name_period(age[0], economy.first_age)}"
-            raise ParameterError(
-                f"{name} is {value:.10g}{place}, but must be {domain}.",
-                field=name,
-                period=age[0] + 1 if age else None,
-                value=value,
-            )
+    ages = economy.ages
+    for x in given_to(economy):
+        x.check_values(ages, economy.first_age)
+    if economy.types is not None:
+        check_shares(economy.types.shares)
     if (age := economy.retirement_age) is not None and not is_traced(age):
         for value in np.extract(np.asarray(age) % 1, age)[:1]:
             message = f"retirement_age is {value:g}, but must be a whole number."
             raise ParameterError(message, field="retirement_age", value=float(value))
+
+
+def _check_choices(types: Any, annuities: Any, closes: Any) -> None:
+    if not isinstance(types, Types | None):
+        message = f"types must be Types(shares, efficiency), but it is {types!r:.80}."
+        raise ParameterError(message, field="types")
+    if not isinstance(annuities, int | np.bool_) or annuities not in (True, False):
+        message = f"annuities is {annuities!r:.80}, but must be True or False."
+        raise ParameterError(message, field="annuities")
+    if not isinstance(closes, str) or closes not in get_args(Closure):
+        message = f"{closes!r:.60} cannot close the budget. {suggest(closes, get_args(Closure))}"
+        raise ParameterError(message, field="closes")
+
+
+def _of_types(types: Types | None) -> list[Given]:
+    if types is None:
+        return []
+    own = types.inputs().items()
+    return [Given(f"types.{k}", x, INPUTS[k].domain, True, (types.count,)) for k, x in own]
+
+
+def _fitted(types: Types, first_age: int | None, ages: int) -> Types:
+    """`types`, with their paths cut to the economy's ages if they say where they start."""
+    own = types.inputs()
+    if types.first_age is not None:
+        start = 0 if first_age is None else first_age - types.first_age
+        if start < 0:
+            message = f"The types' paths start at age {types.first_age}, after first_age."
+            raise ParameterError(message, field="types")
+        own |= {
+            k: x[..., start : start + ages] for k, x in own.items() if x.ndim > 1 and _ages_of(x)
+        }
+    if "survival" in own and own["survival"].ndim > 1:
+        own["survival"] = _to_the_last_age(own["survival"], ages)
+    return types.replace(**own, first_age=None)
+
+
+def _to_the_last_age(path: jax.Array, ages: int) -> jax.Array:
+    """A path from each age to the next, which may leave out the last age."""
+    return jnp.concatenate([path, path[..., -1:]], -1) if _ages_of(path) == ages - 1 > 1 else path
 
 
 def _ages_of(path: jax.Array) -> int:

@@ -1,128 +1,240 @@
-"""The firm, the pension system and the markets, in one year or in many.
+"""The equations of an economy, in a steady state or on a path.
 
-The unknowns of a year are the logs of the firm's capital per unit of labor, and of its labor.
-They set prices and the pension, to which households respond with wealth and work.
+A year has an unknown for each of `Setting.markets`. The unknowns set prices and policy, to which
+households respond, and each miss is positive where its own unknown should rise:
+
+    capital        log(K / L)                     supply less demand, or that of the world
+    labor          log L                          supply less demand
+    budget         see `government.policy_at`     the deficit that new debt does not cover
+    inheritances   their share of output          estates less inheritances
 """
 
-import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from ..core.params import Params
-from ..models.lexis import run_on
-from .economy import INPUTS, Economy, as_rows
+from . import government
+from .calendar import Calendar, Yearly
+from .government import Policy, Revenue
+from .households import Households, Lives
+from .setting import Setting
 
-Unknowns = Float[Array, "2 *years"]
-"""log(K / L) and log L."""
-
-
-class Setting(NamedTuple):
-    """An economy's inputs, screened. Each has a first axis for years, until a year is picked."""
-
-    efficiency: Array
-    survival: Array
-    discount: Array
-    alpha: Array
-    gamma: Array
-    capital_share: Array
-    depreciation: Array
-    tfp: Array
-    pension_tax: Array
-    birth_growth: Array
-    wealth_floor: Array | None = None
-
-    def last(self) -> "Setting":
-        """The setting of the last year given."""
-        return jax.tree.map(lambda x: x[-1], self)
+Unknowns = Float[Array, "markets *years"]
+_LEVELS_BELOW = 0.2  # the share of a typical quantity below which misses turn from logs to levels
 
 
-def setting_of(economy: Economy) -> tuple[Setting, Bool[Array, ""]]:
-    """The setting, with harmless values in place of bad ones, and whether there were none."""
-    x = {name: jnp.asarray(rows) for name, rows in as_rows(economy).items()}
-    x["survival"] = x["survival"].at[:, -1].set(1)
-    holds = {name: INPUTS[name].domain.holds(rows) for name, rows in x.items()}
-    x = {name: jnp.where(holds[name], rows, 0.5) for name, rows in x.items()}
-    if (retirement := x.pop("retirement_age", None)) is not None:
-        holds["retirement_age"] &= retirement % 1 == 0
-        years = max(len(retirement), len(x["efficiency"]))
-        ages = (economy.first_age or 0) + jnp.arange(economy.ages)[None]
-        retired = ages >= run_on(retirement, years)[:, None]
-        x["efficiency"] = jnp.where(retired, 0, run_on(x["efficiency"], years))
-    setting = Setting(**x)
-    checks = [*holds.values(), ~no_workers(setting), ~no_retirees(setting)]
-    return setting, functools.reduce(jnp.logical_and, map(jnp.all, checks))
+class Stocks(NamedTuple):
+    """What one year hands to the next, in the next one's units."""
 
-
-def no_workers(setting: Setting) -> Bool[Array, " years"]:
-    """The years in which no one can work."""
-    return jnp.all(setting.efficiency == 0, -1)
-
-
-def no_retirees(setting: Setting) -> Bool[Array, " years"]:
-    """The years in which the payroll tax has no one to go to."""
-    years = max(len(setting.efficiency), len(setting.pension_tax))
-    all_work = jnp.all(setting.efficiency > 0, -1)
-    return run_on(all_work, years) & (run_on(setting.pension_tax, years) > 0)
+    wealth: Yearly
+    """Saved by the living and the dead, and brought by migrants."""
+    estates: Yearly
+    debt: Yearly
 
 
 class Prices(NamedTuple):
-    interest: Array
-    wage: Array
-    """Per unit of efficiency, before tax."""
-    pension: Array
+    """What households take as given."""
+
+    interest: Yearly
+    wage: Yearly
+    inheritance: Yearly
+    """For each unit of `heirs`."""
+    policy: Policy
 
 
-def output(setting: Setting, capital: Array, labor: Array) -> Array:
+class World(NamedTuple):
+    """All that does not depend on prices."""
+
+    setting: Setting
+    calendar: Calendar
+    households: Households
+    params: Params
+    """Households' problems, with efficiency in place of the wage and `heirs` as other income."""
+    typical: Float[Array, "2 years"] | None = None
+    """Capital and labor of about the right size, which scale their misses. None is the demand."""
+    final: Prices | None = None
+    """Those expected after the last year, if not its own."""
+
+
+class Books(NamedTuple):
+    """The accounts at some prices, whether or not they clear the markets."""
+
+    prices: Prices
+    lives: Lives
+    totals: dict[str, Yearly]
+    """By the names that results give them."""
+    revenue: Revenue
+    misses: dict[str, Yearly]
+    """Of each market and budget, as a share of demand or of output."""
+    closing: Stocks
+
+
+def problems(setting: Setting, calendar: Calendar, first_age: int | None) -> Params:
+    """`World.params`, for households that start with no wealth."""
+    by_cohort, trend = calendar.by_cohort, calendar.meet(setting.trend)
+    survival, gamma = by_cohort(setting.survival), calendar.at_entry(setting.gamma)
+    patience = trend ** (1 - 1 / (gamma[..., None] if gamma.ndim else gamma))
+    return Params(
+        A=trend * jnp.where(calendar.meet(setting.annuities), survival, 1),
+        B=1.0,
+        D=by_cohort(setting.efficiency),
+        E=1.0,
+        F=by_cohort(setting.heirs),
+        beta=calendar.weights(by_cohort(setting.discount) * survival * patience),
+        q=0.0,
+        alpha=calendar.at_entry(setting.alpha),
+        gamma=gamma,
+        k_min=None if setting.wealth_floor is None else by_cohort(setting.wealth_floor),
+        first_age=first_age,
+    )
+
+
+def output_of(setting: Setting, capital: Yearly, labor: Yearly) -> Yearly:
     """Y = tfp K^share L^(1 - share)."""
     return setting.tfp * labor * (capital / labor) ** setting.capital_share
 
 
-def retirees(setting: Setting, people: Float[Array, "*years ages"]) -> Float[Array, "*years"]:
-    """The people who share the pension."""
-    return jnp.sum(jnp.where(setting.efficiency == 0, people, 0), -1)
-
-
-def prices_at(setting: Setting, retired: Array, unknowns: Unknowns) -> Prices:
-    """The marginal products, and the pension that the payroll tax pays for."""
-    intensity, labor = jnp.exp(unknowns)
-    output_per_labor = setting.tfp * jnp.exp(setting.capital_share * unknowns[0])
-    wage = (1 - setting.capital_share) * output_per_labor
-    return Prices(
-        interest=setting.capital_share * output_per_labor / intensity - setting.depreciation,
-        wage=wage,
-        pension=setting.pension_tax * wage * labor / jnp.where(retired > 0, retired, jnp.inf),
-    )
-
-
-def price_changes(setting: Setting, prices: Prices, change: Unknowns) -> tuple[Array, Array, Array]:
-    """What a small `change` in the unknowns does to log(1 + r), the log wage and the pension."""
-    intensity, labor = change
-    share, rental = setting.capital_share, prices.interest + setting.depreciation
-    gross_return = (share - 1) * rental / (1 + prices.interest) * intensity
-    return gross_return, share * intensity, prices.pension * (share * intensity + labor)
-
-
-def log_demand(unknowns: Unknowns) -> Float[Array, "2 *years"]:
-    """log K and log L. It is linear, so it also turns a change in the unknowns into theirs."""
-    return jnp.stack([unknowns[0] + unknowns[1], unknowns[1]])
+def log_intensity(setting: Setting, interest: Yearly) -> Yearly:
+    """The log(K / L) at which capital earns `interest`."""
+    rental = interest + setting.depreciation
+    return jnp.log(setting.capital_share * setting.tfp / rental) / (1 - setting.capital_share)
 
 
 def demand(unknowns: Unknowns) -> Float[Array, "2 *years"]:
     """The firm's capital and labor."""
-    return jnp.exp(log_demand(unknowns))
+    return jnp.exp(jnp.stack([unknowns[0] + unknowns[1], unknowns[1]]))
 
 
-def excess_supply(unknowns: Unknowns, capital: Array, labor: Array) -> Float[Array, "2 *years"]:
-    """What households supply of capital and labor beyond the firm's demand, as shares of it."""
-    return jnp.stack([capital, labor]) / demand(unknowns) - 1
-
-
-def facing(households: Params, interest: Array, net_wage: Array, pension: Array) -> Params:
-    """`households`, whose D holds their efficiency, at these prices."""
-    efficiency = households.D
-    return households.replace(
-        B=1 + interest, D=net_wage * efficiency, F=jnp.where(efficiency == 0, pension, 0)
+def prices_at(setting: Setting, calendar: Calendar, unknowns: Unknowns) -> Prices:
+    """The marginal products, policy and inheritances that `unknowns` stand for."""
+    x = dict(zip(setting.markets, unknowns, strict=True))
+    capital, labor = demand(unknowns)
+    output = output_of(setting, capital, labor)
+    heirs = calendar.count(setting.heirs)
+    return Prices(
+        interest=setting.capital_share * output / capital - setting.depreciation,
+        wage=(1 - setting.capital_share) * output / labor,
+        inheritance=x.get("inheritances", 0) * output / jnp.where(heirs > 0, heirs, jnp.inf),
+        policy=government.policy_at(setting, calendar, output, x.get("budget")),
     )
+
+
+def facing(world: World, prices: Prices) -> Params:
+    """Households' problems at `prices`."""
+
+    def terms(prices: Prices) -> tuple[Yearly, ...]:
+        policy = prices.policy
+        return (
+            _gross_return(prices),
+            (1 - policy.wage_tax - policy.pension_tax) * prices.wage,
+            1 + policy.consumption_tax,
+            policy.pension,
+            policy.transfer,
+            prices.inheritance,
+        )
+
+    later = terms(world.final) if world.final else (None,) * 6
+    gross, wage, price, pension, transfer, inheritance = map(
+        world.calendar.meet, terms(prices), later
+    )
+    efficiency, heirs = world.params.D, world.params.F
+    income = jnp.where(efficiency == 0, pension, 0) + transfer
+    if "inheritances" in world.setting.markets:
+        income += inheritance * heirs
+    return world.params.replace(B=gross, D=wage * efficiency, E=price, F=income)
+
+
+def equations(world: World, unknowns: Unknowns) -> tuple[Unknowns, Books]:
+    """The misses that a search drives to 0, and the accounts behind them."""
+    setting, calendar = world.setting, world.calendar
+    x = dict(zip(setting.markets, unknowns, strict=True))
+    prices = prices_at(setting, calendar, unknowns)
+    books = _books(world, prices, unknowns)
+    misses = dict(books.misses)
+
+    # Roughly log(supply / demand): asinh is the log that also takes a negative supply. A plain
+    # ratio would level off as demand grows, and a search can lose itself on that plateau.
+    wanted = demand(unknowns)
+    wanted /= _LEVELS_BELOW * (wanted if world.typical is None else world.typical)
+    offered = wanted * (1 + jnp.stack([misses["capital"], misses["labor"]]))
+    misses["capital"], misses["labor"] = jnp.arcsinh(offered) - jnp.arcsinh(wanted)
+    abroad = log_intensity(setting, jnp.where(setting.is_open, setting.world_interest, 1))
+    misses["capital"] = jnp.where(setting.is_open, abroad - x["capital"], misses["capital"])
+    if "budget" in x:
+        misses["budget"] = jnp.where(setting.closed_by("spending"), -x["budget"], misses["budget"])
+    return jnp.stack([misses[name] for name in setting.markets]), books
+
+
+def _gross_return(prices: Prices) -> Yearly:
+    return 1 + (1 - prices.policy.interest_tax) * prices.interest
+
+
+def _books(world: World, prices: Prices, unknowns: Unknowns) -> Books:
+    setting, calendar, policy = world.setting, world.calendar, prices.policy
+    interest, trend = prices.interest, setting.trend
+    capital, labor = demand(unknowns)
+    output = output_of(setting, capital, labor)
+    scale = government.scale(setting, calendar, output)
+
+    lives, effort, taxes = world.households.respond(facing(world, prices))
+    saved = lives.plan.wealth[..., 1:]
+    survival = setting.survival.at[..., -1].set(0)
+    insured = jnp.expand_dims(setting.annuities, range(setting.annuities.ndim, survival.ndim))
+    dying, arriving = jnp.where(insured, 0, 1 - survival), survival * setting.migration
+    closing = Stocks(
+        wealth=calendar.total(saved, survival + arriving + dying),
+        estates=calendar.total(saved, dying),
+        debt=calendar.ahead(setting.debt * scale),
+    )
+    wealth, estates, debt = calendar.behind(closing)
+    consumption = calendar.total(lives.plan.consumption)
+    worked = calendar.total(effort, setting.efficiency)
+
+    revenue = Revenue(
+        wage_tax=policy.wage_tax * (1 - setting.capital_share),
+        interest_tax=policy.interest_tax * interest * wealth / output,
+        consumption_tax=policy.consumption_tax * consumption / output,
+        tax=jnp.zeros_like(output) if taxes is None else calendar.total(taxes) / output,
+    )
+    transfers = policy.transfer * calendar.count() / output
+    affordable = revenue.total - transfers + (trend * closing.debt - (1 + interest) * debt) / output
+    spending = jnp.where(
+        setting.closed_by("spending"), affordable, setting.spending * scale / output
+    )
+
+    at_home = jnp.where(setting.is_open, capital, wealth - debt)
+    next_at_home = jnp.where(
+        setting.is_open, calendar.ahead(capital), closing.wealth - closing.debt
+    )
+    abroad, next_abroad = wealth - debt - at_home, closing.wealth - closing.debt - next_at_home
+    investment = trend * next_at_home - (1 - setting.depreciation) * at_home
+    brought = calendar.total(saved, arriving)
+    net_exports = trend * (next_abroad - brought) - (1 + interest) * abroad
+    inheritances = prices.inheritance * calendar.count(setting.heirs)
+    made = output_of(setting, at_home, worked)
+
+    totals = {
+        "capital": at_home,
+        "labor": worked,
+        "output": made,
+        "consumption": consumption,
+        "investment": investment,
+        "net_exports": net_exports,
+        "wealth": wealth,
+        "foreign_assets": abroad,
+        "inheritances": inheritances,
+        "spending": spending,
+        "transfers": transfers,
+        "debt": debt / output,
+    }
+    abroad_pays = (setting.world_interest - interest) / (interest + setting.depreciation)
+    misses = {
+        "capital": jnp.where(setting.is_open, abroad_pays, at_home / capital - 1),
+        "labor": worked / labor - 1,
+        "goods": 1 - (consumption + investment + net_exports) / made - spending,
+        "budget": spending - affordable,
+        "inheritances": (_gross_return(prices) * estates - inheritances) / output,
+    }
+    return Books(prices, lives, totals, revenue, misses, closing)

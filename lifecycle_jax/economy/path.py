@@ -1,4 +1,4 @@
-"""The equations of a transition: two markets a year, and all cohorts' plans behind them."""
+"""The path between two steady states: its problem, its search and its result."""
 
 import functools
 from typing import NamedTuple
@@ -7,145 +7,176 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..core.params import Params
-from ..core.plan import Plan
-from ..core.solve import solve
 from ..models import lexis
-from ..numerics.implicit import Root, implicit_root, largest_miss, target_miss
-from ..numerics.krylov import Linear, linear_solve
-from ..numerics.newton import newton
+from ..numerics import newton
+from ..numerics.implicit import Linear, Root, implicit_root, largest_miss, target_miss
+from ..numerics.isolation import blank_unless, isolating
+from ..numerics.krylov import linear_solve
 from . import markets
-from .markets import Prices, Setting, Unknowns
-from .response import Years, supply_response
-from .results import SteadyState
+from .calendar import ByAge, Years
+from .cohorts import Generations
+from .households import Households
+from .markets import Books, Unknowns, World
+from .results import SteadyState, Transition, reported
+from .setting import Setting
+from .status import EquilibriumStatus, status_of
+from .steady import Settled
+
+
+class Journey(NamedTuple):
+    """What a path is solved from."""
+
+    start: Setting
+    """That of year 0."""
+    setting: Setting
+    """With a row for each of years 1..T."""
+    households: Households
+    old: Settled
+    new: Settled
+    tolerance: Float[Array, ""]
 
 
 class Problem(NamedTuple):
-    """What does not depend on the path of prices."""
-
-    setting: Setting
-    """With a row for each of years 1..T."""
-    people: Float[Array, "years ages"]
-    retired: Years
-    households: Params
-    """A row a cohort, with efficiency in place of the wage."""
-    final: Prices
-    """Those expected after year T."""
+    world: World
     guess: Unknowns
     tolerance: Float[Array, ""]
 
 
-def pose(
-    before: Setting, setting: Setting, old: SteadyState, new: SteadyState, tolerance: Array
-) -> Problem:
-    """The problem of getting from `old`, the steady state of `before`, to `new`."""
-    years, ages = setting.survival.shape
+@jax.jit
+@isolating
+def travel(journey: Journey) -> Transition:
+    """The transition, as one program. It never raises."""
+    problem = _pose(journey)
+    return arrive(journey, problem, _find(problem))
 
-    def by_cohort(x: Array) -> Array:
-        return lexis.by_cohort(x, years, ages)
 
-    survival = by_cohort(setting.survival)
-    households = Params(
-        A=survival,
-        B=1.0,
-        D=by_cohort(setting.efficiency),
-        E=1.0,
-        F=0.0,
-        beta=lexis.remaining_weights(by_cohort(setting.discount[:, None]) * survival),
-        q=0.0,
-        alpha=lexis.at_birth(setting.alpha, years, ages),
-        gamma=lexis.at_birth(setting.gamma, years, ages),
-        k1=lexis.opening_wealth(old.plan.wealth[:-1], jnp.zeros(years, survival.dtype)),
-        k_min=None if setting.wealth_floor is None else by_cohort(setting.wealth_floor),
-        first_age=old.plan.first_age,
+@jax.jit
+def set_out(journey: Journey) -> tuple[Problem, newton.Search]:
+    """The problem, and a search that `advance` takes further and `arrive` concludes."""
+    problem = _pose(journey)
+    return problem, _begin(problem)
+
+
+@jax.jit
+def advance(problem: Problem, search: newton.Search, until: Array | int) -> newton.Search:
+    """The search after `until` trials in all, or at its end."""
+    tolerance = problem.tolerance / 2  # the misses are only close to shares of demand
+    return newton.newton(functools.partial(_equations, problem), search, tolerance, until)
+
+
+@jax.jit
+def arrive(journey: Journey, problem: Problem, root: Root) -> Transition:
+    """The result of a search that has ended."""
+    old, new, world = journey.old.state, journey.new.state, problem.world
+    books: Books = root.outcome
+    valid = ~jnp.any(jnp.stack([old.status, new.status]) == int(EquilibriumStatus.INVALID))
+    anchored = old.ok & new.ok
+    accepted = jnp.maximum(journey.tolerance, largest_miss(root.misses.dtype))
+    status = status_of(books, world.setting, valid, accepted, anchored)
+    values, lives = reported(books, status, anchored)
+    people = jnp.moveaxis(world.calendar.people, 0, -2)
+    params, people = blank_unless(anchored, (books.lives.params, people))
+    cohorts = Generations(
+        params,
+        lives.plan,
+        people,
+        old.params,
+        old.plan,
+        life=lives.detail,
+        old_life=old.life,
+        productivity=_productivity(journey, world.calendar),
+        _households=world.households,
     )
-    last_years_survival = jnp.concatenate([before.survival[None], setting.survival[:-1]])
-    people = lexis.project_population(old.population, last_years_survival, setting.birth_growth)
-
-    # The guess lets each age drift from its old wealth and work to its new.
-    left = jnp.exp(-jnp.arange(years, dtype=people.dtype) / (0.4 * ages))[:, None]
-    wealth = left * old.plan.wealth[None, :-1] + (1 - left) * new.plan.wealth[None, :-1]
-    old_hours = old.labor / (old.population @ before.efficiency)
-    new_hours = new.labor / (new.population @ setting.efficiency[-1])
-    hours = new_hours + left[:, 0] * (old_hours - new_hours)
-    labor = hours * jnp.sum(people * setting.efficiency, 1)
-    intensity = jnp.maximum(jnp.sum(people * wealth, 1) / labor, 0.1 * new.capital / new.labor)
-    guess = jnp.log(jnp.stack([intensity, labor]))
-
-    final = Prices(new.interest, new.wage, new.pension)
-    retired = markets.retirees(setting, people)
-    return Problem(setting, people, retired, households, final, guess, tolerance)
-
-
-def households_at(problem: Problem, unknowns: Unknowns) -> tuple[Params, Prices]:
-    """Every cohort's problem at the prices that `unknowns` imply, and those prices."""
-    prices = markets.prices_at(problem.setting, problem.retired, unknowns)
-    interest, wage, pension = map(jnp.append, prices, problem.final)
-    net_wage = (1 - lexis.run_on(problem.setting.pension_tax, len(wage))) * wage
-    met = (
-        lexis.by_cohort(x[:, None], *problem.people.shape) for x in (interest, net_wage, pension)
+    gap = jnp.where(status == 0, _horizon_gap(books, world.calendar.count(), new), jnp.nan)
+    return Transition(
+        **values, cohorts=cohorts, initial=old, final=new, horizon_gap=gap, steps=root.steps
     )
-    return markets.facing(problem.households, *met), prices
 
 
-def total(problem: Problem, by_cohort: Float[Array, "cohorts ages"]) -> Years:
-    """The sum over each year's people."""
-    return jnp.sum(problem.people * lexis.by_year(by_cohort), 1)
+def _pose(journey: Journey) -> Problem:
+    setting, old = journey.setting, journey.old.state
+    calendar = Years(_people(journey), 1 + setting.birth_growth[-1], journey.old.closing)
+    params = markets.problems(setting, calendar, old.plan.first_age)
+    households, params = journey.households.carry_on(old.lives, params)
+    guess = jax.lax.stop_gradient(_guess(journey, calendar))
+    world = World(setting, calendar, households, params, markets.demand(guess), journey.new.prices)
+    return Problem(world, guess, journey.tolerance)
 
 
-class Outcome(NamedTuple):
-    """What households do at a path of prices."""
+def _people(journey: Journey) -> ByAge:
+    """Those of years 1..T. Year 1's were set in year 0, but for those who enter."""
 
-    plan: Plan
-    supply: Float[Array, "2 years"]
-    """Their capital and labor."""
+    def since_year_zero(name: str) -> Array:
+        return jnp.concatenate([getattr(journey.start, name)[None], getattr(journey.setting, name)])
 
-
-def misses(problem: Problem, unknowns: Unknowns) -> tuple[Float[Array, "2 years"], Outcome]:
-    """Roughly log(supply / demand) for capital and labor in each year, and the plans behind it.
-
-    asinh is the log that also takes a negative supply. A plain ratio would level off as demand
-    grows, and a search can lose itself on that plateau.
-    """
-    plan = solve(households_at(problem, unknowns)[0])
-    each = (plan.wealth[:, :-1], problem.households.D * plan.labor)
-    supply = jnp.stack([total(problem, x) for x in each])
-    unit = _unit(problem)
-    gaps = jnp.arcsinh(supply / unit) - jnp.arcsinh(markets.demand(unknowns) / unit)
-    return gaps, Outcome(plan, supply)
+    staying, shares = since_year_zero("staying")[:-1], since_year_zero("shares")
+    growth = (shares[1:] / shares[:-1]).T * _per_type(1 + journey.setting.birth_growth, shares) - 1
+    project = jnp.vectorize(lexis.project_population, signature="(s),(t,s),(t)->(t,s)")
+    people = project(journey.old.state.population, jnp.moveaxis(staying, 0, -2), growth)
+    return jnp.moveaxis(people, -2, 0)
 
 
-def _unit(problem: Problem) -> Float[Array, "2 years"]:
-    """The quantities below which `misses` turns from logs to levels."""
-    return jax.lax.stop_gradient(0.05 * markets.demand(problem.guess))
+def _per_type(x: Float[Array, " years"], shares: Array) -> Array:
+    return x[None] if shares.ndim > 1 else x
 
 
-def jacobian(problem: Problem, root: Root) -> Linear:
-    """The exact Jacobian of the misses in the unknowns, as its product with a vector."""
-    params, prices = households_at(problem, root.unknowns)
-    plan, supply = root.outcome
-    response = supply_response(params, plan, problem.people, problem.households.D)
-    demand, unit = markets.demand(root.unknowns), _unit(problem)
-    per_supply = 1 / jnp.hypot(supply, unit)
-    per_log_demand = demand / jnp.hypot(demand, unit)
+def _guess(journey: Journey, calendar: Years) -> Unknowns:
+    """Each age drifts from its old wealth and work to its new."""
+    setting, old, new = journey.setting, journey.old.state, journey.new.state
+    years, ages = calendar.shape
+    left = jnp.exp(-jnp.arange(years, dtype=old.wage.dtype) / (0.4 * ages))
 
-    def product(change: Unknowns) -> Array:
-        supplied = response(*markets.price_changes(problem.setting, prices, change))
-        return per_supply * supplied - per_log_demand * markets.log_demand(change)
+    def capital_like(state: SteadyState) -> Array:
+        held = state.plan.wealth[..., :-1]
+        others = (state.capital - jnp.sum(state.population * held)) / state.population.sum()
+        return calendar.count((held + others)[None])
 
-    return product
+    def hours(state: SteadyState, efficiency: Array) -> Array:
+        return state.labor / jnp.sum(state.population * efficiency)
+
+    def drift(old: Array, new: Array) -> Array:
+        return new + left * (old - new)
+
+    labor = drift(hours(old, journey.start.efficiency), hours(new, setting.efficiency[-1]))
+    labor *= calendar.count(setting.efficiency)
+    capital = drift(capital_like(old), capital_like(new))
+    intensity = jnp.log(jnp.maximum(capital / labor, 0.1 * new.capital / new.labor))
+    abroad = markets.log_intensity(setting, jnp.where(setting.is_open, setting.world_interest, 1))
+    others = (jnp.full_like(left, x) for x in journey.new.unknowns[2:])
+    return jnp.stack([jnp.where(setting.is_open, abroad, intensity), jnp.log(labor), *others])
+
+
+def _equations(problem: Problem, unknowns: Unknowns) -> tuple[Unknowns, Books]:
+    return markets.equations(problem.world, unknowns)
+
+
+def _begin(problem: Problem) -> newton.Search:
+    # Higher wages and pensions, and lower interest, give a plan to those who are deep in debt.
+    fallback = problem.guess.at[:2].add(1)
+    return newton.begin(functools.partial(_equations, problem), problem.guess, fallback)
 
 
 def _search(problem: Problem) -> Root:
-    tolerance = problem.tolerance / 2  # the misses are only close to shares of demand
-    # Higher wages and pensions, and lower interest, give a plan to those who are deep in debt.
-    fallback = problem.guess + 1
-    equations, slopes = functools.partial(misses, problem), functools.partial(jacobian, problem)
-    return newton(equations, slopes, problem.guess, fallback, tolerance)
+    return advance(problem, _begin(problem), newton.MAX_EVALUATIONS).last
 
 
-def _solve_linear(problem: Problem, root: Root, b: Array) -> Array:
-    return linear_solve(jacobian(problem, root), b, target_miss(b.dtype), largest_miss(b.dtype))
+def _solve_linear(product: Linear, b: Unknowns) -> Unknowns:
+    return linear_solve(product, b, target_miss(b.dtype), largest_miss(b.dtype))
 
 
-find_path = implicit_root(misses, _search, _solve_linear)
+_find = implicit_root(_equations, _search, _solve_linear)
+
+
+def _productivity(journey: Journey, calendar: Years) -> Array:
+    """That which each cohort meets at each age, over what the old trend would have brought."""
+    years, ages = calendar.shape
+    faster = lexis.run_on(journey.setting.trend, years + ages - 2) / journey.start.trend
+    return calendar.meet(jnp.cumprod(jnp.append(1, faster)))
+
+
+def _horizon_gap(books: Books, people: Array, final: SteadyState) -> Float[Array, ""]:
+    """The gap over an eighth of a lifetime, since a path may swing through the steady state."""
+    last = -max(final.population.shape[-1] // 8, 1)
+    scale = people[last:] / final.population.sum()
+    ratios = [books.totals[x][last:] / getattr(final, x) / scale for x in ("capital", "labor")]
+    return jnp.max(jnp.abs(jnp.stack(ratios) - 1))

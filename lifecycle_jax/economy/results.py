@@ -1,49 +1,74 @@
 """What `steady_state` and `transition` return."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from ..base.display import Result, Table, require_one
 from ..core.params import Params
 from ..core.plan import Plan
-from ..core.utility import utility
-from ..models.generations import Cohorts
+from ..core.status import Status
+from ..numerics.isolation import blank_unless
+from . import reports
+from .calendar import Yearly
+from .cohorts import Generations
+from .government import Revenue
+from .households import Households, Lives
+from .markets import Books
 from .status import SETTLED_WITHIN, EquilibriumStatus
-
-_COLUMNS = ("interest", "wage", "pension", "capital", "labor", "output", "consumption")
 
 
 class Misses(NamedTuple):
     """Supply less demand, as a share of demand; for goods, of output."""
 
-    capital: Float[Array, "*years"]
-    labor: Float[Array, "*years"]
-    goods: Float[Array, "*years"]
+    capital: Yearly
+    labor: Yearly
+    goods: Yearly
     """Never imposed: it clears only if every budget holds."""
 
 
-class _Equilibrium(Result):
-    """Prices, and totals for one birth in year 0. A failure holds NaN in all but `misses`."""
+def _keyword() -> Any:
+    return eqx.field(default=None, kw_only=True)
 
-    interest: Float[Array, "*years"]
-    wage: Float[Array, "*years"]
-    """Per unit of efficiency, before the payroll tax."""
-    pension: Float[Array, "*years"]
-    """Per retiree."""
-    capital: Float[Array, "*years"]
+
+class _Equilibrium(Result):
+    """Prices, and totals for one entrant in year 0. A failure holds NaN in all but `misses`."""
+
+    interest: Yearly
+    wage: Yearly
+    """Per unit of efficiency, before tax."""
+    pension: Yearly
+    """The flat pension, per retiree."""
+    capital: Yearly
     """At the start of the year."""
-    labor: Float[Array, "*years"]
+    labor: Yearly
     """In units of efficiency."""
-    output: Float[Array, "*years"]
-    consumption: Float[Array, "*years"]
-    investment: Float[Array, "*years"]
+    output: Yearly
+    consumption: Yearly
+    investment: Yearly
     """Next year's capital, less what is left of this year's."""
     misses: Misses
     status: Int[Array, ""]
     """A value of `EquilibriumStatus`."""
+
+    wealth: Yearly = _keyword()
+    """What households bring into the year: capital, the debt and `foreign_assets`."""
+    foreign_assets: Yearly = _keyword()
+    net_exports: Yearly = _keyword()
+    """The wealth that migrants bring counts as an import."""
+    inheritances: Yearly = _keyword()
+    spending: Yearly = _keyword()
+    """As a share of the year's output, like `transfers`, `debt` and `revenue`."""
+    transfers: Yearly = _keyword()
+    debt: Yearly = _keyword()
+    revenue: Revenue = _keyword()
+    wage_tax: Yearly = _keyword()
+    interest_tax: Yearly = _keyword()
+    consumption_tax: Yearly = _keyword()
+    pension_tax: Yearly = _keyword()
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -51,46 +76,90 @@ class _Equilibrium(Result):
         return self.status == int(EquilibriumStatus.OK)
 
     @property
-    def capital_output_ratio(self) -> Float[Array, "*years"]:
+    def capital_output_ratio(self) -> Yearly:
         return self.capital / self.output
+
+    def budget_table(self) -> Table:
+        """Tax rates, and revenue by tax, spending, transfers and debt as shares of output."""
+        require_one(self.status)
+        return self._table("The government's budget", reports.budget(self), [reports.SHARES])
+
+    def change_table(self, baseline: "_Equilibrium | None" = None) -> Table:
+        """Changes from a `baseline`, which for a transition is by default its `initial` state."""
+        require_one(self.status)
+        changes = reports.changes(
+            self, getattr(self, "initial", None) if baseline is None else baseline
+        )
+        return self._table("Changes from the baseline", changes, [reports.CHANGES])
+
+    def _table(self, title: str, columns: dict[str, Any], notes: list[str]) -> Table:
+        if self.interest.ndim:
+            return Table(title, {"year": np.arange(1, len(self.interest) + 1)} | columns, notes)
+        values = np.array(list(columns.values()))
+        return Table(title, {"quantity": np.array(list(columns)), "value": values}, notes)
 
     def _notes(self) -> list[str]:
         require_one(self.status)
         if not self.ok:
             return [EquilibriumStatus(int(self.status)).message]
         worst = (f"{name} {np.abs(x).max():.0e}" for name, x in self.misses._asdict().items())
-        return [f"Largest misses: {', '.join(worst)}."]
+        return [f"Largest misses: {', '.join(worst)}.", *reports.oddities(self)]
 
 
 class SteadyState(_Equilibrium):
-    """An economy in which prices stay put, and totals grow with the births."""
+    """An economy in which prices stay put, and totals grow with the births.
 
-    population: Float[Array, " ages"]
+    With `types`, whatever is by age has a leading axis for them, and so has `welfare`.
+    """
+
+    population: Float[Array, "*types ages"]
     params: Params
     """The problem that every cohort solves."""
     plan: Plan
+    """Under risk, the means."""
+    life: PyTree = _keyword()
+    """Under risk, the policies and the distribution."""
+    _households: Households = _keyword()
 
     @property
-    def welfare(self) -> Float[Array, ""]:
-        """A newborn's lifetime utility."""
-        return utility(self.params, self.plan)
+    def lives(self) -> Lives:
+        return Lives(self.params, self.plan, self.life)
+
+    @property
+    def people(self) -> Float[Array, ""]:
+        """The whole population."""
+        return self.population.sum(range(self.status.ndim, self.population.ndim))
+
+    @property
+    def welfare(self) -> Float[Array, "*types"]:
+        """An entrant's lifetime utility."""
+        return self._households.utility(self.lives)
+
+    @property
+    def mean_welfare(self) -> Float[Array, ""]:
+        """`welfare` before the type is known."""
+        types = range(self.status.ndim, self.population.ndim - 1)
+        return jnp.sum(self.population[..., 0] * self.welfare, types)
 
     def table(self) -> Table:
         """Prices and totals. `plan.table()` has the paths by age."""
-        notes, names = self._notes(), (*_COLUMNS, "investment", "capital_output_ratio")
-        values = np.array([getattr(self, name) for name in names])
-        return Table("Steady state", {"quantity": np.array(names), "value": values}, notes)
+        notes = self._notes()
+        columns = reports.overview(self, "investment", "capital_output_ratio")
+        return self._table("Steady state", columns, notes)
 
 
 class Transition(_Equilibrium):
-    """Years 1..T after a surprise, with year 1 in row 0."""
+    """Years 1..T after a surprise, with year 1 in row 0.
 
-    cohorts: Cohorts
+    With `types`, whatever is by cohort or by age has a leading axis for them.
+    """
+
+    cohorts: Generations
     """Every plan: by cohort, and by year and age."""
     initial: SteadyState
     """Year 0."""
     final: SteadyState
-    """Where the path leads. Its totals are for one birth in its own year."""
+    """Where the path leads. Its totals are for one entrant in its own year."""
     horizon_gap: Float[Array, ""]
     """How far capital and labor per person still are from `final` in the last years, as a share."""
     steps: Int[Array, ""]
@@ -107,20 +176,30 @@ class Transition(_Equilibrium):
         return self.cohorts.year
 
     @property
-    def birth_year(self) -> np.ndarray:
-        """That of each cohort in `welfare_gain`, from the oldest alive in year 1."""
-        return self.cohorts.birth_year
+    def entry_year(self) -> np.ndarray:
+        """When each cohort of `welfare_gain` has the first age, from the oldest alive in year 1."""
+        return self.cohorts.entry_year
 
     @property
-    def population(self) -> Float[Array, "years ages"]:
+    def birth_year(self) -> np.ndarray:
+        """Another name for `entry_year`."""
+        return self.entry_year
+
+    @property
+    def population(self) -> Float[Array, "*types years ages"]:
         return self.cohorts.population
 
     @property
-    def welfare_gain(self) -> Float[Array, " cohorts"]:
+    def people(self) -> Float[Array, " years"]:
+        """The whole population."""
+        return self.population.sum((*range(self.status.ndim, self.population.ndim - 2), -1))
+
+    @property
+    def welfare_gain(self) -> Float[Array, "*types cohorts"]:
         """Each cohort's gain over the old steady state, as a share of consumption from year 1."""
         return self.cohorts.welfare_gain
 
-    def gain_over(self, baseline: "Transition") -> Float[Array, " cohorts"]:
+    def gain_over(self, baseline: "Transition") -> Float[Array, "*types cohorts"]:
         """Each cohort's gain over another transition, such as ageing with no reform."""
         return self.cohorts.gain_over(baseline.cohorts)
 
@@ -129,9 +208,26 @@ class Transition(_Equilibrium):
         notes = self._notes()
         if self.ok and not self.settled:
             notes.append(f"The last years are {self.horizon_gap:.2%} from the new steady state.")
-        columns = {name: getattr(self, name) for name in ("year", *_COLUMNS)}
-        return Table("Transition", columns | {"population": jnp.sum(self.population, -1)}, notes)
+        return self._table("Transition", reports.overview(self, "population"), notes)
 
     def cohort_table(self, baseline: "Transition | None" = None) -> Table:
-        """Each cohort's welfare gain, over the old steady state or over a `baseline`."""
+        """Each cohort's welfare gain, over the old steady state or over a `baseline`.
+
+        With types, it has a column for each, and `welfare_gain` is their mean over people.
+        """
+        require_one(self.status)
         return self.cohorts.cohort_table(None if baseline is None else baseline.cohorts)
+
+
+def reported(
+    books: Books, status: Int[Array, ""], has_misses: Bool[Array, ""]
+) -> tuple[dict[str, Any], Lives]:
+    """The fields that both results have, and the households. A failure leaves NaN."""
+    prices, lives = books.prices, books.lives
+    policy = {name: x for name, x in prices.policy._asdict().items() if name != "transfer"}
+    values = {"interest": prices.interest, "wage": prices.wage, "revenue": books.revenue}
+    plan_status = jnp.where((status > 0) & lives.plan.ok, int(Status.INVALID), lives.plan.status)
+    lives = eqx.tree_at(lambda lives: lives.plan.status, lives, plan_status)
+    values, lives = blank_unless(status == 0, (values | policy | books.totals, lives))
+    misses = blank_unless(has_misses, Misses(*(books.misses[name] for name in Misses._fields)))
+    return values | {"misses": misses, "status": status}, lives

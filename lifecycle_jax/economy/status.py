@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from ..base.status import first_failure
+from .markets import Books
+from .setting import Setting
 
 SETTLED_WITHIN = 1e-4
 
@@ -22,6 +24,7 @@ class EquilibriumStatus(IntEnum):
     NO_PLAN = 2
     NOT_CLEARED = 3
     NO_STEADY_STATE = 4
+    NOT_BALANCED = 5
 
     @property
     def message(self) -> str:
@@ -36,21 +39,26 @@ _MESSAGES = {
     EquilibriumStatus.NO_PLAN: f"A cohort has no plan at the prices tried. {_ALONE}",
     EquilibriumStatus.NOT_CLEARED: f"A market did not clear. {_ALONE}",
     EquilibriumStatus.NO_STEADY_STATE: f"One end of the transition has no steady state. {_ALONE}",
+    EquilibriumStatus.NOT_BALANCED: f"Nothing was found that closes the budget. {_ALONE}",
 }
 
 
 def status_of(
+    books: Books,
+    setting: Setting,
     valid: Bool[Array, ""],
-    planned: Bool[Array, ""],
-    misses: Array,
     tolerance: Array | float,
     anchored: Bool[Array, ""] | bool = True,
 ) -> Int[Array, ""]:
     """The first thing that is wrong with an equilibrium, or `EquilibriumStatus.OK`."""
+    misses = jnp.abs(jnp.stack([books.misses[name] for name in setting.markets]))
+    cleared = jnp.all(misses <= tolerance)
+    worst_is_budget = jnp.max(jnp.abs(books.misses["budget"])) >= jnp.max(misses)
     return first_failure(
         EquilibriumStatus.OK,
         (valid, EquilibriumStatus.INVALID),
         (anchored, EquilibriumStatus.NO_STEADY_STATE),
-        (planned, EquilibriumStatus.NO_PLAN),
-        (jnp.all(jnp.abs(misses) <= tolerance), EquilibriumStatus.NOT_CLEARED),
+        (books.lives.plan.ok.all(), EquilibriumStatus.NO_PLAN),
+        (cleared | ~worst_is_budget, EquilibriumStatus.NOT_BALANCED),
+        (cleared, EquilibriumStatus.NOT_CLEARED),
     )

@@ -1,5 +1,7 @@
 """The result of a surprise for every cohort: by cohort, by year and age, and in total."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +19,7 @@ class Cohorts(Result):
     """Everyone alive in years 1..T, after a surprise in year 1.
 
     Arrays by year have year 1 in row 0. Arrays by cohort have the oldest first, and follow
-    `birth_year`; a cohort's ages before year 1 are unlived, and hold 0.
+    `entry_year`; a cohort's ages before year 1 are unlived, and hold 0.
     """
 
     params: Params
@@ -41,10 +43,15 @@ class Cohorts(Result):
         return np.arange(1, self.population.shape[-2] + 1)
 
     @property
-    def birth_year(self) -> np.ndarray:
+    def entry_year(self) -> np.ndarray:
         """The year in which each cohort has the model's first age: 2 - ages, ..., T."""
         years, ages = self.population.shape[-2:]
         return np.arange(2 - ages, years + 1)
+
+    @property
+    def birth_year(self) -> np.ndarray:
+        """Another name for `entry_year`."""
+        return self.entry_year
 
     @property
     def consumption(self) -> Float[Array, "years ages"]:
@@ -81,7 +88,7 @@ class Cohorts(Result):
         Both plans are judged by the cohort's new tastes and chances of survival. The gain thus
         puts no value on longer life itself, which would depend on the units of consumption.
         """
-        return _gain(self.old_params, self.old_plan, self.params, self.plan)
+        return self._gain_from(None)
 
     def gain_over(self, baseline: "Cohorts") -> Float[Array, " cohorts"]:
         """`welfare_gain`, measured from each cohort's plan in another scenario."""
@@ -89,6 +96,11 @@ class Cohorts(Result):
         if ours != theirs:
             message = f"The baseline has {theirs} years and ages, but this scenario has {ours}."
             raise ParameterError(message, field="baseline")
+        return self._gain_from(baseline)
+
+    def _gain_from(self, baseline: Any) -> Array:
+        if baseline is None:
+            return _gain(self.old_params, self.old_plan, self.params, self.plan)
         return _gain(baseline.params, baseline.plan, self.params, self.plan)
 
     def table(self) -> Table:
@@ -101,12 +113,13 @@ class Cohorts(Result):
     def cohort_table(self, baseline: "Cohorts | None" = None) -> Table:
         """Each cohort's welfare gain, over the old plan or over a `baseline` scenario."""
         require_one(self.population, 2)
-        first_age = 1 if self.params.first_age is None else self.params.first_age
-        columns = {
-            "birth_year": self.birth_year,
-            "age_in_year_1": first_age + 1 - self.birth_year,
-            "welfare_gain": self.welfare_gain if baseline is None else self.gain_over(baseline),
-        }
+        gain = self.welfare_gain if baseline is None else self.gain_over(baseline)
+        return self._gain_table({"welfare_gain": gain})
+
+    def _gain_table(self, gains: dict[str, Array]) -> Table:
+        first_age, entry = self.params.first_age, self.entry_year
+        age = (1 if first_age is None else first_age) + 1 - entry
+        columns = {"entry_year": entry, "age_in_year_1": age, **gains, "birth_year": entry}
         return Table("Welfare gain by cohort, as a share of consumption", columns)
 
 
@@ -114,7 +127,7 @@ def name_cohort(row: int, ages: int, first_age: int | None) -> str:
     """How messages name the cohort in `row`."""
     born = row + 2 - ages
     if born >= 1:
-        return f"The cohort born in year {born}"
+        return f"The cohort that enters in year {born}"
     age = f"in period {2 - born} of life" if first_age is None else f"aged {first_age + 1 - born}"
     return f"The cohort {age} in year 1"
 

@@ -8,6 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, PyTree
 
+Linear = Callable[[Array], Array]
+Equations = Callable[[Array], tuple[Array, PyTree]]
+"""From the unknowns to the misses, which have their shape, and an outcome."""
+
 
 class Root(NamedTuple):
     """Where a search ended."""
@@ -19,15 +23,21 @@ class Root(NamedTuple):
     steps: Int[Array, ""]
 
 
+def no_root(equations: Equations, like: Array) -> Root:
+    """Zeros in the shape of a root, to start a loop with."""
+    return Root(like, *jax.tree.map(jnp.zeros_like, jax.eval_shape(equations, like)), jnp.int32(0))
+
+
 def implicit_root(
     equations: Callable[[Any, Array], tuple[Array, PyTree]],
     search: Callable[[Any], Root],
-    solve_linear: Callable[[Any, Root, Array], Array],
+    solve_linear: Callable[[Linear, Array], Array],
 ) -> Callable[[Any], Root]:
     """`search`, with derivatives in both modes and of any order, and none through its loop.
 
-    `equations(problem, unknowns)` gives the misses and the outcome. `solve_linear(problem, root,
-    b)` solves J x = b, for the Jacobian J of the misses in the unknowns, and must be transposable.
+    `equations(problem, unknowns)` gives the misses and the outcome. `solve_linear(product, b)`
+    solves product(x) = b, where `product` multiplies by the Jacobian of the misses in the unknowns.
+    It must be transposable in `b`.
     """
     find = jax.custom_jvp(lambda problem: search(problem))
 
@@ -36,13 +46,19 @@ def implicit_root(
         (problem,), (change,) = primals, tangents
         root = find(problem)
         _, push = jax.linearize(equations, problem, root.unknowns)
-        impact, _ = push(change, jnp.zeros_like(root.unknowns))
-        shift = solve_linear(problem, root, -impact)
+        still, fixed = jnp.zeros_like(root.unknowns), jax.tree.map(_no_change, problem)
+        # To linearize a linear map again drops its terms in `fixed`, and solves nothing twice.
+        _, product = jax.linearize(lambda shift: push(fixed, shift)[0], still)
+        shift = solve_linear(product, -push(change, still)[0])
         _, response = push(change, shift)
-        no_steps: Any = np.zeros((), jax.dtypes.float0)
-        return root, Root(shift, jnp.zeros_like(root.misses), response, no_steps)
+        return root, Root(shift, jnp.zeros_like(root.misses), response, _no_change(root.steps))
 
     return find
+
+
+def _no_change(x: Array) -> Any:
+    inexact = jnp.issubdtype(jnp.result_type(x), jnp.inexact)
+    return jnp.zeros_like(x) if inexact else np.zeros(jnp.shape(x), jax.dtypes.float0)
 
 
 def target_miss(dtype: Any) -> float:

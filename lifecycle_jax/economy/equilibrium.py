@@ -1,0 +1,214 @@
+"""The public solvers: a steady state, and the path from one to another after a surprise."""
+
+import functools
+import operator
+from numbers import Real
+from typing import Literal, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..base.checks import count, is_traced
+from ..base.errors import ParameterError, suggest, warn
+from ..base.progress import checkpoints, is_tracing, report, watching
+from ..models.inputs import MAX_PERIODS
+from ..models.lexis import run_on
+from ..numerics.implicit import target_miss
+from . import diagnosis, path
+from .economy import Economy, check_shapes, years_given
+from .path import Journey
+from .results import SteadyState, Transition
+from .risky import households_of
+from .setting import Setting, alike, setting_of
+from .status import SETTLED_WITHIN, HorizonWarning
+from .steady import End, Settled, settle
+
+Hold = Literal["share", "level"]
+
+
+def steady_state(economy: Economy) -> SteadyState:
+    """The prices at which every cohort follows the same plan, and markets and budgets balance.
+
+    Totals are for one entrant in the current year. It needs no guess and no damping. Derivatives
+    come from the implicit function theorem, in both modes. A failure raises `NoSolutionError`;
+    under a JAX transformation it gives a status and NaN.
+
+        state = steady_state(economy)
+        slope = jax.grad(lambda tax: steady_state(economy.replace(pension_tax=tax)).welfare)(0.1)
+    """
+    _require_constant(economy, "steady_state")
+    end = _end_of(economy)
+    settled = settle(end, economy.first_age)
+    if not is_traced(status := settled.state.status) and int(status):
+        diagnosis.explain_inputs(economy)
+        diagnosis.explain_steady_state("The economy", end, settled)
+    return settled.state
+
+
+def transition(
+    before: Economy,
+    after: Economy,
+    years: int = 300,
+    *,
+    hold: Hold = "share",
+    tolerance: float | None = None,
+    progress: bool = False,
+) -> Transition:
+    """Years 1..`years` of an economy that was in the steady state of `before` until year 0.
+
+    In year 1, everyone learns the whole path of `after`. Those alive plan again from the wealth
+    that they hold, so year 1's wealth, debt and people, but for entrants, were set in year 0.
+    Beyond `years`, households expect the prices of the new steady state. If the path has not
+    reached it, a `HorizonWarning` says by how much, as do `horizon_gap` and `settled`.
+
+    With `hold="level"`, spending, transfers and debt are shares of the old steady state's output
+    per person, and not of each year's.
+
+    It needs no guess and no damping, and derivatives come from the implicit function theorem, in
+    both modes. `tolerance` is the largest miss sought in a market, as a share of demand: by default
+    2e-12 in float64. `progress` prints the misses as they fall. A failure raises `NoSolutionError`,
+    which names the market, the year and the miss; under a JAX transformation it gives a status and
+    NaN.
+
+        reform = transition(economy, economy.replace(pension_tax=jnp.linspace(0.1, 0.05, 20)))
+    """
+    years = count("years", years, 1, MAX_PERIODS)
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        message = f"tolerance must be one number between 0 and 1, but it is {tolerance!r:.80}."
+        raise ParameterError(message, field="tolerance")
+    if not isinstance(hold, str) or hold not in get_args(Hold):
+        message = f"hold is {hold!r:.60}. {suggest(hold, get_args(Hold))}"
+        raise ParameterError(message, field="hold")
+    first, last, setting, sought = _prepare(before, after, tolerance, years)
+    first_age = after.first_age if before.first_age is None else before.first_age
+    old, new, last = _steady_states(first, last, first_age, hold == "level")
+    if hold == "level":
+        setting = setting.replace(held_output=jnp.full(years, last.setting.held_output))
+    journey = Journey(first.setting, setting, last.households, old, new, sought)
+    if is_tracing(journey):
+        return path.travel(journey)
+
+    if int(old.state.status) or int(new.state.status):
+        diagnosis.explain_inputs(before)
+        diagnosis.explain_inputs(after)
+        if not old.state.ok:
+            diagnosis.explain_steady_state("`before`", first, old)
+        diagnosis.explain_steady_state("`after`, at its last values,", last, new)
+    with watching(progress):
+        result = _in_steps(journey)
+    if (gap := float(result.horizon_gap)) > SETTLED_WITHIN:
+        warn(
+            f"years={years} is too few: at the end, capital or labor per person is still "
+            f"{100 * gap:.3g}% from the new steady state, whose prices households expect from then "
+            f"on. Try years={2 * max(years, 2 * after.ages)}.",
+            HorizonWarning,
+        )
+    return result
+
+
+def _in_steps(journey: Journey) -> Transition:
+    """`path.travel` as short programs, between which it reports and can be interrupted."""
+    problem, search = path.set_out(journey)
+    for until in checkpoints():
+        search = path.advance(problem, search, np.int32(until))
+        miss = np.abs(np.asarray(search.last.misses)).max()
+        report("Transition", int(search.last.steps), note=f"largest miss {miss:.0e}")
+        if search.done:
+            break
+    result = path.arrive(journey, problem, search.last)
+    if int(result.status):
+        diagnosis.explain_transition(result, journey.setting, search.last.outcome)
+    return result
+
+
+# The stages are compiled apart. The costly ones then see the same shapes however the inputs vary
+# by year, and one of them is shared with `steady_state`.
+
+
+@jax.jit
+def _end_of(economy: Economy) -> End:
+    setting, valid = setting_of(economy)
+    households, sound = households_of(economy)
+    return End(setting.last(), households, valid & sound)
+
+
+@functools.partial(jax.jit, static_argnames="years")
+def _prepare(
+    before: Economy, after: Economy, tolerance: float | None, years: int
+) -> tuple[End, End, Setting, Array]:
+    """The two ends, the setting of each year, and the tolerance, all in one float type."""
+    _check_pair(before, after, years)  # of shapes, so once for each compilation
+    dtype = jnp.result_type(*jax.tree.leaves((before, after)))
+    before, after = jax.tree.map(lambda x: x.astype(dtype), (before, after))
+    first, last, setting = _end_of(before), _end_of(after), setting_of(after)[0]
+    start, end = alike(first.setting, last.setting)
+    setting = jax.tree.map(lambda x: run_on(x, years), setting.replace(markets=end.markets))
+    sought = jnp.asarray(target_miss(dtype) if tolerance is None else tolerance, dtype)
+    return first._replace(setting=start), last._replace(setting=end), setting, sought
+
+
+def _steady_states(
+    first: End, last: End, first_age: int | None, levels: bool
+) -> tuple[Settled, Settled, End]:
+    """Both ends, and what the last was solved from, which with `levels` depends on the first."""
+
+    def holding(end: End, output: Array) -> End:
+        return end._replace(setting=end.setting.replace(held_output=output)) if levels else end
+
+    def output_per_person(state: SteadyState) -> Array:
+        return state.output / state.population.sum() if levels else state.output
+
+    same = jax.tree.structure(first) == jax.tree.structure(last)
+    same = same and jax.tree.all(jax.tree.map(lambda x, y: x.shape == y.shape, first, last))
+    if not (same and is_traced(first) and is_traced(last)):
+        old = settle(first, first_age)
+        last = holding(last, output_per_person(old.state))
+        return old, settle(last, first_age), last
+
+    # Inside a larger program, two calls would be compiled twice.
+    def each(output: Array, end: End) -> tuple[Array, Settled]:
+        settled = settle(holding(end, output), first_age)
+        return output_per_person(settled.state), settled
+
+    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), first, last)
+    _, both = jax.lax.scan(each, first.setting.held_output, stacked)
+    old, new = (jax.tree.map(operator.itemgetter(i), both) for i in range(2))
+    return old, new, holding(last, output_per_person(old.state))
+
+
+def _require_constant(economy: Economy, role: str) -> None:
+    """Raise if an economy that must be in a steady state varies by year."""
+    check_shapes(economy)
+    for name, years in years_given(economy).items():
+        if years > 1:
+            raise ParameterError(
+                f"{name} is given for {years} years, but {role} needs constant inputs. Use "
+                "economy.long_run() for the last values, or jax.vmap for many economies.",
+                field=name,
+            )
+
+
+def _check_pair(before: Economy, after: Economy, years: int) -> None:
+    _require_constant(before, "`before`")
+    check_shapes(after)
+    first_ages = {before.first_age, after.first_age} - {None}
+    if before.ages != after.ages or len(first_ages) > 1:
+        raise ParameterError(
+            f"`before` has {before.ages} ages from first_age={before.first_age}, and `after` has "
+            f"{after.ages} from first_age={after.first_age}, but they must agree.",
+            field="after",
+        )
+    old, new = (x.types.count if x.types else "no" for x in (before, after))
+    if old != new:
+        message = f"`before` has {old} types, and `after` has {new}, but they must agree."
+        raise ParameterError(message, field="types")
+    for name, rows in years_given(after).items():
+        if rows > years:
+            raise ParameterError(
+                f"{name} is given for {rows} years, but the transition has only {years}. Try "
+                f"years={rows + 3 * after.ages}, which leaves time to reach the new steady state.",
+                field="years",
+                value=years,
+            )

@@ -1,0 +1,170 @@
+"""The rules for the shapes, labels and values of an economy's numbers."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..base.checks import (
+    FINITE,
+    FLOOR,
+    GROWTH_RATE,
+    NONNEGATIVE,
+    POSITIVE,
+    SHARE,
+    SHARE_BELOW_ONE,
+    TAX_RATE,
+    Domain,
+    Numbers,
+    is_traced,
+    name_period,
+)
+from ..base.errors import ParameterError
+from ..base.labels import age_span, by_year, paths_by_age
+from ..models.inputs import Input
+
+
+def _number(domain: Domain) -> Input:
+    return Input(domain, by_age=False)
+
+
+INPUTS = {
+    "efficiency": Input(NONNEGATIVE),
+    "survival": Input(Domain(0, 1, "(]")),
+    "discount": _number(POSITIVE),
+    "alpha": _number(NONNEGATIVE),
+    "gamma": _number(POSITIVE),
+    "capital_share": _number(Domain(0, 1)),
+    "depreciation": _number(SHARE),
+    "tfp": _number(POSITIVE),
+    "pension_tax": _number(SHARE_BELOW_ONE),
+    "birth_growth": _number(GROWTH_RATE),
+    "wealth_floor": Input(FLOOR),
+    "retirement_age": _number(FINITE),
+    "heirs": Input(NONNEGATIVE),
+    "productivity_growth": _number(GROWTH_RATE),
+    "migration": Input(GROWTH_RATE),
+    "world_interest": _number(GROWTH_RATE),
+    "replacement_rate": _number(NONNEGATIVE),
+    "wage_tax": _number(TAX_RATE),
+    "interest_tax": _number(Domain(high=1, ends="(]")),
+    "consumption_tax": _number(GROWTH_RATE),
+    "spending": _number(FINITE),
+    "transfers": _number(FINITE),
+    "debt": _number(FINITE),
+}
+BETWEEN_AGES = ("survival", "migration")
+"""The inputs that lead from one age to the next, so that the last age's is not used."""
+
+
+class Given(NamedTuple):
+    """One input, and what its shape means."""
+
+    name: str
+    value: Array
+    domain: Domain
+    by_age: bool
+    types: tuple[int, ...] = ()
+    """The axis for types, if this is an input of `Types`."""
+
+    @property
+    def years(self) -> int | None:
+        """The number of its rows, if it has an axis for years."""
+        return len(self.value) if self.value.ndim > self.by_age + len(self.types) else None
+
+    @property
+    def ages(self) -> int:
+        """The length of its axis for ages, or 0 if it has none."""
+        has_axis = self.by_age and self.value.ndim > len(self.types)
+        return self.value.shape[-1] if has_axis and self.value.shape[-1] > 1 else 0
+
+    def rows(self, ages: int) -> Any:
+        """Its values with a first axis for years, and then those for any types and ages."""
+        xp = jnp if is_traced(self.value) else np
+        x = xp.asarray(self.value)
+        if self.types and x.ndim == 1:
+            x = x[:, None]
+        shape = (*self.types, ages) if self.by_age else ()
+        rows = xp.broadcast_to(x, (self.years or 1, *shape))
+        if self.name.endswith(BETWEEN_AGES):
+            return xp.concatenate([rows[..., :-1], rows[..., -2:-1]], -1)
+        return rows
+
+    def check_shape(self, ages: int) -> None:
+        """Raise unless it fits a life of `ages`."""
+        shape, last = self.value.shape, ((1,), (ages,))
+        if self.types:
+            (n,) = self.types
+            fits = shape in ((), (n,)) or (len(shape) in (2, 3) and shape[-2] == n)
+            fits &= len(shape) < 2 or shape[-1:] in last
+            shapes = f"({n},) by type, ({n}, {ages}) or (years, {n}, {ages})"
+        elif self.by_age:
+            fits = shape in ((), (ages,)) or shape[1:] in last
+            shapes = f"({ages},) by age, (years, 1) by year or (years, {ages})"
+        else:
+            fits, shapes = len(shape) <= 1, "(years,)"
+        if not fits or 0 in shape:
+            raise ParameterError(
+                f"{self.name} has shape {shape}, but must be a scalar or {shapes}. For many "
+                "economies at once, use jax.vmap.",
+                field=self.name,
+            )
+
+    def check_values(self, ages: int, first_age: int | None) -> None:
+        """Raise on a known value outside the domain, naming its year, type and age."""
+        if is_traced(self.value) or self.domain.holds(np.asarray(self.value)).all():
+            return
+        rows = self.rows(ages)
+        for index in np.argwhere(~self.domain.holds(rows))[:1].tolist():
+            value = float(rows[tuple(index)])
+            place = f" in year {index[0] + 1}" if self.years else ""
+            place += f" for type {index[1]}" if self.types else ""
+            place += f" at {name_period(index[-1], first_age)}" if self.ages else ""
+            raise ParameterError(
+                f"{self.name} is {value:.10g}{place}, but must be {self.domain}.",
+                field=self.name,
+                period=index[-1] + 1 if self.by_age else None,
+                value=value,
+            )
+
+
+def in_order(given: Mapping[str, Numbers], first_age: int | None, ages: int) -> dict[str, Numbers]:
+    """`given`, with labelled data in order of year and age. `ages` is 0 if they are not known.
+
+    `efficiency` sets the number of ages if it is a path, and else `survival` does.
+    """
+    given = {name: by_year(name, x) for name, x in given.items()}
+    spans = {name: span for name, x in given.items() if (span := age_span(name, x))}
+    for name in spans.keys() - {name for name, rule in INPUTS.items() if rule.by_age}:
+        message = f"{name} is labelled by age, but in an economy it can vary only by year."
+        raise ParameterError(message, field=name)
+    if not spans:
+        return given
+    for name in ("survival", "efficiency"):
+        if name in spans:
+            ages = spans[name].stop - (spans[name].start if first_age is None else first_age)
+        elif (shape := jnp.shape(_plain(given[name]))) and shape[-1] > 1:
+            ages = shape[-1]
+    if first_age is None and "efficiency" in spans:
+        first_age = spans["efficiency"].start
+    retirement = given.get("retirement_age")
+    if "efficiency" in spans and retirement is not None and not is_traced(retirement):
+        _check_retirees(spans["efficiency"], np.min(retirement))
+    needed = dict.fromkeys(BETWEEN_AGES, np.arange(ages) < ages - 1)
+    paths = {name: given[name] for name in spans}
+    return given | (paths_by_age(paths, first_age, ages, needed) if ages > 1 else {})
+
+
+def _plain(value: Numbers) -> Any:
+    return jnp.asarray(value) if is_traced(value) else np.asarray(value, object)
+
+
+def _check_retirees(span: range, retirement_age: float) -> None:
+    if span.stop == retirement_age:
+        raise ParameterError(
+            f"efficiency stops at age {span[-1]}, just short of retirement_age. Its last age is "
+            "the last of life, so extend it, as with efficiency.reindex(ages, fill_value=0).",
+            field="efficiency",
+        )
