@@ -1,10 +1,12 @@
 # The public names. Each is imported when it is first used.
 
-from . import economy, models, risk, study
+from . import economy, models, preferences, risk, study
 from .analysis import (
+    Budget,
     LaborElasticities,
     Optimality,
     Propensities,
+    budget,
     elasticities,
     jacobian,
     labor_elasticities,
@@ -13,10 +15,13 @@ from .analysis import (
     welfare_gain,
 )
 from .base.errors import NoSolutionError, ParameterError
+from .base.profiles import Profile
+from .core.additions import Bequest, EarnedPension
 from .core.params import Params
 from .core.plan import Plan
 from .core.solve import solve, solve_batch
 from .core.status import Status
+from .core.taxes import BracketTax, ProgressiveTax
 from .core.utility import utility, wealth_path
 from .estimation import Bootstrap, CalibrationWarning, Fit, FitStatus, bootstrap, calibrate
 from .models import household
@@ -24,8 +29,12 @@ from .numerics.sums import weighted_sum
 from .study import plot, to_pandas
 
 __all__ = [
+    "Bequest",
     "Bootstrap",
+    "BracketTax",
+    "Budget",
     "CalibrationWarning",
+    "EarnedPension",
     "Fit",
     "FitStatus",
     "LaborElasticities",
@@ -34,9 +43,12 @@ __all__ = [
     "ParameterError",
     "Params",
     "Plan",
+    "Profile",
+    "ProgressiveTax",
     "Propensities",
     "Status",
     "bootstrap",
+    "budget",
     "calibrate",
     "economy",
     "elasticities",
@@ -47,6 +59,7 @@ __all__ = [
     "models",
     "optimality",
     "plot",
+    "preferences",
     "risk",
     "solve",
     "solve_batch",

@@ -4,26 +4,34 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..base.checks import as_floats
 from ..base.errors import ParameterError, suggest
+from ..base.labels import age_span, by_age
+from ..base.profiles import Profile
+from ..core.additions import Addition, numbers_of, with_numbers
 from ..core.batch import each_household
 from ..core.params import Params, arrays, batch_shape
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import utility
+from .budget import budget
 
 Outcome = str | Callable[[Plan], Array] | Callable[[Params, Plan], Array]
-Model = Callable[..., Params]
+Model = Callable[..., Any]
 
 _OUTCOMES: dict[str, Callable[[Params, Plan], Array]] = {
     "consumption": lambda params, plan: plan.consumption,
     "labor": lambda params, plan: plan.labor,
     "wealth": lambda params, plan: plan.wealth,
     "utility": utility,
+    "taxes": lambda params, plan: budget(params, plan).taxes,
+    "pension": lambda params, plan: budget(params, plan).pension,
+    "estate": lambda params, plan: budget(params, plan).estate,
 }
 
 
@@ -36,9 +44,11 @@ def jacobian(
 ) -> Float[Array, "..."]:
     """The derivative of an outcome with respect to one input, by automatic differentiation.
 
-    `of` is "consumption", "labor", "wealth", "utility", or a function of `(plan)` or of
-    `(params, plan)`. `wrt` is a field of `params`. Or pass the keywords of a builder in place of
-    `params`, and the builder as `model`: `wrt` is then one of its keywords.
+    `of` is "consumption", "labor", "wealth", "utility", "taxes", "pension", "estate", or a function
+    of `(plan)` or of `(params, plan)`. `wrt` is a field of `params`, or a dotted name such as
+    "tax.rate". Or pass the keywords of a builder in place of `params`, and the builder as `model`:
+    `wrt` is then one of its keywords. If `model` gives a result of its own, as `choose_retirement`
+    does, `of` is a field or a function of that.
 
     The shape is the outcome's followed by the input's, so entry `[s, t]` is the response in period
     s to a change in period t that is foreseen from birth. A batch adds leading axes.
@@ -65,7 +75,9 @@ def elasticities(
 
 def ratio_or_nan(top: Array, bottom: Array) -> Array:
     """top / bottom, or NaN where `bottom` is 0, with derivatives that stay finite."""
-    return jnp.where(bottom == 0, jnp.nan, top / jnp.where(bottom == 0, 1, bottom))
+    ratio = top / jnp.where(bottom == 0, 1, bottom)
+    with jax.debug_nans(False):  # this NaN is the answer
+        return jnp.where(bottom == 0, jnp.nan, ratio)
 
 
 def _in_logs(slope: Array, value: Array, outcome: Array) -> Array:
@@ -82,24 +94,21 @@ def _apply(
     wrt: str,
     model: Model | None,
 ) -> Array:
-    outcome_of = _outcome(of)
-
-    def differentiate(build: Callable[[Array], Params], value: Array) -> Array:
+    def differentiate(build: Callable[[Array], Any], value: Array) -> Array:
         def outcome(value: Array) -> Array:
-            params = build(value)
-            return jnp.asarray(outcome_of(params, solve(params)))
+            return _outcome(of, build(value))[0]
 
-        params = build(value)
-        plan = solve(params)  # a known bad household raises here
-        level = jnp.asarray(outcome_of(params, plan))
+        level, ok = _outcome(of, build(value))  # a known bad household raises here
         slope = (jax.jacfwd if value.size <= level.size else jax.jacrev)(outcome)(value)
-        return jnp.where(plan.ok.all(), finish(slope, value, level), jnp.nan)
+        with jax.debug_nans(False):
+            return jnp.where(ok.all(), finish(slope, value, level), jnp.nan)
 
     if model is not None and isinstance(source, Mapping):
-        value = _keyword(model, source, wrt)
-        if batch_shape(model(**source)):
+        built = model(**source)
+        if batch_shape(built) if isinstance(built, Params) else built.ok.ndim:
             raise ParameterError("These keywords build a batch. Map over households with jax.vmap.")
-        return differentiate(lambda value: model(**{**source, wrt: value}), value)
+        value, changed = _keyword(model, source, wrt, built)
+        return differentiate(lambda value: model(**{**source, **changed(value)}), value)
     if model is not None or not isinstance(source, Params):
         raise ParameterError("Pass either Params, or a dict of keywords and model=their builder.")
     if wrt not in (fields := arrays(source)):
@@ -110,28 +119,49 @@ def _apply(
             field=wrt,
         )
     return each_household(
-        lambda one: differentiate(lambda value: one.replace(**{wrt: value}), getattr(one, wrt)),
+        lambda one: differentiate(lambda value: one.replace(**{wrt: value}), arrays(one)[wrt]),
         source,
     )
 
 
-def _outcome(of: Any) -> Callable[[Params, Plan], Array]:
-    if callable(of):
-        required = [p for p in inspect.signature(of).parameters.values() if p.default is p.empty]
-        outcome: Any = of
-        return outcome if len(required) == 2 else lambda params, plan: outcome(plan)
-    if of not in _OUTCOMES:
+def _outcome(of: Any, built: Any) -> tuple[Array, Array]:
+    """The outcome of `Params`, or of a model's own result, and whether it was solved."""
+    if not isinstance(built, Params):
+        if not (callable(of) or hasattr(built, of)):
+            names = [name for name in dir(built) if eqx.is_inexact_array(vars(built).get(name))]
+            raise ParameterError(f"There is no outcome {of!r}. {suggest(of, names)}")
+        return jnp.asarray(of(built) if callable(of) else getattr(built, of)), built.ok
+    if not (callable(of) or of in _OUTCOMES):
         raise ParameterError(f"There is no outcome {of!r}. {suggest(of, _OUTCOMES)}")
-    return _OUTCOMES[of]
+    outcome: Any = of if callable(of) else _OUTCOMES[of]
+    required = [p for p in inspect.signature(outcome).parameters.values() if p.default is p.empty]
+    plan = solve(built)
+    return jnp.asarray(outcome(built, plan) if len(required) == 2 else outcome(plan)), plan.ok
 
 
-def _keyword(model: Model, inputs: Mapping[str, Any], name: str) -> Array:
-    """The value of a builder's keyword, given or by default."""
+def _keyword(
+    model: Model, inputs: Mapping[str, Any], name: str, built: Any
+) -> tuple[Array, Callable[[Array], dict[str, Any]]]:
+    """The value of a builder's keyword, given or by default, and how to give it another."""
     parameters = inspect.signature(model).parameters.values()
     values = {p.name: p.default for p in parameters if p.default is not p.empty} | dict(inputs)
+    for key, addition in inputs.items():
+        if isinstance(addition, Addition):
+            del values[key]
+            values |= numbers_of(key, addition)
     if name not in values:
         raise ParameterError(f"There is no input {name!r}. {suggest(name, values)}", field=name)
-    if name.endswith("_age") or values[name] is None or isinstance(values[name], bool):
-        message = f"{name} is {values[name]!r}, which cannot change by a little: no derivative."
+    old, key = values[name], name.partition(".")[0]
+    if name.endswith(("_age", "ages")) or old is None or isinstance(old, bool):
+        message = f"{name} is {old!r}, which cannot change by a little: no derivative."
         raise ParameterError(message, field=name)
-    return as_floats(name, values[name])
+
+    def changed(value: Array) -> dict[str, Any]:
+        new = Profile(old.ages, value) if isinstance(old, Profile) else value
+        return {key: new if key == name else with_numbers(key, inputs[key], {name: new})}
+
+    if isinstance(old, Profile):
+        return old.values, changed
+    if age_span(name, old):
+        return as_floats(name, by_age(name, old, built.first_age, built.periods, False)), changed
+    return as_floats(name, old), changed

@@ -8,12 +8,14 @@ from jaxtyping import Array, Bool, Float
 from ..base.display import ByAge
 from ..base.errors import ParameterError
 from ..core.batch import each_household
+from ..core.budget import opening
+from ..core.conditions import Point, budget_terms, choices, euler, problem_of
 from ..core.life import Path, life_of
 from ..core.params import Params
+from ..core.period import Period, each_period
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import plan_paths
-from ..numerics.kernels import following
 
 
 class Optimality(ByAge):
@@ -35,7 +37,7 @@ class Optimality(ByAge):
     euler_residual: Float[Array, "*batch S"]
     """The return to saving one more unit, over its cost, less 1. On the floor only gains count."""
     labor_residual: Float[Array, "*batch S"]
-    """Labor less the best labor at this consumption, over the time endowment."""
+    """Labor less the best labor at this marginal utility, over the time endowment."""
     first_age: int | None = eqx.field(static=True, default=None)
 
     title = "Optimality conditions"
@@ -50,7 +52,7 @@ class Optimality(ByAge):
 def optimality(params: Params, plan: Plan | None = None) -> Optimality:
     """Check `plan`, by default the solver's, against the problem's Kuhn-Tucker conditions.
 
-    It uses the plan's paths and none of the closed form, so it can judge any plan.
+    It uses the plan's paths and none of the solver's search, so it can judge any plan.
 
         optimality(params).on_floor
         optimality(params, solve(params, method="clamp")).largest_residual
@@ -65,32 +67,33 @@ def optimality(params: Params, plan: Plan | None = None) -> Optimality:
 
 def _optimality(params: Params, c: Path, l: Path, wealth: Float[Array, " S+1"]) -> Optimality:
     life = life_of(params)
-    A, B, D, E, F, beta, q, lbar, alpha, gamma, k1, k_min, lived = life
-    goes_on = lived & following(lived, False)
-    k, k_next = jnp.where(life.first, k1, wealth[:-1]), jnp.where(goes_on, wealth[1:], 0)
-    goods = jnp.where(lived, (1 - q) * c, 1)
+    problem, lived, eps = problem_of(life), life.lived, jnp.finfo(c.dtype).eps
+    saved, l = jnp.where(problem.can_save, wealth[1:], 0), jnp.where(lived, l, 0)
+    x = each_period(Period.log_marginal, problem.periods, jnp.where(lived, c, 1), l)
+    x = jnp.where(lived, x, 0)
+    best = choices(problem, Point(x, saved, jnp.zeros_like(x)))
 
-    terms = jnp.stack([-A * k_next, B * k, D * l, -E * c, F])
+    tax = each_period(Period.tax_paid, problem.periods, l, opening(life, saved))
+    terms = jnp.stack(budget_terms(problem, saved, best._replace(consumption=c, labor=l, tax=tax)))
     size = jnp.where(lived, jnp.abs(terms).sum(0), 1)
-    room = jnp.inf if k_min is None else (k_next - k_min) / size
-    on_floor = lived & (room <= 16 * jnp.finfo(c.dtype).eps)
+    room = jnp.where(problem.can_save, (saved - problem.floor) / size, jnp.inf)
+    on_floor = room <= 16 * eps
 
-    weight = beta * (1 - q) / E  # times goods^(-1 / gamma), the utility of one unit of income
-    growth = following(goods, 1) / goods
-    gain = following(weight * B, 1) / (weight * A) * growth ** (-1 / gamma) - 1
-    leisure = goods * (alpha * E / ((1 - q) * jnp.where(D > 0, D, 1))) ** gamma
-    best_labor = jnp.where(D > 0, jnp.maximum(lbar - leisure, 0), 0)
+    gap, stiffness, _ = euler(problem, x, saved, best.gross_return)
+    # Next to where a bequest vanishes, the rounding of wealth alone moves the gain from saving.
+    rounding = 16 * eps * stiffness * jnp.abs(saved)
+    gain = jnp.expm1(jnp.where(problem.can_save, jnp.clip(gap, -rounding, rounding) - gap, 0))
 
     def where(mask: Array, x: Path) -> Path:
-        return jnp.where(mask | jnp.isnan(c), x, 0)
+        return jnp.where(jnp.isnan(c), c, jnp.where(mask, x, 0))
 
     return Optimality(
         on_floor=on_floor,
-        no_work=(D > 0) & (l <= 0),
-        full_time=lived & (l >= lbar),
-        marginal_utility=where(lived, B * weight * goods ** (-1 / gamma)),
+        no_work=(life.D > 0) & (l <= 0),
+        full_time=lived & (l >= life.lbar),
+        marginal_utility=where(lived, life.beta * jnp.exp(x) * best.gross_return),
         budget_residual=where(lived, jnp.abs(terms.sum(0)) / size + jnp.maximum(-room, 0)),
-        euler_residual=where(goes_on, jnp.where(on_floor, jnp.maximum(gain, 0), gain)),
-        labor_residual=where(lived, (l - best_labor) / lbar),
+        euler_residual=where(lived, jnp.where(on_floor, jnp.maximum(gain, 0), gain)),
+        labor_residual=where(lived, (l - best.labor) / life.lbar),
         first_age=params.first_age,
     )

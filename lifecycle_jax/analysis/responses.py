@@ -7,8 +7,12 @@ from jaxtyping import Array, Float
 
 from ..base.display import ByAge
 from ..core.batch import each_household
+from ..core.budget import pension_paid, taxes_paid
+from ..core.conditions import Point, choices, problem_of
 from ..core.life import Path, Scalar, life_of
 from ..core.params import Params
+from ..core.period import Period, each_period
+from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import utility
 from .derivatives import ratio_or_nan
@@ -37,7 +41,7 @@ class Propensities(ByAge):
     consume: Float[Array, "*batch S"]
     """The change in spending, E dc."""
     earn: Float[Array, "*batch S"]
-    """The change in net earnings, D dl. It is negative or 0."""
+    """The change in earnings after tax, D dl - dT."""
     save: Float[Array, "*batch S"]
     """The change in the cost of the wealth carried forward, A dk'."""
     first_age: int | None = eqx.field(static=True, default=None)
@@ -48,12 +52,14 @@ class Propensities(ByAge):
 def labor_elasticities(params: Params) -> LaborElasticities:
     """Frisch, Hicks and Marshall elasticities at each age, with or without a borrowing limit.
 
-    At an interior optimum Frisch is gamma (lbar - l) / l.
+    They are responses to D, with the tax schedule and the accrual of any pension held fixed. With
+    no `preferences` and no tax, Frisch is gamma (lbar - l) / l at an interior optimum.
 
         labor_elasticities(params).hicks
     """
     solve(params)  # a known bad household raises here
-    return jax.jit(each_household, static_argnums=0)(_labor_elasticities, params)
+    with jax.debug_nans(False):  # NaN is the answer where labor is 0
+        return jax.jit(each_household, static_argnums=0)(_labor_elasticities, params)
 
 
 def marginal_propensities(params: Params) -> Propensities:
@@ -69,23 +75,21 @@ def marginal_propensities(params: Params) -> Propensities:
 def _labor_elasticities(params: Params) -> LaborElasticities:
     life = life_of(params)
 
-    def outcomes(change: Float[Array, " 2"]) -> tuple[tuple[Path, Path, Scalar], tuple[Path, Path]]:
+    def outcomes(change: Float[Array, " 2"]) -> tuple[tuple[Path, Scalar], Plan]:
         changed = params.replace(D=life.D * (1 + change[0]), k1=params.k1 + change[1])
         plan = solve(changed)
-        paths = plan.consumption, plan.labor
-        return (*paths, utility(changed, plan)), paths
+        return (plan.labor, utility(changed, plan)), plan
 
-    slopes, (consumption, labor) = jax.jacfwd(outcomes, has_aux=True)(jnp.zeros(2, life.D.dtype))
-    (consumption_to_wage, _), (to_wage, to_wealth), (wage_value, wealth_value) = (
-        slope.T for slope in slopes
-    )
-    # Consumption and leisure move in proportion when the marginal utility of wealth changes, so
-    # consumption's response measures the part of labor's that Frisch leaves out.
-    wealth_effect = (
-        (life.lbar - labor) * consumption_to_wage / jnp.where(life.lived, consumption, 1)
+    slopes, plan = jax.jacfwd(outcomes, has_aux=True)(jnp.zeros(2, life.D.dtype))
+    (to_wage, to_wealth), (wage_value, wealth_value) = (slope.T for slope in slopes)
+    labor, consumption = plan.labor, jnp.where(life.lived, plan.consumption, 1)
+    x = each_period(Period.log_marginal, problem_of(life).periods, consumption, labor)
+    point = Point(jnp.where(life.lived, x, 0), plan.wealth[1:], jnp.zeros_like(x))
+    _, frisch = jax.jvp(
+        lambda D: choices(problem_of(life._replace(D=D)), point).labor, (life.D,), (life.D,)
     )
     return LaborElasticities(
-        frisch=ratio_or_nan(to_wage + wealth_effect, labor),
+        frisch=ratio_or_nan(frisch, labor),
         hicks=ratio_or_nan(to_wage - to_wealth * wage_value / wealth_value, labor),
         marshall=ratio_or_nan(to_wage, labor),
         first_age=params.first_age,
@@ -98,11 +102,15 @@ def _propensities(params: Params) -> Propensities:
 
     def at(s: Array) -> tuple[Scalar, ...]:
         later = params.replace(beta=jnp.where(periods >= s, params.beta, 0), k1=plan.wealth[s])
+        if life.pension is not None:
+            earned = jnp.sum(jnp.where(periods < s, life.pension.accrual * plan.labor, 0))
+            later = later.replace(**{"pension.accrued": life.pension.accrued + earned})
 
         def uses(windfall: Scalar) -> tuple[Scalar, ...]:
             new = solve(later.replace(F=life.F.at[s].add(windfall)))
-            spending, earnings = life.E[s] * new.consumption[s], life.D[s] * new.labor[s]
-            return spending, earnings, life.A[s] * new.wealth[s + 1]
+            income = life.D * new.labor + pension_paid(life, new.labor)
+            income -= taxes_paid(life, new.labor, new.wealth[:-1])
+            return life.E[s] * new.consumption[s], income[s], life.A[s] * new.wealth[s + 1]
 
         amounts, slopes = jax.jvp(uses, (jnp.zeros_like(life.k1),), (jnp.ones_like(life.k1),))
         fill = jnp.where(plan.ok & ~life.lived[s], 0, jnp.nan)

@@ -1,25 +1,28 @@
 """The consumption-equivalent welfare gain."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from ..base.checks import is_traced
 from ..base.errors import NoSolutionError
 from ..core.batch import checked, each_household
-from ..core.life import Path, Scalar, life_of
+from ..core.felicity import Felicity, Utility, felicity
+from ..core.life import Path, Scalar
 from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan
 from ..core.solve import solve
-from ..core.utility import felicity
-from ..numerics.isolation import isolate
+from ..core.utility import paths_of, utility_terms
+from ..numerics.isolation import isolating
+from ..numerics.roots import rising_root
 
 
 def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:
-    """The share g that makes `before`, with consumption (1 + g) c in every period and labor
-    unchanged, as good as `after`. It is negative if `after` is worse.
+    """The share g that makes `before`, with consumption (1 + g) c in every period and labor and
+    bequests unchanged, as good as `after`. It is negative if `after` is worse.
 
     The utility of consumption is bounded above for gamma < 1 and below for gamma > 1, so there
     may be no such share. That raises `NoSolutionError`; in a batch or under a JAX transformation
@@ -32,14 +35,19 @@ def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:
     old, new = solve(before), solve(after)
     gain = gain_between(before, old, after, new)
     if not is_traced(gain) and gain.ndim == 0 and jnp.isnan(gain) and old.ok & new.ok:
-        change, scale = _compare(*_same_length(_bundle(before, old), _bundle(after, new)))
-        gamma = float(before.gamma)
-        reach = "however much it rises" if gamma < 1 else "even if it falls to zero"
+        paths = paths_of(before, old)
+        start = utility_terms(before, *paths)
+        change = utility_change(start, utility_terms(after, *paths_of(after, new)))
+        far = jnp.exp(jnp.sign(change) * _furthest(change))
+        most = utility_change(start, utility_terms(before, *paths, far))
+        reach = "however much it rises" if change > 0 else "even if it falls to zero"
+        limit = (
+            f"can change it by at most {most:.6g}" if jnp.isfinite(most) else "cannot match that"
+        )
         raise NoSolutionError(
             f"No share of consumption makes `before` as good as `after`: utility differs by "
-            f"{change:.6g}, and with gamma = {gamma:.6g} consumption can change it by at most "
-            f"{-scale / (1 - 1 / gamma):.6g}, {reach}. Compare utility(...) itself, or a "
-            "smaller change.",
+            f"{change:.6g}, and with gamma = {float(before.gamma):.6g} consumption {limit}, "
+            f"{reach}. Compare utility(...) itself, or a smaller change.",
             value=float(change),
         )
     return gain
@@ -50,83 +58,70 @@ def gain_between(
     before: Params, before_plan: Plan, after: Params, after_plan: Plan
 ) -> Float[Array, "*batch"]:
     """`welfare_gain` for plans that are already solved. It gives NaN and never raises."""
-    old, new = _same_length(_bundle(before, before_plan), _bundle(after, after_plan))
-    signature = ",".join(["(s),(s),(s),(),()"] * 2) + "->()"
-    with jax.numpy_rank_promotion("allow"):
-        gain = jnp.vectorize(
-            lambda *x: _gain(_Bundle(*x[:5]), _Bundle(*x[5:])), signature=signature
-        )
-        return gain(*old, *new)
+    new, tree = jax.tree.flatten(each_household(utility_terms, after, *paths_of(after, after_plan)))
 
-
-class _Bundle(NamedTuple):
-    """What utility is made of, with 1, which is worth nothing, wherever a good does not count."""
-
-    weight: Path
-    goods: Path
-    leisure: Path
-    alpha: Scalar
-    curvature: Scalar
-
-
-def _bundle(params: Params, plan: Plan) -> _Bundle:
-    def one(params: Params, consumption: Path, labor: Path) -> _Bundle:
-        life = life_of(isolate(params, ~jnp.any(jnp.isnan(consumption))))
-        return _Bundle(
-            weight=jnp.where(life.lived, life.beta, 0),
-            goods=jnp.where(life.lived | jnp.isnan(consumption), (1 - life.q) * consumption, 1),
-            leisure=jnp.where(life.lived & (life.alpha > 0), life.lbar - labor, 1),
-            alpha=life.alpha,
-            curvature=1 - 1 / life.gamma,
+    def one(params: Params, consumption: Path, labor: Path, saved: Path, *new: Path) -> Equivalent:
+        old = utility_terms(params, consumption, labor, saved)
+        return equivalent(
+            lambda scale: utility_change(
+                old, utility_terms(params, consumption, labor, saved, scale)
+            ),
+            utility_change(old, tree.unflatten(new)),
         )
 
-    return each_household(one, params, plan.consumption, plan.labor)
+    return each_household(isolating(one), before, *paths_of(before, before_plan), *new).gain
 
 
-def _same_length(*bundles: _Bundle) -> list[_Bundle]:
-    periods = max(bundle.weight.shape[-1] for bundle in bundles)
+class Equivalent(eqx.Module):
+    """A share of consumption, which is NaN unless `ok`."""
 
-    def pad(x: Array, fill: float) -> Array:
-        widths = [(0, 0)] * (x.ndim - 1) + [(0, periods - x.shape[-1])]
-        return jnp.pad(x, widths, constant_values=fill)
-
-    return [
-        b._replace(weight=pad(b.weight, 0), goods=pad(b.goods, 1), leisure=pad(b.leisure, 1))
-        for b in bundles
-    ]
+    gain: Scalar
+    ok: Bool[Array, ""]
 
 
-def _compare(old: _Bundle, new: _Bundle) -> tuple[Scalar, Scalar]:
-    """The change in U, and W = sum beta goods^curvature: scaling c by 1 + g adds W f(1 + g).
+def equivalent(of_scale: Callable[[Scalar], Scalar], change: Scalar) -> Equivalent:
+    """The g at which utility changes by `change`, if consumption times 1 + g adds `of_scale`."""
 
-    The change is summed from ratios, by f(y) - f(x) = x^curvature f(y / x). Subtracting one U from
-    the other would lose every digit when consumption is in dollars.
+    def excess(log_scale: Scalar) -> Scalar:
+        added = of_scale(jnp.exp(log_scale))
+        return jnp.where(jnp.isnan(added) & (log_scale < 0), -jnp.inf, added - change)
+
+    far = _furthest(change)
+    log_scale = rising_root(excess, jnp.zeros_like(change), -far, far, reach=2.0)
+    miss, slope = jax.jvp(excess, (log_scale,), (jnp.ones_like(log_scale),))
+    ok = (jnp.abs(log_scale) < far) & (jnp.abs(miss) < jnp.finfo(miss.dtype).eps ** 0.4 * slope)
+    return Equivalent(jnp.where(ok, jnp.expm1(log_scale), jnp.nan), ok)
+
+
+def utility_change(old: Utility, new: Utility) -> Scalar:
+    """The sum of `new` over its periods, less that of `old`.
+
+    It is summed from ratios, by f(y) - f(x) = x^curvature f(y / x). Subtracting one sum from the
+    other would lose every digit when consumption is in dollars.
     """
-    same_curvature = new.curvature == old.curvature
+    periods = max(jnp.size(old.rest), jnp.size(new.rest))
 
-    def change(x: Path, y: Path, old_weight: Path, new_weight: Path) -> Scalar:
+    def padded(x: Array, fill: float) -> Path:
+        return jnp.pad(x, (0, periods - len(x)), constant_values=fill)
+
+    def change(*terms: Felicity) -> Scalar:
+        old, new = (Felicity(padded(w, 0), padded(x, 1), padded(e, 1)) for w, x, e in terms)
+        both = (old.weight != 0) & (new.weight != 0) & (old.amount != 0) & (new.amount != 0)
+        x, y = jnp.where(both, old.amount, 1), jnp.where(both, new.amount, 1)
         value = felicity(y, new.curvature)
         of_taste = value - felicity(y, old.curvature)
-        of_taste -= jnp.where(same_curvature, jax.lax.stop_gradient(of_taste), 0)
-        of_amount = x**old.curvature * felicity(y / x, old.curvature)
-        return jnp.sum((new_weight - old_weight) * value + old_weight * (of_taste + of_amount))
+        of_taste -= jnp.where(new.curvature == old.curvature, jax.lax.stop_gradient(of_taste), 0)
+        of_amount = jnp.exp(old.curvature * jnp.log(x)) * felicity(y / x, old.curvature)
+        by_ratio = (new.weight - old.weight) * value + old.weight * (of_taste + of_amount)
+        old, new = (term._replace(amount=jnp.where(both, 1, term.amount)) for term in (old, new))
+        return jnp.sum(by_ratio + (new.value - old.value))
 
-    of_goods = change(old.goods, new.goods, old.weight, new.weight)
-    of_leisure = change(old.leisure, new.leisure, old.alpha * old.weight, new.alpha * new.weight)
-    return of_goods + of_leisure, jnp.sum(old.weight * old.goods**old.curvature)
-
-
-def _gain(old: _Bundle, new: _Bundle) -> Scalar:
-    change, scale = _compare(*jax.lax.stop_gradient((old, new)))
-    exists = 1 + old.curvature * change / scale > 0
-    old, new = isolate((old, new), exists)
-    change, scale = _compare(old, new)
-    return jnp.where(exists, jnp.expm1(_log_with_felicity(change / scale, old.curvature)), jnp.nan)
+    paired = min(len(old.terms), len(new.terms))
+    rest = jnp.sum(Utility(new.terms[paired:], new.rest).value)
+    rest -= jnp.sum(Utility(old.terms[paired:], old.rest).value)
+    return sum(map(change, old.terms, new.terms), rest)
 
 
-def _log_with_felicity(value: Scalar, curvature: Scalar) -> Scalar:
-    """The log of the x with f(x) = value: log(1 + curvature value) / curvature, smooth at 0."""
-    z = curvature * value
-    near = jnp.abs(z) < 0.01
-    series = value * jnp.polyval(1 / jnp.arange(10, 0, -1, dtype=z.dtype), -jnp.where(near, z, 0))
-    return jnp.where(near, series, jnp.log1p(z) / jnp.where(near, 1, curvature))
+def _furthest(like: Array) -> float:
+    """The log of a scale beyond which consumption is as good as none, or as without bound."""
+    return float(-jnp.finfo(like.dtype).machep) * 0.69

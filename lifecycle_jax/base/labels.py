@@ -14,10 +14,13 @@ import numpy as np
 from .axes import Axis, Labelled, is_named, labelled
 from .checks import Numbers, is_traced
 from .errors import ParameterError, warn
+from .profiles import Profile
 
 
 def age_span(name: str, value: Numbers) -> range | None:
     """The ages from the least to the greatest that label `value`, or None if no axis is age."""
+    if isinstance(value, Profile):
+        return range(value.ages[0], value.ages[-1] + 1)
     if isinstance(value, list | tuple):
         return next(filter(None, (age_span(name, x) for x in _nested(value))), None)
     if (data := labelled(name, value)) is None or (axis := data.find("age")) is None:
@@ -33,6 +36,8 @@ def by_age(name: str, value: Numbers, first_age: int, periods: int, needed: Any 
     path for each. `needed` is a mask `(..., periods)` of the ages that must be there. The others
     are NaN if they are not, and so are all if the mask is traced.
     """
+    if isinstance(value, Profile):
+        return value.at(range(first_age, first_age + periods))
     if isinstance(value, list | tuple) and _nested(value):
         return [by_age(name, x, first_age, periods, needed) for x in value]
     if (data := labelled(name, value)) is None:
@@ -70,6 +75,9 @@ def paths_by_age(
 ) -> dict[str, Numbers]:
     """`by_age` for each. With no `first_age`, a path whose labels span a life supplies it."""
     if first_age is None:
+        for name in (name for name, x in paths.items() if isinstance(x, Profile)):
+            message = f"{name} is a Profile, but the ages of this life are unknown. Pass first_age."
+            raise ParameterError(message, field=name)
         spans = {name: span for name, x in paths.items() if (span := age_span(name, x))}
         fitting = [span for span in spans.values() if len(span) <= periods]
         for name, span in () if fitting else spans.items():

@@ -4,20 +4,24 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from ..base.errors import ParameterError
-from .params import PATHS, Params, arrays, batch_shape, leading_axes
+from .params import Params, arrays, batch_shape, leading_axes, rules, with_arrays
 
 
 class Batch(NamedTuple):
-    """The fields of `Params`, split by whether the households differ in them."""
+    """The fields of `Params`, split by whether the households differ in them.
 
-    own: dict[str, Array]
+    Each half has None for the leaves of the other, so `equinox.combine` joins them.
+    """
+
+    own: Params
     """With one leading axis, a row a household."""
-    shared: dict[str, Array]
+    shared: Params
     shape: tuple[int, ...]
 
     def unflatten(self, rows: PyTree) -> PyTree:
@@ -34,7 +38,7 @@ def checked(params: Params) -> Params:
             f"Expected Params, but got {type(params).__name__}. Build one with "
             "lifecycle_jax.household(...) or lifecycle_jax.Params(...)."
         )
-    leaves = arrays(params).values()
+    leaves = jax.tree.leaves(params)
     types = {x.dtype if isinstance(x, jax.Array) and not x.weak_type else None for x in leaves}
     if len(types) == 1 and str(types.pop()) in ("float32", "float64"):
         return params
@@ -44,19 +48,20 @@ def checked(params: Params) -> Params:
 def split(params: Params, shape: tuple[int, ...]) -> Batch:
     """Split `params` as a batch of `shape`, without copying what the households share."""
     own, shared = {}, {}
-    size = math.prod(shape)
+    size, values, rule_of = math.prod(shape), arrays(params), rules(params)
     for name, leading in leading_axes(params).items():
-        value = getattr(params, name)
+        value, (_, by_age, listed) = values[name], rule_of[name]
         periods = value.shape[len(leading) :]
-        if name in PATHS and name != "beta" and periods == (1,):
-            value, periods = value[..., 0], ()
+        if by_age and name != "beta" and periods[: len(periods) - listed] == (1,):
+            value, periods = value.squeeze(len(leading)), periods[1:]
         if math.prod(leading) == 1 and (size != 1 or name != "beta"):
             shared[name] = value.reshape(periods) if leading else value
         elif leading == (size,):
             own[name] = value
         else:
             own[name] = jnp.broadcast_to(value, shape + periods).reshape(size, *periods)
-    return Batch(own, shared, shape)
+    empty = dict.fromkeys(values)
+    return Batch(with_arrays(params, empty | own), with_arrays(params, empty | shared), shape)
 
 
 def each_household(function: Callable[..., PyTree], params: Params, *paths: Array) -> PyTree:
@@ -68,7 +73,7 @@ def each_household(function: Callable[..., PyTree], params: Params, *paths: Arra
     batch = split(params, shape)
     rows = [jnp.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]) for x in paths]
 
-    def one(own: dict[str, Array], *paths: Array) -> PyTree:
-        return function(Params(**own, **batch.shared, first_age=params.first_age), *paths)
+    def one(own: Params, *paths: Array) -> PyTree:
+        return function(eqx.combine(own, batch.shared), *paths)
 
     return batch.unflatten(jax.vmap(one)(batch.own, *rows))

@@ -7,11 +7,11 @@ sets consumption and leisure throughout a block. Without a floor there is one bl
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..numerics.kernels import divide, previous, running_sum, total
+from ..numerics.loops import while_loop
 from .life import Life, Mask, Path, Terms
 
 Level = Float[Array, " *S"]
@@ -69,7 +69,7 @@ def exact_level(life: Life, terms: Terms, blocks: Blocks, guess: Mask) -> Level:
 
     x = level(life, terms, blocks, guess)
     start = (x, jnp.full_like(x, -jnp.inf))
-    return jax.lax.while_loop(lambda state: jnp.any(state[0] > state[1]), again, start)[0]
+    return while_loop(lambda state: jnp.any(state[0] > state[1]), again, start)[0]
 
 
 def paths_at(life: Life, terms: Terms, blocks: Blocks, x: Level, working: Mask) -> Paths:

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from ..numerics.kernels import following, previous, running_sum
+from ..numerics.loops import while_loop
 from .closed_form import Blocks, Level, carried, exact_level, paths_at, works
 from .life import Life, Mask, Path, Terms
 
@@ -44,7 +45,7 @@ def find_floor(life: Life, terms: Terms) -> tuple[Mask, Level]:
         return on_floor | corners, x, jnp.any(corners)
 
     start = (jnp.zeros_like(life.lived), jnp.zeros_like(terms.p), jnp.array(True))
-    on_floor, x, _ = jax.lax.while_loop(lambda state: state[2], split, start)
+    on_floor, x, _ = while_loop(lambda state: state[2], split, start)
     return on_floor, x
 
 

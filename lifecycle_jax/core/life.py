@@ -6,7 +6,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..numerics.kernels import divide, fold, following, power, running_product
+from .additions import Bequest, EarnedPension, Rule, numbers_of, rules_of, with_numbers
 from .params import Params
+from .preferences import Preferences
+from .taxes import Tax
 
 Path = Float[Array, " S"]
 Mask = Bool[Array, " S"]
@@ -33,6 +36,33 @@ class Life(NamedTuple):
     k_min: Path | None
     """-inf from the last lived period on, where no floor applies."""
     lived: Mask
+    preferences: Preferences | None = None
+    leisure_weight: Path | None = None
+    family_size: Path | None = None
+    bequest: Bequest | None = None
+    """With its elasticity filled in."""
+    tax: Tax | None = None
+    pension: EarnedPension | None = None
+    """With nothing accruing where D is 0."""
+
+    @property
+    def a(self) -> Float[Array, " *S"]:
+        """The weight of leisure."""
+        return self.alpha if self.leisure_weight is None else self.alpha * self.leisure_weight
+
+    @property
+    def n(self) -> Float[Array, " *S"]:
+        """Adult equivalents."""
+        return jnp.ones_like(self.alpha) if self.family_size is None else self.family_size
+
+    @property
+    def goes_on(self) -> Mask:
+        """The lived periods but the last."""
+        return self.lived & following(self.lived, False)
+
+    @property
+    def has_closed_form(self) -> bool:
+        return all(x is None for x in (self.preferences, self.bequest, self.tax, self.pension))
 
     @property
     def start(self) -> Int[Array, ""]:
@@ -58,7 +88,25 @@ def life_of(params: Params) -> Life:
     def path(value: Array, neutral: float) -> Path:
         return jnp.where(lived, value, neutral)
 
-    floor = params.k_min
+    def optional(value: Array | None) -> Path | None:
+        return None if value is None else path(value, 1)
+
+    def as_first_lived(value: Array, rule: Rule) -> Array:
+        listed = value.shape[-1:] if rule.listed else ()
+        value = jnp.broadcast_to(value, lived.shape + listed)
+        return jnp.where(lived.reshape(-1, *[1] * len(listed)), value, value[jnp.argmax(lived)])
+
+    floor, bequest, tax, pension = params.k_min, params.bequest, params.tax, params.pension
+    if bequest is not None:
+        elasticity = params.gamma if bequest.elasticity is None else bequest.elasticity
+        bequest = Bequest(path(bequest.weight, 0), bequest.shift, elasticity)
+    if tax is not None and tax.by_age:
+        values, rules = numbers_of("tax", tax), rules_of("tax", tax)
+        tax = with_numbers("tax", tax, {k: as_first_lived(x, rules[k]) for k, x in values.items()})
+    if pension is not None:
+        accrual = jnp.where(lived & (params.D > 0), pension.accrual, 0)
+        accrued = jnp.zeros_like(params.k1) if pension.accrued is None else pension.accrued
+        pension = EarnedPension(accrual, path(pension.payout, 0), accrued=accrued)
     if floor is not None:
         floor = jnp.where(lived & following(lived, False), floor, -jnp.inf)
     return Life(
@@ -75,6 +123,12 @@ def life_of(params: Params) -> Life:
         k1=params.k1,
         k_min=floor,
         lived=lived,
+        preferences=params.preferences,
+        leisure_weight=optional(params.leisure_weight),
+        family_size=optional(params.family_size),
+        bequest=bequest,
+        tax=tax,
+        pension=pension,
     )
 
 
@@ -90,11 +144,11 @@ class Terms(NamedTuple):
 
 
 def terms_of(life: Life) -> Terms:
-    """X = (beta / (p E))^gamma (1 - q)^(gamma - 1) and Z = (alpha beta / (p D))^gamma."""
-    D, E, q, alpha, gamma = life.D, life.E, life.q, life.alpha, life.gamma
+    """X = n (beta / (p E))^gamma (1 - q)^(gamma - 1) and Z = (a n beta / (p D))^gamma."""
+    D, E, q, alpha, gamma = life.D, life.E, life.q, life.a * life.n, life.gamma
     p = life.p
     weight = divide(life.beta, p)
-    X = power(weight * (1 - q) / E, gamma) / (1 - q)
+    X = life.n * power(weight * (1 - q) / E, gamma) / (1 - q)
     Z = power(weight * jnp.where(alpha > 0, alpha, 1) / jnp.where(D > 0, D, 1), gamma)
     # At alpha = 0, alpha^gamma has slope 1 if gamma = 1 and 0 above. Below, its slope is
     # infinite, and we take labor as resting on its bound.

@@ -1,20 +1,23 @@
 """The solver for one household, as a pure function with exact derivatives."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Int
 
 from ..numerics.isolation import blank_unless, isolate
+from . import general
 from .closed_form import Paths, clamped_paths, exact_level, level, paths_at, whole_life, works
+from .conditions import choices, problem_of
 from .floor import blocks_between, find_floor
-from .life import Mask, life_of, terms_of
-from .params import Params
+from .life import Life, life_of, terms_of
+from .params import Params, additions
 from .plan import Plan
 from .status import Status
-from .validation import is_valid, status_of
+from .verdict import is_valid, status_ahead, status_found, status_of
 
 Method = Literal["exact", "clamp"]
 
@@ -31,39 +34,40 @@ def optimum(params: Params, method: Method) -> Plan:
 
 @eqx.filter_custom_jvp
 def _optimum(params: Params, *, method: Method) -> tuple[Paths, Int[Array, ""]]:
-    paths, status, _, _ = _search(params, method)
+    paths, status, _ = _search(life_of(params), method)
     return blank_unless(status == int(Status.OK), paths), status
 
 
 @_optimum.def_jvp
 def _optimum_jvp(primals: tuple[Params], tangents: tuple[Params], *, method: Method) -> tuple:
-    """Freeze which bounds bind, and differentiate the closed form that holds between them."""
-    _, status, working, on_floor = _search(jax.lax.stop_gradient(primals[0]), method)
+    """Freeze which bounds bind, and differentiate the conditions that hold between them."""
+    _, status, frozen = _search(life_of(jax.lax.stop_gradient(primals[0])), method)
+    if additions(primals[0]):  # a batch keeps these for its gradient, and searches only once
+        status, frozen = checkpoint_name((status, frozen), "solution")
     ok = status == int(Status.OK)
 
-    def closed_form(params: Params) -> Paths:
-        life = life_of(isolate(params, ok))
-        terms = terms_of(life)
-        if method == "clamp":
-            return blank_unless(ok, clamped_paths(life, terms))
-        blocks = whole_life(life) if on_floor is None else blocks_between(life, terms.p, on_floor)
-        x = level(life, terms, blocks, working)
-        return blank_unless(ok, paths_at(life, terms, blocks, x, working))
+    def differentiable(params: Params) -> Paths:
+        return blank_unless(ok, _between_bounds(life_of(isolate(params, ok)), frozen, method))
 
-    paths, slopes = eqx.filter_jvp(closed_form, primals, tangents)
+    paths, slopes = eqx.filter_jvp(differentiable, primals, tangents)
     return (paths, status), (slopes, None)
 
 
-def _search(params: Params, method: Method) -> tuple[Paths, Int[Array, ""], Mask, Mask | None]:
-    """The paths, their status, and the periods at work and on the floor."""
-    life = life_of(params)
+def _search(life: Life, method: Method) -> tuple[Paths, Int[Array, ""], Any]:
+    """The paths, their status, and what `_between_bounds` needs to know of the search."""
+    if not life.has_closed_form:
+        problem, ahead = problem_of(life), status_ahead(life)
+        found = general.search(problem, ahead == int(Status.OK))
+        choice = choices(problem, found.point)
+        status = status_found(ahead, problem, found.point, choice)
+        return general.paths_of(problem, found.point, choice), status, found
     terms = terms_of(life)
     if method == "clamp":
         paths = clamped_paths(life, terms)
         status = status_of(life, terms.p, paths)
         if life.k_min is not None:
             status = jnp.where(jnp.any(life.k_min > -jnp.inf), int(Status.INVALID), status)
-        return paths, status, paths.labor > 0, None
+        return paths, status, None
     if life.k_min is None:
         blocks = whole_life(life)
         x = exact_level(life, terms, blocks, life.D > 0)
@@ -72,4 +76,18 @@ def _search(params: Params, method: Method) -> tuple[Paths, Int[Array, ""], Mask
         blocks = blocks_between(life, terms.p, on_floor)
     working = works(life, terms, x)
     paths = paths_at(life, terms, blocks, x, working)
-    return paths, status_of(life, terms.p, paths), working, blocks.on_floor
+    return paths, status_of(life, terms.p, paths), (working, blocks.on_floor)
+
+
+def _between_bounds(life: Life, frozen: Any, method: Method) -> Paths:
+    """The same paths again, as a smooth function of `life`."""
+    if not life.has_closed_form:
+        problem = problem_of(life)
+        point = general.implicit(problem, frozen)
+        return general.paths_of(problem, point, choices(problem, point))
+    terms = terms_of(life)
+    if method == "clamp":
+        return clamped_paths(life, terms)
+    working, on_floor = frozen
+    blocks = whole_life(life) if on_floor is None else blocks_between(life, terms.p, on_floor)
+    return paths_at(life, terms, blocks, level(life, terms, blocks, working), working)

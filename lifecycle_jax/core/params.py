@@ -1,6 +1,8 @@
 """The household's parameters, and the rules for their shapes."""
 
-import warnings
+import copy
+import dataclasses
+from collections.abc import Mapping
 from typing import Any, Self
 
 import equinox as eqx
@@ -8,11 +10,45 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..base.checks import Numbers, as_common_floats, is_traced
+from ..base.checks import (
+    FINITE,
+    FLOOR,
+    NONNEGATIVE,
+    POSITIVE,
+    SHARE_BELOW_ONE,
+    Numbers,
+    as_common_floats,
+)
 from ..base.errors import ParameterError, replaced
+from ..base.labels import age_span, paths_by_age, warn_read_as_path
+from .additions import Bequest, EarnedPension, Rule, check_kind, numbers_of, rules_of, with_numbers
+from .preferences import Preferences
+from .taxes import Tax
 
-PATHS = ("A", "B", "D", "E", "F", "beta", "q", "lbar", "k_min")
-SCALARS = ("alpha", "gamma", "k1")
+RULES = {
+    "beta": Rule(NONNEGATIVE, by_age=True),
+    "A": Rule(POSITIVE, by_age=True),
+    "B": Rule(POSITIVE, by_age=True),
+    "D": Rule(NONNEGATIVE, by_age=True),
+    "E": Rule(POSITIVE, by_age=True),
+    "F": Rule(FINITE, by_age=True),
+    "q": Rule(SHARE_BELOW_ONE, by_age=True),
+    "lbar": Rule(POSITIVE, by_age=True),
+    "k_min": Rule(FLOOR, by_age=True),
+    "alpha": Rule(NONNEGATIVE),
+    "gamma": Rule(POSITIVE),
+    "k1": Rule(FINITE),
+    "leisure_weight": Rule(NONNEGATIVE, by_age=True),
+    "family_size": Rule(POSITIVE, by_age=True),
+}
+ADDITIONS = {
+    "preferences": (Preferences, "preferences.Separable(0.3)"),
+    "bequest": (Bequest, "Bequest(0.2)"),
+    "tax": (Tax, "ProgressiveTax(0.25, 0.18)"),
+    "pension": (EarnedPension, "EarnedPension(accrual, payout)"),
+}
+"""The fields that are modules of their own. A household with none of them has a closed form."""
+_OPTIONAL = ("k_min", "leisure_weight", "family_size")
 
 
 class Params(eqx.Module):
@@ -25,6 +61,11 @@ class Params(eqx.Module):
 
         A_s k_{s+1} = B_s k_s + D_s l_s - E_s c_s + F_s
         k_1 given,  k_{S+1} = 0,  k_{s+1} >= k_min_s,  0 <= l_s <= lbar_s.
+
+    The keywords from `preferences` on make it the general household, with utility and budget
+
+        U = sum_s beta_s [n_s u((1 - q_s) c_s / n_s, l_s) + bequest_s]
+        A_s k_{s+1} = B_s k_s + D_s l_s - tax_s - E_s c_s + F_s + pension_s
 
     A path is a scalar or has shape `(..., S)`; `alpha`, `gamma` and `k1` have shape `(...)`.
     Leading axes count households, and a path of shape `(..., 1)` is constant over each one's
@@ -56,6 +97,15 @@ class Params(eqx.Module):
     """Wealth on entering the first lived period."""
     k_min: Float[Array, "..."] | None
     """Floor on the wealth carried out of each period but the last. None or -inf is no floor."""
+    preferences: Preferences | None
+    """The form of u. None is f(c) + alpha f(lbar - l)."""
+    leisure_weight: Float[Array, "..."] | None
+    """A path that multiplies alpha."""
+    family_size: Float[Array, "..."] | None
+    """n, a path of adult equivalents."""
+    bequest: Bequest | None
+    tax: Tax | None
+    pension: EarnedPension | None
     first_age: int | None = eqx.field(static=True)
     """The age in period 1. It only labels tables and messages, and is not a leaf."""
 
@@ -74,15 +124,23 @@ class Params(eqx.Module):
         k1: Numbers = 0.0,
         k_min: Numbers | None = None,
         *,
+        preferences: Preferences | None = None,
+        leisure_weight: Numbers | None = None,
+        family_size: Numbers | None = None,
+        bequest: Bequest | None = None,
+        tax: Tax | None = None,
+        pension: EarnedPension | None = None,
         first_age: int | None = None,
     ) -> None:
-        given = {"A": A, "B": B, "D": D, "E": E, "F": F, "beta": beta, "q": q, "lbar": lbar}
-        given |= {"alpha": alpha, "gamma": gamma, "k1": k1}
-        if k_min is not None:
-            given["k_min"] = k_min
-        for name, value in {"k_min": None, **as_common_floats(given)}.items():
+        given = locals()
+        for field in dataclasses.fields(self):
+            setattr(self, field.name, given[field.name])
+        for name, (kind, example) in ADDITIONS.items():
+            if given[name] is not None:
+                check_kind(name, given[name], kind, example)
+        values = as_common_floats(_in_order_of_age(arrays(self), rules(self), first_age))
+        for name, value in _fields(self, values).items():
             setattr(self, name, value)
-        self.first_age = first_age
         batch_shape(self)
 
     @property
@@ -91,27 +149,61 @@ class Params(eqx.Module):
         return self.beta.shape[-1]
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, as in `params.replace(gamma=0.4)`."""
+        """A copy with some fields changed, as in `params.replace(gamma=0.4)`.
+
+        A dotted name reaches into an addition, as in `params.replace(**{"tax.rate": 0.3})`.
+        """
+        dotted = {k: x for k, x in changes.items() if k.partition(".")[0] in ADDITIONS and "." in k}
+        changes = {k: x for k, x in changes.items() if k not in dotted}
+        for name in {key.partition(".")[0] for key in dotted}:
+            if (addition := changes.get(name, getattr(self, name))) is None:
+                raise ParameterError(f"These Params have no {name}. Give them one.", field=name)
+            changes[name] = with_numbers(name, addition, dotted)
         return replaced(self, changes)
 
     def select(self, index: Any) -> Self:
         """The household or households at `index` in a batch, as in `params.select(3)`."""
-        shape = batch_shape(self)
-        chosen = {}
-        for name, value in arrays(self).items():
-            if leading := _leading(self, name):
-                full = jax.numpy.broadcast_to(value, shape + value.shape[len(leading) :])
-                constant = name in PATHS and value.ndim == len(leading)
-                chosen[name] = (full[..., None] if constant else full)[index]
-                if name in PATHS and name != "beta" and chosen[name].shape == (1,):
-                    chosen[name] = chosen[name][0]
+        shape, rule_of, chosen = batch_shape(self), rules(self), {}
+        for (name, value), leading in zip(arrays(self).items(), _leading(self), strict=True):
+            if not leading:
+                continue
+            _, by_age, listed = rule_of[name]
+            if by_age and value.ndim == len(leading) + listed:
+                value = jax.numpy.expand_dims(value, len(leading))
+            value = jax.numpy.broadcast_to(value, shape + value.shape[len(leading) :])[index]
+            constant = by_age and name != "beta" and value.shape[: value.ndim - listed] == (1,)
+            chosen[name] = value[0] if constant else value
         return self.replace(**chosen)
 
 
-def arrays(params: Params) -> dict[str, Array]:
-    """The leaves by name."""
-    leaves = {name: getattr(params, name) for name in (*PATHS, *SCALARS)}
-    return {name: leaf for name, leaf in leaves.items() if leaf is not None}
+def arrays(params: Any) -> dict[str, Array]:
+    """The leaves of `Params` or a `Life`. An addition's have dotted names, such as "tax.rate"."""
+    found = {name: getattr(params, name) for name in RULES}
+    found = {name: x for name, x in found.items() if x is not None or name not in _OPTIONAL}
+    for name, addition in additions(params).items():
+        found |= numbers_of(name, addition)
+    return found
+
+
+def rules(params: Any) -> dict[str, Rule]:
+    """The rule for each leaf that `params` has or may have."""
+    found = dict(RULES)
+    for name, addition in additions(params).items():
+        found |= rules_of(name, addition)
+    return found
+
+
+def additions(params: Any) -> dict[str, Any]:
+    """Those of `ADDITIONS` that a household has."""
+    return {name: x for name in ADDITIONS if (x := getattr(params, name)) is not None}
+
+
+def with_arrays(params: Params, values: Mapping[str, Any]) -> Params:
+    """`params` with other leaves, by name. They are not checked, and may be None."""
+    changed = copy.copy(params)
+    for name, value in _fields(params, values).items():
+        object.__setattr__(changed, name, value)
+    return changed
 
 
 def batch_shape(params: Params) -> tuple[int, ...]:
@@ -125,10 +217,9 @@ def batch_shape(params: Params) -> tuple[int, ...]:
     if params.periods == 0:
         raise ParameterError("beta is empty, but a life needs at least one period.", field="beta")
     shape: tuple[int, ...] = ()
-    for name, value in arrays(params).items():
-        leading = _leading(params, name)
-        if value.ndim > len(leading):
-            check_periods(name, value.shape, params.periods, f"beta has {params.periods} periods")
+    for (name, (axes, _)), leading in zip(_axes(params).items(), _leading(params), strict=True):
+        if len(axes) > len(leading):
+            check_periods(name, axes, params.periods, f"beta has {params.periods} periods")
         if leading != shape:
             shape = join_batches(name, leading, shape)
     return shape
@@ -158,28 +249,60 @@ def join_batches(name: str, leading: tuple[int, ...], shape: tuple[int, ...]) ->
 
 def leading_axes(params: Params) -> dict[str, tuple[int, ...]]:
     """Each leaf's axes that count households: `()` where all of them share it."""
-    leading = {name: _leading(params, name) for name in arrays(params)}
-    if params.beta.shape[:-1] == (params.periods,) and _is_stacked(params):
-        for name in PATHS:
-            value = getattr(params, name)
-            if leading.get(name) == () and (is_traced(value) or len(np.unique(value)) > 1):
-                warnings.warn(
-                    f"There are as many households as periods, and {name} is read as one path "
-                    f"for all. Give it shape (1, S) to confirm, or (S, 1) for one value each.",
-                    stacklevel=2,
-                )
+    shapes, households = _axes(params), params.beta.shape[:-1]
+    leading = dict(zip(shapes, _leading(params), strict=True))
+    if households == (params.periods,) and _is_stacked(shapes):
+        for name, value in arrays(params).items():
+            if shapes[name][1] and not leading[name]:
+                warn_read_as_path(name, value, households, params.periods)
     return leading
 
 
-def _leading(params: Params, name: str) -> tuple[int, ...]:
-    shape = getattr(params, name).shape
-    if name in SCALARS:
-        return shape
+def _fields(params: Params, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that hold these leaves."""
+    own = {name: x for name, x in values.items() if name in RULES}
+    return own | {name: with_numbers(name, x, values) for name, x in additions(params).items()}
+
+
+def _in_order_of_age(
+    values: dict[str, Numbers], rule_of: Mapping[str, Rule], first_age: int | None
+) -> dict[str, Numbers]:
+    """`values`, with any paths that are labelled by age laid out over the life of beta."""
+    paths = {k: x for k, x in values.items() if rule_of[k].by_age and not rule_of[k].listed}
+    spans = {k: age_span(k, x) for k, x in values.items() if not isinstance(x, jax.Array)}
+    for name in {name for name, span in spans.items() if span} - paths.keys():
+        hint = "Build the tax with by_age=True." if name.startswith("tax.") else "Give one number."
+        raise ParameterError(f"{name} is labelled by age, but is no path. {hint}", field=name)
+    if not any(spans.values()):
+        return values
+    if span := spans.get("beta"):
+        first_age = span.start if first_age is None else first_age
+        periods = max(span.stop - first_age, 1)
+    else:
+        periods = as_common_floats({"beta": values["beta"]})["beta"].shape[-1:]
+        periods = periods[0] if periods else 1
+    return values | paths_by_age(paths, first_age, periods)
+
+
+_Shapes = Mapping[str, tuple[tuple[int, ...], bool]]
+
+
+def _axes(params: Params) -> _Shapes:
+    """Each leaf's axes but for a list of its own, and whether it is a path."""
+    rule_of = rules(params)
+    return {
+        name: (x.shape[: x.ndim - rule_of[name].listed], rule_of[name].by_age)
+        for name, x in arrays(params).items()
+    }
+
+
+def _leading(params: Params) -> list[tuple[int, ...]]:
+    shapes, (*households, periods) = _axes(params), params.beta.shape
     # Stacking households leaf by leaf turns their scalar paths into one value a household.
-    constant = shape == params.beta.shape[:-1] and shape[-1:] != (params.periods,)
-    return shape if constant and _is_stacked(params) else shape[:-1]
+    constant = tuple(households) if households[-1:] != [periods] and _is_stacked(shapes) else None
+    return [x[:-1] if by_age and x != constant else x for x, by_age in shapes.values()]
 
 
-def _is_stacked(params: Params) -> bool:
-    households = params.beta.shape[:-1]
-    return all(leaf.shape[: len(households)] == households for leaf in arrays(params).values())
+def _is_stacked(shapes: _Shapes) -> bool:
+    households = shapes["beta"][0][:-1]
+    return all(shape[: len(households)] == households for shape, _ in shapes.values())

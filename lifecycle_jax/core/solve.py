@@ -5,8 +5,8 @@ import math
 import numbers
 from typing import get_args
 
+import equinox as eqx
 import jax
-from jaxtyping import Array
 
 from ..base.checks import is_traced
 from ..base.errors import ParameterError, suggest
@@ -14,7 +14,7 @@ from ..numerics.blocks import map_in_blocks, spread_rows
 from ..numerics.compiling import jit_with_wide_vectors
 from .batch import checked, each_household, split
 from .optimum import Method, optimum
-from .params import Params, batch_shape
+from .params import Params, additions, batch_shape
 from .plan import Plan
 from .status import Status
 from .validation import report
@@ -22,17 +22,22 @@ from .validation import report
 # Household-periods in a block. A CPU wants its temporaries in cache; a GPU wants work enough
 # for all of its threads.
 _CPU_BLOCK = 2560
+_SIDE_BY_SIDE = 32  # households at least, where a solver steps through the periods in turn
 _ACCELERATOR_BLOCK = 2**24
 
 
 def solve(params: Params, method: Method = "exact") -> Plan:
-    """The household's optimal consumption, labor and wealth, in closed form.
+    """The household's optimal consumption, labor and wealth, exactly and with no grid.
+
+    It is in closed form, unless `params` has preferences, a bequest, a tax or an earned pension.
+    Then Newton's method solves the optimality conditions to rounding, and needs no guess.
 
     It is a pure function: `jit`, `vmap` and derivatives of any order work for every leaf, and
     are one-sided where a bound starts to bind.
 
     `method="clamp"` is Zhao's one-pass rule. It clips labor without planning again, so it is
-    feasible but not optimal once labor hits a bound, and it refuses a borrowing limit.
+    feasible but not optimal once labor hits a bound, and it refuses a borrowing limit and
+    those four additions.
 
     A bad household raises `ParameterError`. Under a JAX transformation, or if `params` has
     leading axes, it gets a status and NaN instead. An overflow always gets a status.
@@ -62,13 +67,13 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
     _check_method(params, method)
     if block_size is None:
         cells = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
-        block_size = max(cells // params.periods, 1)
+        block_size = max(cells // params.periods, _SIDE_BY_SIDE if additions(params) else 1)
     elif not isinstance(block_size, numbers.Integral) or block_size < 1:
         message = f"block_size is {block_size!r}, but must be an integer >= 1."
         raise ParameterError(message, field="block_size")
     batch = split(params, batch_shape(params) or (1,))
     own, shared = spread_rows(batch.own, batch.shared)
-    plans = _solve_rows(own, shared, params.first_age, method, int(block_size), is_traced(params))
+    plans = _solve_rows(own, shared, method, int(block_size), is_traced(params))
     return batch.unflatten(plans)
 
 
@@ -77,19 +82,10 @@ def _solve(params: Params, method: Method) -> Plan:
     return each_household(lambda one: optimum(one, method), params)
 
 
-@functools.partial(
-    jit_with_wide_vectors, static_argnames=("first_age", "method", "block_size", "traced")
-)
-def _solve_rows(
-    own: dict[str, Array],
-    shared: dict[str, Array],
-    first_age: int | None,
-    method: Method,
-    block_size: int,
-    traced: bool,
-) -> Plan:
-    def one(own: dict[str, Array], shared: dict[str, Array]) -> Plan:
-        return optimum(Params(**own, **shared, first_age=first_age), method)
+@functools.partial(jit_with_wide_vectors, static_argnames=("method", "block_size", "traced"))
+def _solve_rows(own: Params, shared: Params, method: Method, block_size: int, traced: bool) -> Plan:
+    def one(own: Params, shared: Params) -> Plan:
+        return optimum(eqx.combine(own, shared), method)
 
     return map_in_blocks(one, own, shared, block_size=block_size, in_place=not traced)
 
@@ -97,6 +93,9 @@ def _solve_rows(
 def _check_method(params: Params, method: str) -> None:
     if method not in (methods := get_args(Method)):
         raise ParameterError(f"There is no method {method!r}. {suggest(method, methods)}")
+    for name in additions(params) if method == "clamp" else ():
+        message = f'method="clamp" has no rule for {name}. Use method="exact", or {name}=None.'
+        raise ParameterError(message, field=name)
     if method != "clamp" or params.k_min is None or is_traced(params.k_min):
         return
     with jax.ensure_compile_time_eval():

@@ -11,6 +11,9 @@ class Status(IntEnum):
     INFEASIBLE = 2
     FLOOR_UNREACHABLE = 3
     OVERFLOW = 4
+    NOT_CONVERGED = 5
+    NOT_CONCAVE = 7  # a code means the same in `risk.Status`, which has taken 6
+    NEGATIVE_INCOME = 8
 
     @property
     def message(self) -> str:
@@ -28,4 +31,7 @@ _MESSAGES = {
         "The numbers overflow or underflow. Use float64, a shorter horizon, a smaller gamma, or "
         "returns and discounting closer to 1."
     ),
+    Status.NOT_CONCAVE: f"Utility is not concave, or marginal tax rates fall. {_ALONE}",
+    Status.NOT_CONVERGED: f"The search ended before it met the optimality conditions. {_ALONE}",
+    Status.NEGATIVE_INCOME: f"Income is negative, where its tax is not defined. {_ALONE}",
 }

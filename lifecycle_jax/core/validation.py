@@ -1,100 +1,38 @@
-"""Why a household has no plan: as a status inside JAX, and in words outside it."""
+"""Why a household has no plan, in words."""
 
-import functools
-import operator
 import warnings
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int
 
-from ..base.checks import (
-    FINITE,
-    FLOOR,
-    NONNEGATIVE,
-    POSITIVE,
-    SHARE_BELOW_ONE,
-    name_period,
-    require,
-)
+from ..base.checks import name_period, require
 from ..base.errors import NoSolutionError, ParameterError
-from ..base.status import first_failure
-from ..numerics.kernels import fold, total
-from .closed_form import Paths
-from .floor import headroom
-from .life import Life, Mask, Path, Scalar, life_of
-from .params import PATHS, SCALARS, Params
+from .additions import check_addition
+from .budget import lowest_saved, most_saved, opening
+from .conditions import choices, problem_of
+from .general import errors, search, tolerance
+from .life import Life, life_of
+from .params import RULES, Params, additions
+from .period import Period, each_period
 from .status import Status
-
-DOMAINS = {
-    "beta": NONNEGATIVE,
-    "A": POSITIVE,
-    "B": POSITIVE,
-    "D": NONNEGATIVE,
-    "E": POSITIVE,
-    "F": FINITE,
-    "q": SHARE_BELOW_ONE,
-    "lbar": POSITIVE,
-    "k_min": FLOOR,
-    "alpha": NONNEGATIVE,
-    "gamma": POSITIVE,
-    "k1": FINITE,
-}
-
-
-def status_of(life: Life, p: Path, paths: Paths) -> Int[Array, ""]:
-    """The first thing that is wrong with a household, which must live no period unless valid."""
-    # Comparisons with NaN are false, so resources that overflow are not called infeasible.
-    return first_failure(
-        Status.OK,
-        (life.start < len(p), Status.INVALID),
-        (~(_full_income(life, p) <= 0), Status.INFEASIBLE),
-        (life.k_min is None or ~jnp.any(headroom(life, p) <= 0), Status.FLOOR_UNREACHABLE),
-        (~jnp.any(_overflows(life, p, paths)), Status.OVERFLOW),
-    )
-
-
-def is_valid(life: Life) -> Bool[Array, ""]:
-    """Whether every value is in its domain, and the lived periods are some, and in one run."""
-    length = fold(jnp.add, life.lived.astype(int))
-    values = {name: value for name in DOMAINS if (value := getattr(life, name)) is not None}
-    checks = [DOMAINS[name].holds(value) for name, value in values.items()]
-    checks += [length > 0, ~life.lived | (jnp.arange(len(life.lived)) < life.start + length)]
-    # Scalars are checked apart, or they would be checked again in every period.
-    paths, scalars = ([check for check in checks if check.ndim == axes] for axes in (1, 0))
-    return functools.reduce(operator.and_, scalars, functools.reduce(operator.and_, paths).all())
+from .verdict import draws_and_accrues, untaxable
+from .verdict import is_valid as is_valid
 
 
 def report(params: Params, status: Status) -> None:
     """Say in full what is wrong with one household: an error, or for an overflow a warning."""
-    life = life_of(params)
-    _check_domains(params, life)
-    p = life.p
-    if status == Status.INFEASIBLE:
-        income = float(_full_income(life, p))
-        last = int(np.flatnonzero(life.lived)[-1])
-        raise NoSolutionError(
-            f"The household cannot afford to live: with full-time work and no consumption, its "
-            f"wealth k1 = {float(life.k1):.6g} and its income (D, F) through "
-            f"{name_period(last, params.first_age)} are worth {income:.6g}, which must be "
-            "positive. Raise initial wealth k1, the wage D or other income F.",
-            field="k1",
-            period=last + 1,
-            value=income,
-        )
-    if status == Status.FLOOR_UNREACHABLE and life.k_min is not None:
-        room = np.asarray(headroom(life, p) / (p * life.A))
-        s = int(np.flatnonzero(room <= 0)[0])
-        floor = float(life.k_min[s])
-        raise NoSolutionError(
-            f"The wealth floor k_min = {floor:.6g} cannot be met at "
-            f"{name_period(s, params.first_age)}: with full-time work and no consumption, wealth "
-            f"reaches only {floor + room[s]:.6g}, and it must exceed the floor. Lower the floor, "
-            "or raise initial wealth k1 or income up to then.",
-            field="k_min",
-            period=s + 1,
-            value=floor,
-        )
+    life, first_age = life_of(params), params.first_age
+    for name, (domain, by_age, _) in RULES.items():
+        if (value := getattr(life, name)) is not None:
+            require(name, value, domain, by_period=by_age, first_age=first_age)
+    for name, addition in additions(life).items():
+        check_addition(name, addition, first_age)
+    _check_life(life, first_age)
+    if status in (Status.INFEASIBLE, Status.FLOOR_UNREACHABLE):
+        raise _too_poor(life, status, first_age)
+    if status in (Status.NOT_CONCAVE, Status.NOT_CONVERGED, Status.NEGATIVE_INCOME):
+        raise _not_found(life, status, first_age)
     with np.errstate(all="ignore"):
         ratio = np.log10(np.asarray(life.A / life.B, float)).cumsum()
         beta = np.log10(np.asarray(life.beta, float))
@@ -102,7 +40,7 @@ def report(params: Params, status: Status) -> None:
     size = np.where(life.lived, np.abs([ratio, beta, weight]).max(0), 0)
     s = int(np.argmax(size))
     warnings.warn(
-        f"No plan in {p.dtype}: at {name_period(s, params.first_age)}, beta is 1e{beta[s]:+.0f}, "
+        f"No plan in {life.D.dtype}: at {name_period(s, first_age)}, beta is 1e{beta[s]:+.0f}, "
         f"the value at birth of one unit is 1e{ratio[s]:+.0f}, and their ratio to the power gamma "
         f"is 1e{weight[s]:+.0f}. {status.message}",
         RuntimeWarning,
@@ -110,25 +48,7 @@ def report(params: Params, status: Status) -> None:
     )
 
 
-def _full_income(life: Life, p: Path) -> Scalar:
-    return life.k1 + total(p * (life.D * life.lbar + life.F))
-
-
-def _overflows(life: Life, p: Path, paths: Paths) -> Mask:
-    limits = jnp.finfo(p.dtype)
-    # Below tiny / eps, terms that still matter to a sum are flushed to zero. A beta that decays
-    # to 0 passes through that range, and is caught before it reads as the end of life.
-    normal = (jnp.minimum(p, life.beta) > limits.tiny / limits.eps) & (paths.consumption > 0)
-    finite = jnp.isfinite(paths.consumption + paths.labor + paths.wealth[:-1])
-    return life.lived & ~(normal & finite)
-
-
-def _check_domains(params: Params, life: Life) -> None:
-    for name, domain in DOMAINS.items():
-        if name in SCALARS:
-            require(name, getattr(life, name), domain)
-        elif name in PATHS and getattr(life, name) is not None:
-            require(name, getattr(life, name), domain, by_period=True, first_age=params.first_age)
+def _check_life(life: Life, first_age: int | None) -> None:
     lived = np.flatnonzero(life.lived)
     if not len(lived):
         message = "beta is 0 in every period, so none is lived. Give one a positive weight."
@@ -136,9 +56,97 @@ def _check_domains(params: Params, life: Life) -> None:
     if len(gaps := np.flatnonzero(np.diff(lived) > 1)):
         s = int(lived[gaps[0]]) + 1
         raise ParameterError(
-            f"beta is 0 at {name_period(s, params.first_age)}, between lived periods. Zeros of "
+            f"beta is 0 at {name_period(s, first_age)}, between lived periods. Zeros of "
             "beta may only lead and trail.",
             field="beta",
             period=s + 1,
             value=0.0,
         )
+    if life.pension is not None and len(both := np.flatnonzero(draws_and_accrues(life))):
+        s = int(both[0])
+        raise ParameterError(
+            f"pension.accrual is {life.pension.accrual[s]:.6g} at {name_period(s, first_age)}, "
+            f"where pension.payout is {life.pension.payout[s]:.6g}. A period cannot both add to "
+            "the pension and draw it: set one of them to 0.",
+            field="pension.accrual",
+            period=s + 1,
+            value=float(life.pension.accrual[s]),
+        )
+
+
+def _too_poor(life: Life, status: Status, first_age: int | None) -> NoSolutionError:
+    most, floor = np.asarray(most_saved(life)), np.asarray(lowest_saved(life))
+    if status == Status.INFEASIBLE:
+        s = int(np.flatnonzero(life.lived)[-1])
+        income = float(most[s] * life.p[s] * life.A[s])
+        return NoSolutionError(
+            f"The household cannot afford to live: with full-time work and no consumption, its "
+            f"wealth k1 = {float(life.k1):.6g} and its income (D, F) through "
+            f"{name_period(s, first_age)} are worth {income:.6g}, which must be "
+            "positive. Raise initial wealth k1, the wage D or other income F.",
+            field="k1",
+            period=s + 1,
+            value=income,
+        )
+    room = np.where(life.goes_on, most - floor, np.inf)
+    s = int(np.argmax(room <= max(np.nanmin(room), 0)))
+    if life.k_min is not None and life.k_min[s] >= floor[s]:
+        what, advice = f"The wealth floor k_min = {floor[s]:.6g}", "Lower the floor, or raise"
+    else:
+        what = f"Below {floor[s]:.3g}, wealth would leave a negative bequest or taxed income. That"
+        advice = "Raise the bequest's shift," if life.bequest is not None else "Raise"
+    return NoSolutionError(
+        f"{what} cannot be met at {name_period(s, first_age)}: with full-time work and no "
+        f"consumption, wealth reaches only {most[s]:.6g}, and it must exceed the floor. {advice} "
+        "initial wealth k1 or income up to then.",
+        field="k_min",
+        period=s + 1,
+        value=float(floor[s]),
+    )
+
+
+@jax.jit
+def _last_trial(life: Life) -> tuple:
+    problem = problem_of(life)
+    point, _, steps = search(problem, jnp.array(True))
+    choice = choices(problem, point)
+    concave = each_period(Period.is_concave, problem.periods, point.x, choice.labor)
+    negative = untaxable(life, point.saved, choice.labor)
+    income = life.D * choice.labor + (life.B - 1) * opening(life, point.saved)
+    return choice, steps, life.lived & ~concave, negative, income, errors(problem, point, choice)
+
+
+def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterError:
+    choice, steps, bent, negative, income, misses = jax.device_get(_last_trial(life))
+    if status == Status.NOT_CONCAVE:
+        s = int(np.argmax(bent))
+        return ParameterError(
+            f"The utility of {type(life.preferences).__name__} is not concave at "
+            f"{name_period(s, first_age)}, so a plan that meets the first-order conditions need "
+            "not be the best. u_cc and u_ll must be negative, and u_cc u_ll at least u_cl^2, at "
+            "all hours. Check its signs and its parameters.",
+            field="preferences",
+            period=s + 1,
+        )
+    if status == Status.NEGATIVE_INCOME:
+        s = int(np.argmax(negative))
+        return NoSolutionError(
+            f"Taxed income, earnings and interest together, is {income[s]:.6g} at "
+            f"{name_period(s, first_age)}, but a progressive tax is not defined below 0. Raise "
+            'initial wealth k1 or the return B there, or tax on="earnings".',
+            field="tax",
+            period=s + 1,
+            value=float(income[s]),
+        )
+    misses = np.nan_to_num(misses, nan=np.inf)
+    kind, s = map(int, np.unravel_index(np.argmax(misses), misses.shape))
+    return NoSolutionError(
+        f"The search did not converge: after {steps} steps the "
+        f"{('budget', 'Euler equation')[kind]} at {name_period(s, first_age)} still misses by a "
+        f"relative {misses[kind, s]:.2g}, where {tolerance(life.D):.0e} is allowed. Consumption "
+        f"there is {choice.consumption[s]:.6g} and labor {choice.labor[s]:.6g}. Check that income "
+        "covers the least consumption that the preferences allow, and that utility is smooth and "
+        "strictly concave. Use float64.",
+        period=s + 1,
+        value=float(misses[kind, s]),
+    )

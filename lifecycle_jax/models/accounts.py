@@ -11,6 +11,7 @@ from ..analysis.derivatives import ratio_or_nan
 from ..base.checks import as_floats
 from ..base.display import Result, Table, period_labels, require_one
 from ..base.errors import ParameterError, suggest
+from ..base.labels import by_age
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import wealth_path
@@ -79,6 +80,8 @@ def _split(scheme: Scheme, plan: Plan) -> Accounts:
         E=outpatient_share * health_share,
         F=full(scheme.medical_transfer),
         k1=scheme.initial_medical_account,
+        tax=None,
+        pension=None,
     )
     medical = jnp.where(ok, wealth_path(account, plan.consumption, plan.labor), jnp.nan)
     health = health_share * plan.consumption
@@ -124,7 +127,8 @@ def contribution_elasticities(rate: str = "firm_pension_rate", **inputs: Any) ->
         plan = solve(scheme_of(inputs | {rate: value}).params)
         return plan.labor, plan.consumption, plan.wealth[..., 1:]
 
-    value = as_floats(rate, inputs[rate]).astype(params.beta.dtype)
+    value = by_age(rate, inputs[rate], params.first_age or 0, params.periods, needed=False)
+    value = as_floats(rate, value).astype(params.beta.dtype)
     levels, slopes = jax.jvp(outcomes, (value,), (value,))
     labor, consumption, savings = map(ratio_or_nan, slopes, levels)
     return RateElasticities(labor, consumption, savings, rate, params.first_age)

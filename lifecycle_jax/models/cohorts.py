@@ -8,9 +8,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from ..analysis.budget import budget
 from ..base.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, count, is_traced, require
 from ..base.errors import ParameterError
-from ..core.params import PATHS, Params, arrays, batch_shape
+from ..base.labels import age_span, by_age, by_year
+from ..core.additions import Addition, numbers_of, rules_of, with_numbers
+from ..core.params import Params, arrays, batch_shape, rules
 from ..core.solve import solve
 from ..numerics.isolation import isolating
 from . import lexis
@@ -23,8 +26,8 @@ from .textbook import INPUTS as TEXTBOOK_INPUTS
 
 _NEVER_BY_AGE = {"retirement_age", "birth_growth"} | {
     name
-    for rules in (HOUSEHOLD_INPUTS, INSURANCE_INPUTS, TEXTBOOK_INPUTS)
-    for name, rule in rules.items()
+    for inputs in (HOUSEHOLD_INPUTS, INSURANCE_INPUTS, TEXTBOOK_INPUTS)
+    for name, rule in inputs.items()
     if not rule.by_age
 }
 _LIFE_SPAN = ("first_age", "last_age", "periods")
@@ -47,8 +50,9 @@ def cohorts(
         after: The keywords that change. The year takes the place of the builder's batch axis,
             with year 1 in row 0 and the last row going on for ever: `(ages,)` varies by age,
             `(years, 1)` by year and `(years, ages)` by both. Inputs that have no path by age, such
-            as `retirement_age` and `birth_growth`, vary by year as `(years,)`. A cohort keeps the
-            `alpha` and `gamma` of the year in which it plans.
+            as `retirement_age` and `birth_growth`, vary by year as `(years,)`, as do the numbers
+            of a `tax`. A cohort keeps the `alpha`, `gamma` and `preferences` of the year in which
+            it plans, and the pension that it earned before year 1.
         years: How many years to report. By default, until one lifetime after the last change.
         builder: `household`, `social_insurance` or `textbook`.
 
@@ -73,9 +77,16 @@ def cohorts(
         message = "`before` must describe one household, but an input has an axis for years."
         raise ParameterError(message, field="before")
 
+    before, after = (_in_order(inputs, old) for inputs in (before, after))
     after, rows = _to_equal_length(after, old.periods)
     years = rows + old.periods if years is None else count("years", years, 1, MAX_PERIODS)
     new = builder(**with_defaults(builder, _own(after)))
+    if old.pension is not None and new.pension is None:
+        raise ParameterError(
+            "The pensions earned before year 1 are kept, but `after` has none to pay them from. "
+            "To stop new rights, set their accrual or contribution rate to 0, and not to None.",
+            field="after",
+        )
     growth = require("birth_growth", after.get("birth_growth", 0), GROWTH_RATE)
     demography = (_survival(before, old), old_growth, _survival(after, new), growth)
 
@@ -91,27 +102,46 @@ def _own(inputs: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in inputs.items() if name != "birth_growth"}
 
 
+def _in_order(inputs: Mapping[str, Any], old: Params) -> dict[str, Any]:
+    """`inputs`, with labelled years and ages in order. The builder reports ages that it lacks."""
+
+    def arrange(name: str, value: Any) -> Any:
+        if isinstance(value, Addition):
+            numbers = {key: by_year(key, x) for key, x in numbers_of(name, value).items()}
+            return with_numbers(name, value, numbers)
+        value, first_age = by_year(name, value), 1 if old.first_age is None else old.first_age
+        return (
+            value if name in _NEVER_BY_AGE else by_age(name, value, first_age, old.periods, False)
+        )
+
+    return {name: arrange(name, value) for name, value in inputs.items()}
+
+
 def _to_equal_length(inputs: dict[str, Any], ages: int) -> tuple[dict[str, Any], int]:
     """`inputs`, with every path by year run on to the length of the longest, and that length."""
-    by_year = {}
-    for name, value in inputs.items():
-        if value is None or isinstance(value, int | float):
+    additions = {name: x for name, x in inputs.items() if isinstance(x, Addition)}
+    values = {name: x for name, x in inputs.items() if name not in additions}
+    own_axes = {name: int(name not in _NEVER_BY_AGE) for name in values}
+    for name, addition in additions.items():
+        values |= numbers_of(name, addition)
+        own_axes |= {key: x.by_age + x.listed for key, x in rules_of(name, addition).items()}
+    yearly = {}
+    for name, value in values.items():
+        if value is None or isinstance(value, int | float) or age_span(name, value):
             continue
-        array = as_floats(name, value)
-        axes = 1 if name in _NEVER_BY_AGE else 2
-        if array.ndim > axes or 0 in array.shape or _meant_by_year(name, array, ages):
+        array, axes = as_floats(name, value), 1 + own_axes[name]
+        # A bare path that does not fit the ages was meant by year. A wage may stop at retirement.
+        misfit = (array.ndim, axes) == (1, 2) and len(array) != ages and name != "wage"
+        if array.ndim > axes or 0 in array.shape or (misfit and name in inputs):
             shapes = "(years,)" if axes == 1 else f"({ages},), (years, 1) or (years, {ages})"
             message = f"{name} has shape {array.shape}, but must be a scalar or {shapes}."
             raise ParameterError(message, field=name)
         if array.ndim == axes:
-            by_year[name] = array
-    rows = max(map(len, by_year.values()), default=1)
-    return inputs | {name: lexis.run_on(array, rows) for name, array in by_year.items()}, rows
-
-
-def _meant_by_year(name: str, array: Array, ages: int) -> bool:
-    """Whether this is a bare path that does not fit the ages. A wage may stop at retirement."""
-    return array.ndim == 1 and len(array) != ages and name not in {*_NEVER_BY_AGE, "wage"}
+            yearly[name] = array
+    rows = max(map(len, yearly.values()), default=1)
+    values |= {name: lexis.run_on(array, rows) for name, array in yearly.items()}
+    values |= {name: with_numbers(name, x, values) for name, x in additions.items()}
+    return {name: values[name] for name in inputs}, rows
 
 
 def _survival(inputs: Mapping[str, Any], params: Params) -> Array:
@@ -142,17 +172,27 @@ def _replan(old: Params, new: Params, demography: tuple, *, years: int) -> Cohor
         lexis.run_on(jnp.atleast_1d(growth), years),
     )
     old_plan = solve(old)
-    params = _along_cohorts(new, old_plan.wealth[:-1], years)
+    params = along_cohorts(new, old_plan.wealth[:-1], years)
+    if old.pension is not None:
+        earned = budget(old, old_plan).pension_earned
+        accrued = lexis.opening_wealth(jnp.roll(earned, 1), jnp.zeros(years, earned.dtype))
+        params = params.replace(**{"pension.accrued": accrued})
     # A bad input that could not raise has left NaN in one of these, and spoils every cohort.
     valid = old_plan.ok & ~jnp.isnan(new.k1.sum() + survival.sum() + old_growth + growth.sum())
     params = params.replace(k1=jnp.where(valid, params.k1, jnp.nan))
     return Cohorts(params, solve(params), population, old, old_plan)
 
 
-def _along_cohorts(new: Params, held: Array, years: int) -> Params:
+def along_cohorts(new: Params, held: Array, years: int) -> Params:
     """`Params` with a row a cohort, from `Params` with a row a year."""
     shape = (years, new.periods)
-    fields = {}
+    fields: dict[str, Any] = {}
+    if new.tax is not None and not new.tax.by_age:  # each cohort meets it year by year
+        values, rule_of = numbers_of("tax", new.tax), rules(new)
+        paths = {k: x[:, None] for k, x in values.items() if x.ndim > rule_of[k].listed}
+        if paths:
+            new = new.replace(tax=with_numbers("tax", new.tax, paths).replace(by_age=True))
+    rule_of = rules(new)
     for name, value in arrays(new).items():
         if name == "beta":
             beta = jnp.atleast_2d(value)
@@ -160,8 +200,13 @@ def _along_cohorts(new: Params, held: Array, years: int) -> Params:
             fields[name] = lexis.remaining_weights(lexis.by_cohort(factors, *shape))
         elif name == "k1":
             fields[name] = lexis.opening_wealth(held, lexis.run_on(jnp.atleast_1d(value), years))
-        elif value.ndim and name in PATHS:
+        elif value.ndim == rule_of[name].listed:
+            continue
+        elif rule_of[name].by_age and rule_of[name].listed:
+            along = jax.vmap(lambda x: lexis.by_cohort(jnp.atleast_2d(x), *shape), -1, -1)
+            fields[name] = along(value)
+        elif rule_of[name].by_age:
             fields[name] = lexis.by_cohort(jnp.atleast_2d(value), *shape)
-        elif value.ndim:
+        else:
             fields[name] = lexis.at_birth(value, *shape)
     return new.replace(**fields)

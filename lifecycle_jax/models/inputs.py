@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool
 
 from ..base.checks import Domain, Numbers, as_common_floats, is_traced, require
 from ..base.errors import NoSolutionError, ParameterError, reworded, suggest
+from ..base.labels import age_span, paths_by_age, warn_read_as_path
 from ..core.params import Params, check_periods, join_batches
 from ..core.plan import Plan
 from ..core.solve import solve
@@ -73,7 +74,13 @@ def check_inputs(
 
     `used` holds, for inputs that matter at some ages only, a mask of those ages.
     """
-    arrays = as_common_floats(values)
+    for name in (
+        name for name, x in values.items() if not rules[name].by_age and age_span(name, x)
+    ):
+        message = f"{name} is labelled by age, but is one number for the whole of life."
+        raise ParameterError(message, field=name)
+    paths = {name: value for name, value in values.items() if rules[name].by_age}
+    arrays = as_common_floats({**values, **paths_by_age(paths, first_age, periods, used)})
     lifetime = describe_life(first_age, periods)
     batch: tuple[int, ...] = ()
     for name, value in arrays.items():
@@ -84,6 +91,11 @@ def check_inputs(
         where = used.get(name, True)
         if not is_traced((value, where)):
             require(name, value, domain, by_period=by_age, first_age=first_age, where=where)
+    batch = join_batches(
+        "retirement_age", np.broadcast_shapes(*map(np.shape, used.values()))[:-1], batch
+    )
+    for name, value in paths.items():
+        warn_read_as_path(name, value, batch, periods)
     return arrays
 
 

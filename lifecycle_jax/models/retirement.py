@@ -7,6 +7,7 @@ from jaxtyping import Array
 
 from ..base.checks import Numbers, as_floats, is_traced
 from ..base.errors import ParameterError
+from ..base.labels import age_span
 
 
 def retired_ages(first_age: int, periods: int, retirement_age: Numbers) -> Array | np.ndarray:
@@ -33,7 +34,7 @@ def spoil_unless_whole(wealth: Array, retirement_age: Numbers) -> Array:
 
 def through_retirement(wage: Numbers, retired: Array | np.ndarray) -> Numbers:
     """Extend a wage that is given for the working ages alone."""
-    if type(wage) in (int, float):
+    if type(wage) in (int, float) or age_span("wage", wage):
         return wage
     path = as_floats("wage", wage)
     if path.shape[-1:] in ((), retired.shape[-1:]) or path.shape[1:][-1:] == (1,):

@@ -1,5 +1,6 @@
 """Zhao's household under China's pension and health insurance for urban employees."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from jaxtyping import Array, Bool
 
 from ..base.checks import (
     FINITE,
+    GROWTH_RATE,
     NONNEGATIVE,
     POSITIVE,
     SHARE,
@@ -17,9 +19,13 @@ from ..base.checks import (
     require,
     whole_number,
 )
+from ..base.errors import ParameterError
+from ..core.additions import EarnedPension
 from ..core.params import Params
+from ..core.preferences import Preferences
+from ..core.taxes import Tax
 from .household import INPUTS as HOUSEHOLD_INPUTS
-from .household import household
+from .household import household, present
 from .inputs import Input, check_inputs, count_periods, screen_inputs, with_axes
 from .retirement import retired_ages, through_retirement
 
@@ -31,14 +37,17 @@ CONTRIBUTIONS = {
     "firm_medical_rate": Input(NONNEGATIVE),
     "medical_account_share": Input(SHARE),
 }
+_NOT_TAKEN = ("transfer", "initial_wealth")
 INPUTS = {
-    **{k: rule for k, rule in HOUSEHOLD_INPUTS.items() if k not in ("transfer", "initial_wealth")},
+    **{k: rule for k, rule in HOUSEHOLD_INPUTS.items() if k not in _NOT_TAKEN},
     **CONTRIBUTIONS,
     "medical_transfer": Input(FINITE),
     "copayment": Input(SHARE),
     "outpatient_ratio": Input(NONNEGATIVE),
     "initial_assets": Input(FINITE, by_age=False),
     "initial_medical_account": Input(FINITE, by_age=False),
+    "account_months": Input(POSITIVE, by_age=False),
+    "account_interest": Input(GROWTH_RATE),
 }
 
 
@@ -70,6 +79,18 @@ def social_insurance(
     initial_assets: Numbers = 0,
     initial_medical_account: Numbers = 0,
     wealth_floor: Numbers | None = None,
+    annuities: bool = True,
+    preferences: Preferences | None = None,
+    leisure_weight: Numbers | None = None,
+    family_size: Numbers | None = None,
+    tax: Tax | None = None,
+    bequest_weight: Numbers | None = None,
+    bequest_shift: Numbers = 0,
+    bequest_elasticity: Numbers | None = None,
+    pension_accrual: Numbers | None = None,
+    account_months: Numbers | None = None,
+    account_interest: Numbers | None = None,
+    account_for_life: bool = False,
 ) -> Params:
     """`Params` for a worker or retiree who pays into, and draws on, pension and health insurance.
 
@@ -84,6 +105,11 @@ def social_insurance(
     The share b is paid out, and g goes to the worker's medical account. `outpatient_ratio` is
     outpatient over inpatient spending, and `copayment` the patient's share of the latter. Wealth
     is the sum of personal assets and the medical account; `social_insurance_accounts` splits it.
+
+    With `account_months`, the worker's pension contributions feed an individual account, which
+    earns `account_interest` (by default `interest`) until retirement. Its balance is then paid out
+    in equal parts over that many months. With `account_for_life` the payments go on after them, as
+    they do in China. `pension_accrual` applies to the contract wage, and is paid for life.
 
     Every rate may be a path by age, and the other inputs are those of `household`. For someone
     already retired, set `first_age` at or above `retirement_age`. The default taxes, contributions
@@ -104,6 +130,9 @@ class Scheme(NamedTuple):
     initial_medical_account: Array
     outpatient_share: Array
     """Of health spending."""
+    contributions: Array
+    """What the worker and the firm pay for pensions, on a unit of labor."""
+    wage: Array
 
 
 def scheme_of(given: Mapping[str, Any]) -> Scheme:
@@ -112,11 +141,11 @@ def scheme_of(given: Mapping[str, Any]) -> Scheme:
     periods = count_periods(first_age, whole_number("last_age", given["last_age"]))
     retired = retired_ages(first_age, periods, given["retirement_age"])
     values = {name: given[name] for name in INPUTS}
-    values["wage"] = through_retirement(values["wage"], retired)
-    if values["wealth_floor"] is None:
-        del values["wealth_floor"]
+    values = present(values) | {"wage": through_retirement(values["wage"], retired)}
+    values = {k: x for k, x in values.items() if x is not None or not k.startswith("account_")}
+    _check_account(given)
     inputs = check_inputs(values, INPUTS, first_age=first_age, periods=periods, used=_used(retired))
-    net, account = _net_terms(inputs, retired)
+    net, account, earned = _net_terms(inputs, retired, bool(given["account_for_life"]))
     if not is_traced((net, retired)):
         by_age = {"by_period": True, "first_age": first_age}
         hint = "Lower wage_tax or a contribution rate."
@@ -125,15 +154,29 @@ def scheme_of(given: Mapping[str, Any]) -> Scheme:
         price = 1 + net["consumption_tax"]
         hint = "Raise consumption_tax or copayment."
         require("The price of consumption", price, POSITIVE, hint=hint, **by_age)
-    ages = {name: given[name] for name in ("first_age", "last_age", "retirement_age")}
-    return Scheme(household(**ages, **net), *account)
+    passed = ("first_age", "last_age", "retirement_age", "annuities", "preferences", "tax")
+    params = household(**{name: given[name] for name in passed}, **net)
+    return Scheme(params if earned is None else params.replace(pension=earned), *account)
 
 
-@jax.jit
+def _check_account(given: Mapping[str, Any]) -> None:
+    if given["account_months"] is None:
+        for name in ("account_interest", "account_for_life"):
+            if given[name] is not None and given[name] is not False:
+                raise ParameterError(f"{name} has no effect without account_months.", field=name)
+    elif given["pension_accrual"] is not None and not given["account_for_life"]:
+        raise ParameterError(
+            "pension_accrual is paid for life and the account for account_months, but a household "
+            "earns one pension. Pass account_for_life=True, or leave one of them out.",
+            field="pension_accrual",
+        )
+
+
+@functools.partial(jax.jit, static_argnames="for_life")
 def _net_terms(
-    inputs: dict[str, Array], retired: Bool[Array, "*batch S"]
-) -> tuple[dict[str, Any], tuple[Array, Array, Array, Array]]:
-    """The keywords of `household` that the scheme amounts to, and the medical account's terms."""
+    inputs: dict[str, Array], retired: Bool[Array, "*batch S"], for_life: bool
+) -> tuple[dict[str, Any], tuple[Array, ...], EarnedPension | None]:
+    """The keywords of `household` that the scheme amounts to, its accounts, and its pension."""
     x, valid = screen_inputs(inputs, INPUTS, periods=retired.shape[-1], used=_used(retired))
     retired = with_axes(retired, x["wage"].ndim)
 
@@ -155,11 +198,41 @@ def _net_terms(
         "pension": x["pension"] + x["medical_transfer"],
         "initial_wealth": jnp.where(valid, assets + opening, jnp.nan),
     }
+    net.pop("pension_accrual", None)
     pay = jnp.where(retired, 0, to_account * x["wage"])
     transfer = jnp.where(retired, x["medical_transfer"], 0)
-    return net, (pay, transfer, opening, 1 - inpatient_share)
+    if valid.shape[-1:] == retired.shape[-1:]:  # these are paths, however many households there are
+        net = {
+            k: with_axes(y, max(y.ndim, 2)) if HOUSEHOLD_INPUTS[k].by_age else y
+            for k, y in net.items()
+        }
+    wage = jnp.where(retired, 0, x["wage"])
+    account = (pay, transfer, opening, 1 - inpatient_share, to_pension * wage, wage)
+    return net, account, _earned(x, wage / cost, retired, for_life)
+
+
+def _earned(
+    x: Mapping[str, Array], contract_wage: Array, retired: Array, for_life: bool
+) -> EarnedPension | None:
+    """The pension that the contract wage earns, directly and through the individual account."""
+    if "account_months" not in x and "pension_accrual" not in x:
+        return None
+    share, payout = x.get("pension_accrual", 0), retired
+    if "account_months" in x:
+        years = x["account_months"][..., None] / 12
+        # As with wealth, what is paid in at one age earns the next age's interest.
+        earns = jnp.roll(~retired, 1, -1).at[..., 0].set(False)
+        growth = jnp.where(earns, 1 + x.get("account_interest", x["interest"]), 1)
+        growth = jnp.cumprod(growth[..., ::-1], -1)[..., ::-1] / growth
+        paid_in = x["collection_rate"] * x["worker_pension_rate"] * growth
+        years, share, paid_in, contract_wage, drawn = jnp.broadcast_arrays(
+            years, share, paid_in, contract_wage, jnp.cumsum(retired, -1) - 1
+        )
+        share = share + paid_in / years
+        payout = retired if for_life else jnp.where(drawn >= 0, jnp.clip(years - drawn, 0, 1), 0)
+    return EarnedPension(share * contract_wage, payout)
 
 
 def _used(retired: Any) -> dict[str, Any]:
-    at_work = dict.fromkeys(("wage", "wage_tax", *CONTRIBUTIONS), ~retired)
+    at_work = dict.fromkeys(("wage", "wage_tax", "pension_accrual", *CONTRIBUTIONS), ~retired)
     return at_work | dict.fromkeys(("pension", "medical_transfer"), retired)

@@ -23,7 +23,12 @@ _LOG_TERMS = 10  # the next is below 3e-17 of the sum
 
 def power(base: Float[Array, "*shape"], exponent: Float[Array, ""]) -> Float[Array, "*shape"]:
     """base^exponent. In float64 it is NaN unless the base is positive and finite."""
-    return jnp.exp(exponent * (_log(base) if base.dtype == jnp.float64 else jnp.log(base)))
+    return jnp.exp(exponent * log(base))
+
+
+def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log x. In float64 it is NaN unless x is positive and finite."""
+    return _log(x) if x.dtype == jnp.float64 else jnp.log(x)
 
 
 @jax.custom_jvp

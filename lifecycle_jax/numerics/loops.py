@@ -1,0 +1,52 @@
+"""Loops that work under every transformation."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jax import lax
+from jaxtyping import Array
+
+State = TypeVar("State")
+
+
+def while_loop(
+    unfinished: Callable[[State], Array], advance: Callable[[State], State], start: State
+) -> State:
+    """`lax.while_loop`, whose `start` may hold constants inside a caller's `shard_map`."""
+    return lax.while_loop(unfinished, advance, _varying_as(advance, start))
+
+
+def scan(
+    advance: Callable[[State, Any], tuple[State, Any]], start: State, rows: Any, **options: Any
+) -> tuple[State, Any]:
+    """`lax.scan`, likewise."""
+
+    def first(state: State) -> State:
+        return advance(state, jax.tree.map(lambda x: x[0], rows))[0]
+
+    return lax.scan(advance, _varying_as(first, start), rows, **options)
+
+
+def _varying_as(advance: Callable[[State], State], state: State) -> State:
+    """`state`, typed as differing between devices wherever `advance` would make it so."""
+    if not jax.sharding.get_abstract_mesh().manual_axes or not _checks_varying():
+        return state
+    while True:
+        leaves, tree = jax.tree.flatten(state)
+        later = jax.make_jaxpr(advance)(state).out_avals
+        lacking = [_axes(new) - _axes(jax.typeof(x)) for x, new in zip(leaves, later, strict=True)]
+        if not any(lacking):
+            return state
+        state = tree.unflatten(
+            lax.pcast(x, tuple(axes), to="varying") for x, axes in zip(leaves, lacking, strict=True)
+        )
+
+
+def _checks_varying() -> bool:
+    axes = jax.sharding.get_abstract_mesh().manual_axes
+    return bool(_axes(jax.typeof(lax.pcast(0.0, axes, to="varying"))))
+
+
+def _axes(kind: Any) -> frozenset:
+    return kind.manual_axis_type.varying

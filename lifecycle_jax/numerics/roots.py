@@ -1,0 +1,74 @@
+"""The root of a rising function of one number, with implicit derivatives."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from .loops import while_loop
+
+Scalar = Float[Array, ""]
+_MAX_STEPS = 200
+
+
+class _Bracket(NamedTuple):
+    x: Scalar
+    below: Scalar
+    """The highest point known to lie below the root, or -inf."""
+    above: Scalar
+    last_step: Scalar
+    steps: Int[Array, ""]
+    """-1 once it has converged."""
+
+
+def rising_root(
+    function: Callable[[Scalar], Scalar],
+    guess: Scalar,
+    low: Scalar | float,
+    high: Scalar | float,
+    *,
+    reach: float = jnp.inf,
+    tolerance: float | None = None,
+) -> Scalar:
+    """The x at which `function` rises through 0, or the nearer of `low` and `high` if beyond them.
+
+    Newton's method, with steps of at most `reach`. Once there are points on both sides of the
+    root, a step that leaves them, or fails to halve the one before it, gives way to bisection.
+    Far from the root the function need only have the right sign, and may be infinite.
+
+    It stops after a Newton step below `tolerance`, which leaves an error of about its square: by
+    default, rounding. It gives NaN if the function does. Derivatives are implicit, of any order.
+    """
+    limit = 0.1 * jnp.finfo(guess.dtype).eps ** 0.5 if tolerance is None else tolerance
+
+    def miss(x: Scalar) -> Scalar:
+        return jnp.where(x <= low, x - low, jnp.where(x >= high, x - high, function(x)))
+
+    def unfinished(s: _Bracket) -> Bool[Array, ""]:
+        return (s.steps >= 0) & (s.steps < _MAX_STEPS)
+
+    def advance(s: _Bracket) -> _Bracket:
+        value, slope = jax.jvp(function, (s.x,), (jnp.ones_like(s.x),))
+        below, above = jnp.where(value < 0, s.x, s.below), jnp.where(value > 0, s.x, s.above)
+        closed, newton = jnp.isfinite(above - below), -value / slope
+        sound = (slope > 0) & jnp.isfinite(newton) & jnp.isfinite(slope)
+        step = jnp.where(sound, jnp.clip(newton, -reach, reach), -jnp.sign(value) * reach)
+        x = jnp.clip(s.x + step, low, high)
+        near = sound & (jnp.abs(newton) <= limit)
+        useful = (x > below) & (x < above) & (jnp.abs(step) <= s.last_step / 2)
+        x = jnp.where(closed & ~useful & ~near, (below + above) / 2, x)
+        x = jnp.where(value == 0, s.x, x)
+        done = near | (x == s.x) | jnp.isnan(x)
+        last_step = jnp.where(useful | ~closed, jnp.abs(x - s.x), jnp.inf)
+        return _Bracket(x, below, above, last_step, jnp.where(done, -1, s.steps + 1))
+
+    def search(_: Callable[[Scalar], Scalar], guess: Scalar) -> Scalar:
+        far = jnp.full_like(guess, jnp.inf)
+        start = _Bracket(jnp.clip(guess, low, high), -far, far, far, jnp.int32(0))
+        found = while_loop(unfinished, advance, start)
+        return jnp.where(found.steps < 0, found.x, jnp.nan)
+
+    return lax.custom_root(miss, guess, search, lambda line, y: y / line(jnp.ones_like(y)))
