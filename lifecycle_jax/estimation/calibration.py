@@ -58,6 +58,7 @@ def calibrate(
             as an Equinox module, whose leaves are named as in "tax.rate". A list of such dicts is
             run as one batch, and gives the best fit. An earlier `Fit` stands for its estimate.
         targets: The values to match. If they have labels, so may `se` and `cov`, in any order.
+            The result of `survey_means` brings its own `cov`.
         se: The targets' standard errors: like `targets`, or one number. With neither `se` nor
             `cov`, targets count equally, and their error is estimated from the misses.
         cov: The (m, m) covariance of the targets. Without labels it is in the order of

@@ -20,6 +20,7 @@ from .matching import Arrangement, arrange
 from .model import trace, traits_of
 from .parameters import Bounds, Start, confine, read_starts
 from .problem import Problem
+from .survey import SurveyMeans
 from .targets import flatten_like, weights
 
 
@@ -39,6 +40,8 @@ def pose(
             f"moments must be a function of the free parameters, but it is {moments!r:.80}.",
             field="moments",
         )
+    if isinstance(targets, SurveyMeans):
+        targets, cov = targets.mean, targets.cov if cov is None else cov
     starts = read_starts(start, fixed)
     dtype = _precision((starts.values, targets))
     box, rows = confine(starts, bounds, dtype)
