@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Int, PyTree
 
-from ..base.axes import Axis, labelled
+from ..base.axes import Axis, Labelled, labelled
 from ..base.checks import Numbers
 from ..base.errors import ParameterError, warn
 from ..base.labels import age_order, labels_of, like_axes, square_by_label
@@ -153,10 +153,10 @@ def _conform(outline: PyTree, given: Any, broadcast: bool) -> Any:
     if type(outline) in (list, tuple) and not hasattr(given, "columns"):
         pairs = zip(outline, given, strict=True)
         return type(outline)(_conform(part, value, broadcast) for part, value in pairs)
-    if hasattr(given, "iloc") and len(getattr(outline, "shape", ())) == 1:
-        data = labelled("targets", given) if np.ndim(given) == 2 else None
+    if len(getattr(outline, "shape", ())) == 1 and hasattr(given, "columns"):
+        data = labelled("targets", given)
         if data is not None and data.find("age") == 0 and data.values.shape[1] == 1:
-            return dataclasses.replace(data, values=data.values[:, 0], axes=data.axes[:1])
+            return Labelled(data.values[:, 0], data.axes[:1])
     return given
 
 

@@ -202,7 +202,7 @@ def _cautions(result: SurveyMeans, clusters: int) -> Iterator[str]:
         (se <= 1e-12 * result.mean.abs(), "the values hardly vary, so the standard error is 0"),
     ]:
         if flagged.any():
-            labels = listed([str(label) for label in se.index[flagged]])
+            labels = listed([str(label) for label in se.index[np.asarray(flagged)]])
             yield f"At {labels}: {problem}. Widen the `bands`, or narrow `ages`."
     if clusters <= len(se):
         yield (

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import estimation
 from ...base.checks import FINITE, Domain
-from ...base.errors import NoSolutionError, StudyError, suggest
+from ...base.errors import NoSolutionError, ParameterError, StudyError, suggest
 from ...estimation.domains import DOMAINS
 from ..errors import within
 from ..files.document import name_key
@@ -52,9 +52,12 @@ def _calibrate(study: Study, progress: Any) -> Findings:
     known_errors = comparisons[0].se is not None
     if options.bootstrap and not known_errors:
         raise StudyError("calibrate.bootstrap: it draws from the targets' `se`. Give them one.")
-    problem: dict[str, Any] = {
+    errors = {"se": [x.se for x in comparisons] if known_errors else None}
+    if (correlation := study.content.correlation) is not None:
+        comparisons, cov = _correlated(comparisons, targets, correlation)
+        errors = {"cov": cov}
+    problem: dict[str, Any] = errors | {
         "targets": [x.data for x in comparisons],
-        "se": [x.se for x in comparisons] if known_errors else None,
         "bounds": bounds,
         "args": (setup, [x.moment for x in comparisons]),
         "max_steps": options.max_steps,
@@ -66,9 +69,16 @@ def _calibrate(study: Study, progress: Any) -> Findings:
         kind.solve(setup)  # says more, and tells a bad input from a model with no solution
         _require_defined(setup, comparisons)
         raise
+    except ParameterError as error:
+        if error.field != "cov":
+            raise
+        raise StudyError(
+            "the targets' correlation is not positive definite. In a survey, use wider `bands`, so "
+            "that there are fewer values than clusters, and drop any target that others add up to."
+        ) from None
     refits = None
     if options.bootstrap:
-        problem |= {"draws": options.bootstrap, "seed": options.seed}
+        problem |= {"draws": options.bootstrap, "seed": options.seed, "progress": progress is True}
         refits = estimation.bootstrap(model_moments, fit, **problem)
     found = report_fit(fit, refits, comparisons)
     solution = kind.solve(setup.with_values({k: np.asarray(x) for k, x in fit.estimate.items()}))
@@ -100,6 +110,23 @@ def _free_inputs(options: Calibrate, setup: Setup) -> tuple[list[dict], dict[str
     for name in {*options.bounds, *(k for other in options.starts for k in other)} - start.keys():
         raise StudyError(f"{name!r} has bounds or a start, but is not free. {suggest(name, start)}")
     return [start, *(start | other for other in options.starts)], bounds
+
+
+def _correlated(
+    comparisons: list[Comparison], targets: list[GivenTarget], correlation: list[list[float]]
+) -> tuple[list[Comparison], np.ndarray]:
+    """The covariance of the data that are matched, and `comparisons` with its standard errors."""
+    from scipy.linalg import block_diag
+
+    loadings = []
+    for comparison, target in zip(comparisons, targets, strict=True):
+        se, shares = np.divide(target.se or 0, target.unit), comparison.moment.shares
+        loadings.append(np.diag(se) if shares is None else shares * se)
+    joint = block_diag(*loadings)
+    cov = joint @ np.array(correlation) @ joint.T
+    ends = np.cumsum([len(x.data) for x in comparisons])
+    errors = np.split(np.sqrt(np.abs(np.diag(cov))), ends[:-1])
+    return [x._replace(se=se) for x, se in zip(comparisons, errors, strict=True)], cov
 
 
 def _require_defined(setup: Setup, comparisons: list[Comparison]) -> None:

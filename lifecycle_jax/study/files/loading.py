@@ -16,7 +16,7 @@ from .paths import PathReader
 from .provenance import describe
 from .rows import read_types
 from .schema import StudyFile, TypesInFile
-from .targets import read_target
+from .targets import read_targets
 
 _GOES_WITH = {
     "type": HOUSEHOLDS,
@@ -92,11 +92,7 @@ def _resolve(content: StudyFile, path: Path) -> Study:
     if isinstance(content.types, TypesInFile):
         reader.key = "types"
         resolved["types"] = read_types(content.types, reader, notes)
-    resolved["target"] = []
-    for i, target in enumerate(content.target):
-        reader.key = document.name_key("target", i)
-        with within(key=reader.key):
-            resolved["target"].append(read_target(target, reader, notes))
+    resolved |= read_targets(content, reader, notes)
     name = path.parent.resolve().name if path.stem in ("study", "record") else path.stem
     files = (path, *(file for _, file in reader.uses.values()))
     sources = describe(path, reader.uses, resolved.get("types"))

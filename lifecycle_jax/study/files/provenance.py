@@ -9,7 +9,7 @@ from ...tables import Source
 from ..output.writing import checksum
 from .schema import GivenTypes
 
-_NAME_COLUMNS = ("column", "se", "age", "by", "weight", "cluster")
+_NAME_COLUMNS = ("column", "se", "age", "weight", "over")
 
 
 def describe(
@@ -22,6 +22,7 @@ def describe(
         if not key:  # a look ahead at a column that is read again
             continue
         given = [getattr(source, name, None) for name in _NAME_COLUMNS]
+        given += getattr(source, "cluster", ())
         columns = list(types.columns) if types and key == "types" else given
         entry = {"key": key, "file": source.file, "sha256": sha256(path)}
         entry |= {"columns": [name for name in columns if isinstance(name, str)]}

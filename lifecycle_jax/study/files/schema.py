@@ -122,6 +122,22 @@ class TargetInFile(Target, Source):
     se: Annotated[str | float, one_of(number=Positive, text=str)] | None = None
     gaps: StrictBool = False
     """Whether some of `ages` may be without data."""
+    survey: StrictBool = False
+    """Whether the file has a row for each person. The keys below are for such a file."""
+    weight: str | None = None
+    cluster: Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)] = []
+    over: str | None = None
+    """The column of the denominator, for an outcome that is a ratio."""
+    bands: list[Span] | None = None
+
+    @model_validator(mode="after")
+    def _suits_its_file(self) -> Self:
+        if self.survey and self.se is not None:
+            raise ValueError("a survey gives its own standard errors. Remove `se`.")
+        for name in {"weight", "cluster", "over", "bands"} & self.model_fields_set:
+            if not self.survey:
+                raise ValueError(f"`{name}` is for a row a person. For that, add survey = true.")
+        return self
 
 
 class GivenTarget(Target):
@@ -240,3 +256,5 @@ class StudyFile(Section):
     elasticities: Elasticities = Elasticities()
     calibrate: Calibrate | None = None
     target: list[AnyTarget] = Field([], max_length=limits.TARGETS)
+    correlation: list[list[Finite]] | None = None
+    """Of the sampling errors of all the targets' values, in turn. Surveys give their own."""

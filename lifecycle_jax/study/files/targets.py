@@ -1,26 +1,71 @@
 """A study's targets: reading the data, and checking that they make sense."""
 
+from typing import Any
+
 import numpy as np
 
 from ...base.errors import StudyError
 from ...tables import read_bands
 from ...tables.ages import runs
+from ..errors import within
+from .document import name_key
 from .paths import PathReader
-from .schema import GivenTarget, Target, TargetInFile
+from .schema import GivenTarget, StudyFile, Target, TargetInFile
+from .surveys import Surveyed, correlate, read_survey
 
 
-def read_target(
-    target: GivenTarget | TargetInFile, reader: PathReader, notes: list[str]
-) -> GivenTarget:
-    """The target with lists for `value` and `se`, and for `bands` if it names ages."""
-    ages = reader.ages
-    for first, last in filter(None, [target.ages, *(getattr(target, "bands", None) or ())]):
+def read_targets(content: StudyFile, reader: PathReader, notes: list[str]) -> dict[str, Any]:
+    """The study's `target`, with numbers in place of files, and its `correlation`."""
+    targets, surveys = [], {}
+    for index, target in enumerate(content.target):
+        reader.key = name_key("target", index)
+        with within(key=reader.key):
+            _check_ages(target, reader.ages)
+            if isinstance(target, TargetInFile) and target.survey:
+                target, surveys[index] = _from_survey(target, reader, notes)
+            elif isinstance(target, TargetInFile):
+                target = _from_file(target, reader, notes)
+            targets.append(_in_lists(target, reader.ages))
+    correlation = content.correlation
+    if correlation is not None:
+        with within(key="correlation"):
+            if surveys:
+                raise StudyError("a survey gives its own. Remove this one.")
+            _check_correlation(correlation, targets)
+    return {
+        "target": targets,
+        "correlation": correlate(targets, surveys) if surveys else correlation,
+    }
+
+
+def _check_correlation(rows: list[list[float]], targets: list[GivenTarget]) -> None:
+    count = sum(np.size(target.value) for target in targets)
+    square = {len(rows), *map(len, rows)} == {count} != {0}
+    if not (square and np.allclose(np.diag(rows), 1) and np.allclose(rows, np.transpose(rows))):
+        raise StudyError(
+            f"it must be symmetric, with 1 on its diagonal, and with a row and a column for each "
+            f"of the targets' {count} values."
+        )
+    if any(target.se is None for target in targets):
+        raise StudyError("it needs `se` for every target.")
+
+
+def _check_ages(target: GivenTarget | TargetInFile, ages: range) -> None:
+    for first, last in filter(None, [target.ages, *(target.bands or ())]):
         if not (first in ages and last in ages and first <= last):
             span = f"ages run from {ages[0]} to {ages[-1]}" if ages else "has no ages"
             owner = "the model's" if ages else "the model"
             raise StudyError(f"it is for ages {first} to {last}, but {owner} {span}.")
     if isinstance(target, TargetInFile):
-        target = _from_file(target, reader, notes)
+        if not ages:
+            raise StudyError("this model has no ages. Give `value` in place of a file.")
+        if target.repeat_bands or getattr(target, "per", None) == "band":
+            key = "repeat_bands" if target.repeat_bands else "per"
+            raise StudyError(f"`{key}` is for inputs. A target's band is matched as one mean.")
+
+
+def _in_lists(target: GivenTarget, ages: range) -> GivenTarget:
+    """The target with lists for `value` and `se`, and for `bands` if it names ages."""
     values = np.atleast_1d(target.value).tolist()
     bands = target.bands
     if bands is None and isinstance(target.value, list) and (len(values) > 1 or target.ages):
@@ -45,11 +90,15 @@ def read_target(
     return target.model_copy(update={"value": values, "se": se, "bands": bands})
 
 
+def _from_survey(
+    target: TargetInFile, reader: PathReader, notes: list[str]
+) -> tuple[GivenTarget, Surveyed]:
+    rows, found = read_survey(target, reader.note(target), reader.ages, notes)
+    se = np.sqrt(np.diag(found.cov)).tolist()
+    return _given(target, found.values.tolist(), se, rows.bands), rows
+
+
 def _from_file(target: TargetInFile, reader: PathReader, notes: list[str]) -> GivenTarget:
-    if not reader.ages:
-        raise StudyError("this model has no ages. Give `value` in place of a file.")
-    if target.repeat_bands:
-        raise StudyError("`repeat_bands` is for inputs. A target's band is matched as one mean.")
     errors = target.se if isinstance(target.se, str) else None
     bands = read_bands(
         target,
@@ -74,7 +123,10 @@ def _from_file(target: TargetInFile, reader: PathReader, notes: list[str]) -> Gi
         if value <= 0:
             problem = f"the standard error at age {age} is {value:g}, but must be positive."
             raise StudyError(problem, file=target.file, column=errors)
+    return _given(target, bands.values[target.column].tolist(), se, spans)
+
+
+def _given(target: TargetInFile, value: list[float], se: Any, spans: list[Any]) -> GivenTarget:
     shared = {name: getattr(target, name) for name in Target.model_fields}
     shared["name"] = target.name or target.column
-    value = bands.values[target.column].tolist()
     return GivenTarget.model_construct(**shared, value=value, se=se, bands=spans)
