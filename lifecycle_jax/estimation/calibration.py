@@ -18,13 +18,14 @@ from jaxtyping import Array, Float, PyTree
 from ..base.checks import SHARE_BELOW_ONE, Numbers, require
 from ..base.errors import NoSolutionError, ParameterError, warn
 from ..base.progress import checkpoints, is_tracing, report
+from .bounds import Bounds
 from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
 from .inference import conclude
 from .inputs import pose
 from .layout import split
 from .loop import RUNNING, Search, State, advance, begin
-from .parameters import Bounds, Start
+from .parameters import Start
 from .problem import Problem
 from .starts import choose
 

@@ -10,8 +10,12 @@ from ..base import checks
 from ..base.checks import Domain
 
 _NAMES = {
-    checks.POSITIVE: ("A B E lbar gamma discount time_endowment risk_aversion nu tfp max_labor"),
-    checks.NONNEGATIVE: "D beta alpha wage efficiency",
+    checks.POSITIVE: (
+        "A B E lbar gamma discount time_endowment risk_aversion nu tfp max_labor bequest_elasticity"
+    ),
+    checks.NONNEGATIVE: (
+        "D beta alpha wage efficiency leisure_weight bequest_weight bequest_shift pension_accrual"
+    ),
     checks.SHARE: "mortality depreciation",
     checks.SHARE_BELOW_ONE: "q health_share pension_tax",
     checks.GROWTH_RATE: "interest consumption_tax birth_growth",

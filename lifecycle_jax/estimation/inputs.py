@@ -14,11 +14,12 @@ from jaxtyping import Array, Float, PyTree
 
 from ..base.checks import FINITE, Numbers
 from ..base.errors import ParameterError
+from .bounds import Bounds, confine
 from .fit import Fit
 from .layout import backend
 from .matching import Arrangement, arrange
 from .model import trace, traits_of
-from .parameters import Bounds, Start, confine, read_starts
+from .parameters import Start, read_starts
 from .problem import Problem
 from .survey import SurveyMeans
 from .targets import flatten_like, weights

@@ -38,11 +38,13 @@ class Leaf(NamedTuple):
     axes: tuple[Axis, ...]
     """The labels of its elements, if its start had any."""
     domain: Domain
+    nested: bool = False
+    """Whether it lies inside an entry of `start`, whose own names may have dots too."""
     free: bool = True
 
     def is_under(self, name: str) -> bool:
         """Whether `name` is its own, or that of a pytree that holds it."""
-        return self.name == name or self.name.startswith(f"{name}.")
+        return self.name == name or (self.nested and self.name.startswith(f"{name}."))
 
     def label(self, index: tuple[int, ...]) -> str:
         """The name of one element, as in "gamma", "wage[3]" or "wage[age 35]"."""

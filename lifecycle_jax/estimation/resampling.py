@@ -14,12 +14,13 @@ from ..base.checks import FINITE, Numbers, is_traced
 from ..base.display import Result, Table, require_one
 from ..base.errors import ParameterError, warn
 from ..base.progress import watching
+from .bounds import Bounds
 from .calibration import find, own_nans, plan_search
 from .diagnosis import CalibrationWarning
 from .fit import Fit, tail_share
 from .inputs import pose
 from .matching import Arrangement
-from .parameters import Bounds, Start
+from .parameters import Start
 from .problem import Problem
 from .quadratic import times
 from .refits import refit

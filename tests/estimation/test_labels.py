@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lifecycle_jax as lc
 from lifecycle_jax import CalibrationWarning, ParameterError, bootstrap, calibrate
 from lifecycle_jax.estimation.inputs import pose
 
@@ -107,6 +108,19 @@ def test_row_numbers_that_differ_are_read_by_position():
 def test_labels_that_do_not_match_are_named(change, message):
     with pytest.raises(ParameterError, match=message):
         calibrate(**{"moments": line, "start": LINE, "targets": DATA.y, "args": X} | change)
+
+
+def test_the_library_s_modules_bring_their_names_and_domains():
+    glow = lc.Bequest(lc.Profile([60, 90], [1, 2]))
+    start = {"bequest": glow, "tax": lc.BracketTax([0, 1], [0.1, 0.3]), "tax.x": 0}
+    problem, *_ = pose(lambda t: t["tax.x"], start, 0, None, None, {"tax": (0, None)}, None, ())
+    assert problem.layout.labels()[1:4] == (
+        "bequest.weight[age 90]",
+        "bequest.shift",
+        "tax.thresholds[0]",
+    )
+    assert problem.box.low.tolist() == [0] * 7 + [-np.inf]
+    np.testing.assert_allclose(problem.box.high, [np.inf] * 5 + [1, 1, np.inf])
 
 
 class Tax(eqx.Module):
