@@ -23,7 +23,16 @@ from .core.solve import solve, solve_batch
 from .core.status import Status
 from .core.taxes import BracketTax, ProgressiveTax
 from .core.utility import utility, wealth_path
-from .estimation import Bootstrap, CalibrationWarning, Fit, FitStatus, bootstrap, calibrate
+from .estimation import (
+    Bootstrap,
+    CalibrationWarning,
+    Fit,
+    FitStatus,
+    SurveyMeans,
+    bootstrap,
+    calibrate,
+    survey_means,
+)
 from .models import household
 from .numerics.sums import weighted_sum
 from .study import plot, to_pandas
@@ -47,6 +56,7 @@ __all__ = [
     "ProgressiveTax",
     "Propensities",
     "Status",
+    "SurveyMeans",
     "bootstrap",
     "budget",
     "calibrate",
@@ -64,6 +74,7 @@ __all__ = [
     "solve",
     "solve_batch",
     "study",
+    "survey_means",
     "to_pandas",
     "utility",
     "wealth_path",

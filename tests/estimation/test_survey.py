@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from lifecycle_jax import ParameterError, calibrate
-from lifecycle_jax.estimation import survey_means
+from lifecycle_jax import ParameterError, calibrate, survey_means
 
 
 def people(rows, seed=0, ages=4):

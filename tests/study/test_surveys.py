@@ -6,7 +6,6 @@ import pytest
 from scipy.optimize import least_squares
 
 import lifecycle_jax as lc
-from lifecycle_jax.estimation import survey_means
 
 from .examples import plan_of, write
 
@@ -48,7 +47,7 @@ def people():
 
 
 def test_the_fit_and_the_j_test_use_the_full_covariance(people, run):
-    means = survey_means(people, ["hours", "spending"], weight="w", cluster="town")
+    means = lc.survey_means(people, ["hours", "spending"], weight="w", cluster="town")
     combine = np.block([[np.eye(7) / 5200, np.zeros((7, 7))], [np.zeros(7), np.full(7, 1 / 7)]])
     root = np.linalg.cholesky(combine @ means.covariance @ combine.T)
 
