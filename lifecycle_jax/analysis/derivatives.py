@@ -24,6 +24,7 @@ from .budget import budget
 Outcome = str | Callable[[Plan], Array] | Callable[[Params, Plan], Array]
 Model = Callable[..., Any]
 
+_WHOLE = ("first_age", "last_age", "retirement_age", "ages")
 _OUTCOMES: dict[str, Callable[[Params, Plan], Array]] = {
     "consumption": lambda params, plan: plan.consumption,
     "labor": lambda params, plan: plan.labor,
@@ -152,7 +153,7 @@ def _keyword(
     if name not in values:
         raise ParameterError(f"There is no input {name!r}. {suggest(name, values)}", field=name)
     old, key = values[name], name.partition(".")[0]
-    if name.endswith(("_age", "ages")) or old is None or isinstance(old, bool):
+    if name in _WHOLE or old is None or isinstance(old, bool):
         message = f"{name} is {old!r}, which cannot change by a little: no derivative."
         raise ParameterError(message, field=name)
 

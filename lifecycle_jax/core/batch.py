@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from ..base.errors import ParameterError
+from ..numerics.blocks import map_in_blocks
 from .params import Params, arrays, batch_shape, leading_axes, rules, with_arrays
 
 
@@ -64,8 +65,13 @@ def split(params: Params, shape: tuple[int, ...]) -> Batch:
     return Batch(with_arrays(params, empty | own), with_arrays(params, empty | shared), shape)
 
 
-def each_household(function: Callable[..., PyTree], params: Params, *paths: Array) -> PyTree:
-    """`function(params, *paths)`, mapped over any leading axes of its arguments."""
+def each_household(
+    function: Callable[..., PyTree], params: Params, *paths: Array, block_size: int | None = None
+) -> PyTree:
+    """`function(params, *paths)`, mapped over any leading axes of its arguments.
+
+    With a `block_size`, it works through that many households at a time, on every device.
+    """
     params = checked(params)
     shape = jnp.broadcast_shapes(batch_shape(params), *(path.shape[:-1] for path in paths))
     if not shape:
@@ -73,7 +79,10 @@ def each_household(function: Callable[..., PyTree], params: Params, *paths: Arra
     batch = split(params, shape)
     rows = [jnp.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]) for x in paths]
 
-    def one(own: Params, *paths: Array) -> PyTree:
-        return function(eqx.combine(own, batch.shared), *paths)
+    def one(own: tuple, shared: Params) -> PyTree:
+        return function(eqx.combine(own[0], shared), *own[1:])
 
-    return batch.unflatten(jax.vmap(one)(batch.own, *rows))
+    own = (batch.own, *rows)
+    if block_size is None:
+        return batch.unflatten(jax.vmap(one, (0, None))(own, batch.shared))
+    return batch.unflatten(map_in_blocks(one, own, batch.shared, block_size=block_size))

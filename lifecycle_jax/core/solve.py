@@ -66,8 +66,7 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
     params = checked(params)
     _check_method(params, method)
     if block_size is None:
-        cells = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
-        block_size = max(cells // params.periods, _SIDE_BY_SIDE if additions(params) else 1)
+        block_size = default_block_size(params)
     elif not isinstance(block_size, numbers.Integral) or block_size < 1:
         message = f"block_size is {block_size!r}, but must be an integer >= 1."
         raise ParameterError(message, field="block_size")
@@ -75,6 +74,12 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
     own, shared = spread_rows(batch.own, batch.shared)
     plans = _solve_rows(own, shared, method, int(block_size), is_traced(params))
     return batch.unflatten(plans)
+
+
+def default_block_size(params: Params) -> int:
+    """How many households like these a device does best to solve at once."""
+    cells = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
+    return max(cells // params.periods, _SIDE_BY_SIDE if additions(params) else 1)
 
 
 @functools.partial(jax.jit, static_argnames="method")
