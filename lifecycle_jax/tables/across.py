@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from .ages import Span, parse_age, why_no_age
 from .cells import Row, Unreadable, fold, hint, is_missing, listed, matches, plain
-from .layout import AgeTable, Entry, Record, select
+from .header import Header
 from .numerals import is_number
+from .records import AgeTable, Entry, Record, Stray, select
 from .sheet import Sheet, Widths
 from .source import Source
 
@@ -36,9 +37,6 @@ def _find_header(sheet: Sheet, source: Source) -> tuple[Row, dict[int, Span]] | 
         is_counted = len(spans) > 2 and in_order and len(steps) <= 3 and steps != {0}
         if len(spans) < 2 or not plausible or not (is_named or has_bands or is_counted):
             return None
-        for i, cell in enumerate(row.cells):
-            if i in others or isinstance(cell, Unreadable):
-                raise sheet.error(why_no_age(cell, source.age or "age"), row.number, f"{i + 1}")
         return row, spans
     return None
 
@@ -94,17 +92,19 @@ def find_across(
     if not body:
         raise sheet.error("there are no rows below the header.", header.number)
     filled = [row for row in body[:200] if any(is_number(row.at(i)) for i in spans)]
-    filters = [sheet.find(name, header) for name in source.where]
-    labels = []
+    filters = {name: Header(sheet, header).find(name) for name in source.where}
+    labels, strays, key = [], [], source.age or "age"
     for i in range(max(len(row.cells) for row in [header, *filled])):
-        if i in spans or i in filters:
+        if i in spans or i in filters.values():
             continue
         cells = [row.at(i) for row in filled if not is_missing(row.at(i))]
-        if 2 * sum(map(is_number, cells)) < len(cells):
+        label = Entry(header.at(i), header.number, header.at(i))
+        if isinstance(label.cell, Unreadable) or is_number(label.cell):
+            strays.append(Stray(label._replace(column=i + 1), why_no_age(label.cell, key)))
+        elif 2 * sum(map(is_number, cells)) < len(cells):
             labels.append(i)
         elif cells and min(spans) < i and re.search(r"\d", plain(header.at(i))):
-            why = why_no_age(header.at(i), source.age or "age")
-            raise sheet.error(why, header.number, header.at(i))
+            strays.append(Stray(label, why_no_age(label.cell, key)))
     if not labels:
         if all(is_number(header.at(i)) for i in spans):
             return None
@@ -113,7 +113,7 @@ def find_across(
         )
         raise sheet.error(message, header.number)
     labels = [i for i in labels if i < min(spans)] or labels  # text on the right is a remark
-    items = _items(select(sheet, header, body, source), spans, labels)
+    items = _items(list(select(sheet, filters, body, source)), spans, labels)
     rows = [_find_item(sheet, name, items, spans) for name in columns]
     records = [
         Record(
@@ -124,4 +124,4 @@ def find_across(
         )
         for i, span in spans.items()
     ]
-    return lambda: AgeTable(sheet, source.age or "age", records, Widths.of(sheet, header, filled))
+    return lambda: AgeTable(sheet, key, records, strays, Widths.of(sheet, header, filled))

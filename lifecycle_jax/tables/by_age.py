@@ -2,9 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,16 @@ from pydantic import ValidationError
 
 from ..base.errors import StudyError
 from .across import find_across
-from .ages import OPEN, Span, runs
-from .cells import hint, is_missing, plain, shown
-from .layout import AgeTable, Record, find_down, no_ages
+from .age_column import no_ages
+from .ages import OPEN, Span
+from .cells import hint, plain, shown
+from .chances import BAND_ADVICE, Chance, by_year
+from .counted import find_counted
+from .coverage import band_starts, disjoint, missing, require_all, with_band_starts, with_exact_ages
+from .down import find_down
 from .numerals import NumberReader, table_mark
 from .opening import only_fit, open_sheets
+from .records import AgeTable, Record
 from .sheet import Sheet
 from .source import BY_AGE, Source
 
@@ -27,23 +32,35 @@ from .source import BY_AGE, Source
 class Bands:
     """Values for the ages `first[i]` to `last[i]`, sorted by age and never overlapping.
 
-    `left_out` holds the labels of bands that were dropped for straddling an end of the ages.
+    `left_out` holds the labels of bands that were dropped for straddling an end of the ages,
+    and `not_ages` those of rows that may have been meant as data, such as `Retired`.
     """
 
     first: Int[np.ndarray, " bands"]
     last: Int[np.ndarray, " bands"]
     values: dict[str, Float[np.ndarray, " bands"]]
     left_out: tuple[str, ...] = ()
+    not_ages: tuple[str, ...] = ()
 
 
 def read_path(
-    source: Source, column: str, ages: Sequence[int], *, folder: Path
+    source: Source,
+    column: str,
+    ages: Sequence[int],
+    *,
+    folder: Path,
+    scale: float = 1.0,
+    chance: Chance | None = None,
+    warn: Callable[[str], object] = warnings.warn,
 ) -> Float[np.ndarray, " ages"]:
     """One value of `column` for each of `ages`, from the file `source.file` in `folder`.
 
     `100+` covers every age from 100. Only the cells needed must hold numbers. A needed age
     that is missing, repeated, or inside a band such as `25-34` (see `Source.repeat_bands`)
     raises `StudyError`.
+
+    Values are multiplied by `scale` first. With `per="band"`, a band's chance of dying q then
+    becomes 1 - (1 - q)^(1/years), and if `chance` is `"surviving"`, p becomes p^(1/years).
     """
     if any(age != int(age) for age in ages):
         raise StudyError("the ages to read must be whole numbers.", file=source.file)
@@ -51,19 +68,23 @@ def read_path(
     table = _load(source, [column], folder)
     if not wanted:
         return np.empty(0)
+    if source.repeats:
+        table = with_band_starts(table)
     spans = {record.span for record in table.records}
     spans = {span for span in spans if any(span.first <= age <= span.last for age in wanted)}
     needed = [record for record in table.records if record.span in spans]
-    records = _disjoint(table, needed, Span(min(wanted), max(wanted)))
-    _require_all(table, records, wanted)
+    records = disjoint(table, needed, Span(min(wanted), max(wanted)))
+    advice = f"Each {table.key} may start a band. {BAND_ADVICE}" if band_starts(table) else ""
+    require_all(table, records, wanted, advice)
     for record in records:
-        if record.span.first < record.span.last < OPEN and not source.repeat_bands:
+        if record.span.first < record.span.last < OPEN and not source.repeats:
             raise table.sheet.error(
                 f"{shown(record.label.cell)} is a band, and a path needs a value for each "
-                f"{table.key}. Set repeat_bands = true if the value holds for each one in it.",
+                f"{table.key}. {BAND_ADVICE}",
                 *record.label[1:],
             )
     (values,) = _numbers(table, records, source)
+    values = by_year(table, records, scale * values, source, chance, warn)
     return values[np.searchsorted([record.span.last for record in records], wanted)]
 
 
@@ -72,7 +93,8 @@ def read_column(
 ) -> Float[np.ndarray, " ages"]:
     """One value of `column` for each of `ages`. `options` are the fields of `Source`.
 
-    For example, `read_column("ssa.csv", "q(x)", range(21, 100), where={"Year": 2017})`.
+    For example, `read_column("ssa.csv", "q(x)", range(21, 100), where={"Year": 2017})`, or
+    for five-year chances under two rows of headings, `"Males / nqx"` with `per="band"`.
     """
     try:
         source = Source(file=os.fspath(file), **options)
@@ -82,7 +104,11 @@ def read_column(
         known = list(Source.model_fields)
         problem = first["msg"] if name in known else f"there is no such option. {hint(name, known)}"
         raise StudyError(f"`{name}`: {problem}", file=os.fspath(file)) from None
-    return read_path(source, column, ages, folder=Path())
+    cautions: list[str] = []
+    values = read_path(source, column, ages, folder=Path(), warn=cautions.append)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
+    return values
 
 
 def read_bands(
@@ -105,18 +131,27 @@ def read_bands(
       row that is blank in only some of them is an error.
     - With `complete=True` every age in `ages` is needed: a straddling band, a blank row and a
       gap are all errors.
+    - A row whose age cannot be read is an error only if it could be one that is missing.
     """
+    if source.per is not None:
+        raise StudyError(
+            "`per` is for inputs. A target's band is matched as one mean.", file=source.file
+        )
     table = _load(source, columns, folder)
     error, key = table.sheet.error, table.key
     low, high = ages or (-OPEN, OPEN)
     touching = [r for r in table.records if r.span.first <= high and low <= r.span.last]
     if not complete:
+        for label, problem, _ in (stray for stray in table.strays if stray.may_be_age):
+            if ages is None or missing(touching, range(low, high + 1)):
+                advice = "If it is not needed, set `ages` to a range that other rows cover."
+                raise error(f"{problem} {advice}", label.row, label.column)
         for record in touching:
             for row in record.rows:  # a row that was cut short is not a blank one
                 table.widths.check(row)
-        touching = [r for r in touching if not all(is_missing(e.cell) for e in r.entries)]
+        touching = [r for r in touching if not r.is_blank]
     records, left_out = [], []
-    for record in _disjoint(table, touching, Span(low, high)):
+    for record in disjoint(table, touching, Span(low, high)):
         (first, last), label = record.span, shown(record.label.cell)
         if ages is None and (first == -OPEN or last == OPEN):
             raise error(f"{label} has an open end. Set `ages` to close it.", *record.label[1:])
@@ -130,73 +165,27 @@ def read_bands(
         else:
             left_out.append(plain(record.label.cell))
     if complete and ages is not None:
-        _require_all(table, records, range(low, high + 1))
+        require_all(table, records, range(low, high + 1))
     if not records:
         inside = f" wholly inside {key} {low}-{high}" if ages else ""
         raise error(f"no row{inside} has a value. Check the column and `ages`.", column=columns[0])
     first, last = np.clip([record.span for record in records], low, high).T
     values = dict(zip(columns, _numbers(table, records, source), strict=True))
-    return Bands(first, last, values, tuple(left_out))
+    not_ages = [] if complete else [plain(s.label.cell) for s in table.strays if not s.may_be_age]
+    return Bands(first, last, values, tuple(left_out), tuple(dict.fromkeys(not_ages)))
 
 
 def _load(source: Source, columns: Sequence[str], folder: Path) -> AgeTable:
     def find(sheet: Sheet) -> Callable[[], AgeTable]:
+        if source.first_age is not None:
+            return find_counted(sheet, source, columns)
         read = find_down(sheet, source, columns) or find_across(sheet, source, columns)
         if read is None:
             raise no_ages(sheet, source, columns)
         return read
 
     with open_sheets(source, folder, BY_AGE, columns) as sheets:
-        return only_fit(sheets, find)()
-
-
-def _disjoint(table: AgeTable, records: list[Record], within: Span) -> list[Record]:
-    """The records in order of age, without subtotals. Any other overlap is an error."""
-    spans = sorted({record.span for record in records})[:2000]  # beyond any real table
-
-    def is_subtotal(band: Span) -> bool:
-        reached = max(band.first, within.first)
-        for part in spans:
-            if part != band and band.first <= part.first <= reached <= part.last <= band.last:
-                reached = part.last + 1
-        return reached > min(band.last, within.last)
-
-    subtotals = {span for span in spans if span.first < span.last and is_subtotal(span)}
-    kept = sorted((r for r in records if r.span not in subtotals), key=lambda r: r.span)
-    for one, other in pairwise(kept):
-        if other.span.first <= one.span.last:
-            raise table.sheet.error(_clash(table, one, other), *other.label[1:])
-    return kept
-
-
-def _clash(table: AgeTable, one: Record, other: Record) -> str:
-    label, is_down = f"{table.key} {plain(other.label.cell)}", one.label.row != other.label.row
-    place = f"in row {one.label.row}" if is_down else "in another column"
-    if one.span != other.span:
-        return f"{label} overlaps {plain(one.label.cell)} {place}. Remove one of them."
-    advice = "Remove one, or choose between them with `where`"
-    for name, a, b in zip(
-        table.widths.header.cells, one.rows[0][1], other.rows[0][1], strict=False
-    ):
-        is_read = name == one.label.column or any(name == e.column for e in one.entries)
-        if a != b and name != "" and not is_read:
-            return f'{label} is also {place}. {advice}, as in {{ "{plain(name)}" = "{plain(a)}" }}.'
-    return f"{label} is also {place}. Remove one of them."
-
-
-def _require_all(table: AgeTable, records: list[Record], ages: Sequence[int]) -> None:
-    if gaps := [
-        age for age in ages if not any(r.span.first <= age <= r.span.last for r in records)
-    ]:
-        ends = [end for record in table.records for end in record.span if abs(end) != OPEN]
-        extent = f" The table runs from {min(ends)} to {max(ends)}." if ends else ""
-        before = [record for record in records if record.span.last < gaps[0]]
-        raise table.sheet.error(
-            f"{table.key} {runs(gaps)} is missing{' after this one' if before else ''}, and "
-            f"{runs(ages)} is needed.{extent} Add it, or ask for less.",
-            before[-1].label.row if before else None,
-            (before or table.records)[-1].label.column if table.records else "",
-        )
+        return with_exact_ages(only_fit(sheets, find)())
 
 
 def _numbers(table: AgeTable, records: list[Record], source: Source) -> list[np.ndarray]:

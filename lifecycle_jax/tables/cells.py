@@ -1,9 +1,11 @@
 """Cells, rows and names: what every format is reduced to, and how names are matched."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 from typing import NamedTuple
 
 Cell = str | int | float  # a blank is ""
@@ -31,13 +33,17 @@ _PLAIN = (
     | {0x2019: ord("'"), 0xFFE5: 0xA5}
 )
 _MISSING = {"", "-", "--", ".", "..", "...", "\u2026", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+_MISSING |= {":", "[x]", "[c]", "[z]", "[u]"}  # Eurostat's, and those of British statistics
+_ENTITY = re.compile(r"&(#\d{1,6}|#[xX][0-9a-fA-F]{1,5}|[a-zA-Z]{2,8});")
 
 
 def plain(cell: Cell) -> str:
-    """A cell's text with ordinary digits, dashes and spaces."""
+    """A cell's text with ordinary digits, dashes and spaces, and `<` for `&lt;`."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = str(cell)
+    if "&" in text:
+        text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
     return " ".join(
         (text if text.isascii() and text.isprintable() else text.translate(_PLAIN)).split()
     )
@@ -74,7 +80,7 @@ def matches(name: Cell, names: Sequence[Cell]) -> list[int]:
 
 def nearest(name: Cell, names: Iterable[Cell], cutoff: float = 0.6) -> str | None:
     """The name that `name` may be a misspelling of."""
-    by_fold = {fold(other)[:200]: plain(other) for other in names}
+    by_fold = {fold(other)[:200]: plain(other) for other in islice(names, 2_000)}
     close = get_close_matches(fold(name)[:200], by_fold, n=1, cutoff=cutoff)
     return by_fold[close[0]] if close else None
 
@@ -88,7 +94,11 @@ def listed(names: Iterable[Cell], most: int = 20) -> str:
 
 def hint(name: Cell, names: Sequence[Cell]) -> str:
     """Like `base.errors.suggest`, for lists that are long or come from a file."""
-    close = nearest(name, names)
+    start = re.compile(
+        rf"{re.escape(plain(name))}(:| -| \()", re.IGNORECASE
+    )  # a code, then a label
+    labelled = {plain(other) for other in names if start.match(plain(other))}
+    close = labelled.pop() if len(labelled) == 1 else nearest(name, names)
     return f"Did you mean {close!r}?" if close else f"Choose from: {listed(names)}."
 
 

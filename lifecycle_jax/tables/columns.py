@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from .cells import Row, fold, hint, matches, nearest, plain
+from .header import Header
 from .numerals import is_number
 from .sheet import Sheet
 from .source import Source
@@ -39,9 +40,9 @@ def named_columns(
         return sum(bool(matches(name, row.cells)) for name in names), len(words)
 
     header = max(sheet.top, key=likeness)
+    find = Header(sheet, header).find
     values, texts, filters = (
-        {name: sheet.find(name, header) for name in group}
-        for group in (numbers, labels, source.where)
+        {name: find(name) for name in group} for group in (numbers, labels, source.where)
     )
     return Columns(sheet, header, values, texts, filters)
 
@@ -61,7 +62,7 @@ def find_columns(
     body = [row for row in sheet.head if row.number > header.number]
     names = [fold(cell) for cell in header.cells]
     id_name = next((name for name in _ID_NAMES if name in names), None)
-    filters = {name: sheet.find(name, header) for name in source.where}
+    filters = {name: Header(sheet, header).find(name) for name in source.where}
     passed = set(map(fold, ignore))
     labels, values, ignored = {}, {}, []
     for index in range(

@@ -48,18 +48,9 @@ class Sheet:
             if count > limit:
                 raise self.error(f"more than {limit:,} {what}. Save only the part that you need.")
 
-    def find(self, name: str, header: Row, *, taken: Sequence[int] = ()) -> int:
-        """The position of the one column called `name`. Those `taken` are never suggested."""
-        found = matches(name, header.cells)
-        if not found:
-            others = [cell for i, cell in enumerate(header.cells) if i not in taken]
-            advice = hint(name, others if any(others) else header.cells)
-            raise self.error(f"no column {name!r}. {advice}", header.number)
-        if len(found) > 1:
-            places = " and ".join(str(index + 1) for index in found[:5])
-            message = f"columns {places} have this name. Rename all but one."
-            raise self.error(message, header.number, name)
-        return found[0]
+    def label(self, index: int, cell: Cell) -> Cell:
+        """What a code in the column at `index` stands for. Any other cell stands for itself."""
+        return self.value_labels[index].get(cell, cell) if index in self.value_labels else cell
 
     def equal_to(self, index: int, value: Cell) -> Callable[[Cell], bool]:
         """The test of the cells at `index` against a value in `where`, as a code or its label."""
@@ -70,7 +61,7 @@ class Sheet:
 
     def no_match(self, index: int, name: str, value: Cell, seen: Sequence[Cell]) -> StudyError:
         """The error for a `where` that leaves no row."""
-        labelled = [self.value_labels.get(index, {}).get(cell, cell) for cell in seen]
+        labelled = [self.label(index, cell) for cell in seen]
         advice = hint(value, labelled) if not is_number(value) else f"It has {listed(seen)}."
         return self.error(f"no row has {value!r}, which `where` asks for. {advice}", column=name)
 

@@ -1,9 +1,9 @@
 """What a user says about a table, and how large a table may be."""
 
 import io
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 
 class Source(BaseModel):
@@ -19,6 +19,9 @@ class Source(BaseModel):
         delimiter: The character between the cells of a text file.
         encoding: The encoding of a text file that has no byte-order mark, such as `"gbk"`.
         repeat_bands: Let a path give the value of a band such as `25-34` to each of its ages.
+        per: What a band's value in a path is for: each `"year"` in it, or the whole `"band"`, as
+            a chance of dying within five years is. Either implies `repeat_bands`.
+        first_age: The age of the first row, in a table that has a row a year and no ages.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -32,6 +35,13 @@ class Source(BaseModel):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     encoding: str | None = None
     repeat_bands: bool = False
+    per: Literal["year", "band"] | None = None
+    first_age: Annotated[int, Field(ge=0, le=9999)] | None = None
+
+    @property
+    def repeats(self) -> bool:
+        """Whether a path may take values from bands."""
+        return self.repeat_bands or self.per is not None
 
     @field_validator("encoding")
     @classmethod

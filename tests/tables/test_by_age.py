@@ -62,7 +62,7 @@ def test_same_as_a_clean_file(path, content):
         ('age,wage\n21,1\n22,"2\n23,3\n', 3, None, "never closes"),
         ("age,wage\n21,1\n22.5,2\n23,3\n", 3, "age", "whole number"),
         ("age,wage\n21,1\n,2\n23,3\n", 3, "age", "no age"),
-        (CLEAN + "4-Jan,2\n", 5, "age", "date"),
+        ("age,wage\n4-Jan,2\n23,1\n", 2, "age", "date"),
         ("age,wage\n21-23,1\n", 2, "age", "repeat_bands"),
         ("age,wgae\n21,1\n", 1, None, "Did you mean 'wgae'"),
         ("age,wage,wage\n21,1,2\n", 1, "wage", "columns 2 and 3"),

@@ -1,0 +1,122 @@
+"""A header of one row or several, in which a column has a name such as `Males / qx`."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import takewhile
+
+from .cells import Row, fold, hint, is_marked_note, listed, matches, plain
+from .numerals import is_number
+from .sheet import Sheet
+
+MAX_ROWS = 8  # above the main row of a header, and below it
+_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")  # what pandas writes for a blank
+
+
+def is_heading(row: Row) -> bool:
+    """Whether a row may be part of a header: its only numbers are years or `(1)`, `(2)`."""
+    numbers = (plain(cell) for cell in row.cells if is_number(cell))
+    return all(re.fullmatch(r"(1[6-9]|2[01])\d\d|\(\d+\)", number) for number in numbers)
+
+
+class Header:
+    """The row `main`, the rows of `below`, and the headings above them.
+
+    A heading also stands for the blanks on its right, which is how merged cells are saved. It
+    ends at a column with nothing below it, and where a heading of a higher row begins.
+    The name of the column of ages, at `key`, stands for that column alone.
+    """
+
+    def __init__(
+        self, sheet: Sheet, main: Row, below: Sequence[Row] = (), *, key: int = -1
+    ) -> None:
+        self.sheet, self.main, self.last = sheet, main, [main, *below][-1].number
+        earlier = [row for row in sheet.head if row.number < main.number][-MAX_ROWS:]
+        above = takewhile(lambda row: is_heading(row) and not is_marked_note(row), earlier[::-1])
+
+        def is_aligned(row: Row) -> bool:
+            is_title = all(cell == "" for cell in row.cells[max(key, 0) + 1 :])
+            return not is_title and (sheet.delimiter != " " or len(row.cells) == len(main.cells))
+
+        lower = [main, *filter(is_aligned, below)]
+        rows = [*filter(is_aligned, list(above)[::-1]), *lower]
+        self._level = len(rows) - len(lower)  # of the main row
+        width = max(len(row.cells) for row in (lower if sheet.delimiter else rows))
+        texts = ([plain(row.at(i)) for i in range(width)] for row in rows)
+        self._written = [["" if _UNNAMED.fullmatch(t) else t for t in level] for level in texts]
+        self._levels = self._spread(key)
+
+    def _spread(self, key: int) -> list[list[str]]:
+        levels, starts, written = [], set(), self._written
+        own = {written[self._level][key], *(t[key] for t in written if "age" in t[key].lower())}
+        for depth, texts in enumerate(written):
+            level = list(texts)
+            for i in range(1, len(level)):
+                ends = i in starts or (i - 1 == key and level[key] in own)
+                if not level[i] and not ends and any(lower[i] for lower in written[depth + 1 :]):
+                    level[i] = level[i - 1]
+            starts |= {i for i in range(1, len(level)) if level[i] != level[i - 1]}
+            levels.append(level)
+        return levels
+
+    @cached_property
+    def _paths(self) -> list[str]:
+        return [" / ".join(filter(None, parts)) for parts in zip(*self._levels, strict=True)]
+
+    @cached_property
+    def row(self) -> Row:
+        """The header as one row, with a name for each column that tells it from the others."""
+        main = self._levels[self._level]
+        counts = Counter(main)
+        pairs = zip(main, self._paths, strict=True)
+        return Row(self.main.number, [a if a and counts[a] == 1 else b for a, b in pairs])
+
+    def places(self, name: str) -> list[int]:
+        """The columns that `name` may mean. Its parts are their headings, in any order."""
+        found = matches(name, self._levels[self._level])
+        if len(found) == 1 or len(self._levels) == 1:
+            return found
+        if found := matches(name, self._paths) or found:
+            return found
+        for parts in ([name], name.split(" / "), name.split("/")):
+            found = list(range(len(self._paths)))
+            for part in parts[: 2 * MAX_ROWS + 2]:
+                cells = [level[i] for i in found for level in self._levels]
+                found = sorted({found[i // len(self._levels)] for i in matches(part, cells)})
+            if found:
+                break
+        return found
+
+    def find(self, name: str, *, taken: Sequence[int] = ()) -> int:
+        """The position of the one column called `name`. Those `taken` are never suggested."""
+        found, names, number = self.places(name), self.row.cells, self.main.number
+        if not found:
+            others = [cell for i, cell in enumerate(names) if i not in taken and cell] or names
+            lowest = [text for text, count in Counter(self._levels[-1]).items() if count == 1]
+            others = [*others, *(lowest if self.last > number else ())]
+            raise self.sheet.error(f"no column {name!r}. {hint(name, others)}", number)
+        if len(found) == 1:
+            self._check_reach(found[0], name)
+            return found[0]
+        if len({names[i] for i in found}) == len(found):
+            choices = listed(names[i] for i in found)
+            raise self.sheet.error(f"several columns fit. Choose from: {choices}.", number, name)
+        places = " and ".join(str(index + 1) for index in found[:5])
+        raise self.sheet.error(
+            f"columns {places} have this name. Rename all but one.", number, name
+        )
+
+    def _check_reach(self, index: int, name: str) -> None:
+        """Refuse a heading that may be centered, and so reach into the next one's columns."""
+        lowest = self._levels[-1]
+        twins = [i for i in range(index) if lowest[i] == lowest[index]]
+        for written, level in zip(self._written, self._levels, strict=True):
+            is_spread = level[index] and not written[index] and fold(level[index]) in fold(name)
+            if is_spread and any(not level[i] for i in twins):
+                raise self.sheet.error(
+                    f"it is not clear which columns {level[index]!r} stands over. Put each "
+                    "heading above the first of its columns.",
+                    self.main.number,
+                    name,
+                )
