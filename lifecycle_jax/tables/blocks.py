@@ -194,4 +194,4 @@ def read_blocks(
                 raise sheet.no_match(
                     table.filters[name], name, source.where[name], list(seen[name])
                 )
-        raise sheet.error("there are no households below the header.", header.number)
+        raise sheet.error("there are no households or persons below the header.", header.number)

@@ -19,6 +19,7 @@ _NAMES: dict[Chance, re.Pattern[str]] = {
     "dying": re.compile(_SYMBOL % "q" + "|probability of d(ying|eath)"),
     "surviving": re.compile(_SYMBOL % "p" + "|probability of surviv"),
 }
+_SURVIVORS = re.compile(_SYMBOL % "l")
 _RATE = re.compile(_SYMBOL % "m")
 BAND_ADVICE = (
     'Set repeat_bands = true if a band\'s value holds for each year in it, or per = "band" if it '
@@ -41,6 +42,8 @@ def by_year(
     ends = np.array([record.span for record in records]).clip(0)
     years = np.where(ends[:, 1] == OPEN, np.inf, ends[:, 1] - ends[:, 0] + 1)
     place, is_rate = f"{source.file}, column {plain(entry.column)!r}", bool(_RATE.search(words))
+    if chance and _SURVIVORS.search(words):
+        warn(f"{place}: lx counts those alive, and is no yearly chance of {chance}. Take qx or px.")
     if source.per != "band":
         if chance and not (source.per or is_rate) and (np.isfinite(years) & (years > 1)).any():
             warn(

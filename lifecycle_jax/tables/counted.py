@@ -74,6 +74,8 @@ def _read(header: Header, source: Source, indexes: list[int]) -> AgeTable:
     sheet, names, strays = header.sheet, header.row, []
     filters = {name: header.find(name) for name in source.where}
     rows = list(select(sheet, filters, _years(header, indexes[0], strays), source))
+    if not (rows or strays):
+        raise sheet.error("there are no rows below the header.", header.last)
     records = [
         Record(
             Span(age, age),

@@ -73,7 +73,8 @@ LAYOUTS = {
         {},
     ),
     "three rows": (
-        "Exact age (years),Male,,,Female,,\n,Alive,Chance,,Alive,Chance,\n,,lives,dies,,lives,dies\n"
+        "Exact age (years),Male,,,Female,,\n"
+        ",Alive,Chance,,Alive,Chance,\n,,lives,dies,,lives,dies\n"
         "x,lx,px,qx,lx,px,qx\n\n21,9,9,9,9,9,0.1\n22,9,9,9,9,9,0.2\n",
         "Female / dies",
         {},
@@ -97,7 +98,8 @@ LAYOUTS = {
         {"where": {"Indicator": "nMx - death rate"}},
     ),
     "packed, with unused bands": (
-        "freq,sex,age,geo\\TIME_PERIOD\t2020 \t2021 \nA,F,TOTAL,AT\t9 \t9 \nA,F,Y21,AT\t: c\t0.1 bep\n"
+        "freq,sex,age,geo\\TIME_PERIOD\t2020 \t2021 \nA,F,TOTAL,AT\t9 \t9 \n"
+        "A,F,Y21,AT\t: c\t0.1 bep\n"
         "A,F,Y21,BE\t9 \t9 \nA,F,Y22,AT\t: \t: \nA,F,Y_GE22,AT\t: \t0.2 e\nA,F,Y_OPEN,AT\t9 \t9 \n",
         "2021",
         {"where": {"geo": "AT"}},

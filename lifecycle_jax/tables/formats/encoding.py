@@ -8,7 +8,7 @@ choice can make a name go unfound, but cannot change a number.
 import codecs
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import BinaryIO, NamedTuple
 
 from ...base.errors import StudyError
@@ -29,6 +29,14 @@ _COMMON = {
     "cp932": rb"[\x81-\x83\x88-\x98].",
     "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
 }
+# Korean uses bytes that are everyday Chinese too, but these few syllables are most of its text.
+_HANGUL = (
+    "가각간감강개거건것게격결경계고공과관교구국권규균그근금급기나남내년노는니다단당대도동되된"
+    "득들등라래량러력련령로록료류률르른를리립마만망매면명모목무문물미민및바반발방배법변별보복"
+    "본부분비사산상생서석선설성세소속수습시식신실아안애액양업없에여역연영예오와요용우운원월위"
+    "유율으은을의이인일임입있자작장재저적전점정제조족존종주준중증지직진차책청체초총최추축출치"
+    "퇴투트파평포표하학한할함합항해험현형혜화확환활회효후"
+)
 _CODE_PAGES = ("cp1252", *_COMMON, "cp1251")
 _SAMPLE = 1 << 16
 
@@ -69,8 +77,11 @@ def _code_page(sample: bytes, names: Iterable[str]) -> Encoding:
         for page in spelling or _CODE_PAGES
         if "\ufffd" not in texts[page] and _looks_native(texts[page], page)
     ]
+    syllables = re.findall("[가-힣]", texts["cp949"])
+    if "cp949" in fitting and sum(c in _HANGUL for c in syllables) > 0.6 * len(syllables):
+        fitting.sort(key=lambda page: page != "cp949")
     damaged = texts["utf-8"].count("\ufffd")
-    if not spelling and len(re.findall(r"[^\x00-\x7f]", texts["utf-8"])) > 2 * damaged:
+    if not spelling and len(re.findall(r"[^\x00-\x7f]", texts["utf-8"])) >= 2 * damaged:
         return Encoding("utf-8", certain=False)  # with a few stray bytes
     choices = fitting or spelling
     return Encoding(choices[0] if choices else "cp1252", certain=len(choices) == 1)
@@ -112,7 +123,14 @@ def detect(
     return _code_page(whole_lines or sample[:_SAMPLE], names)
 
 
-def decode(data: bytes, name: str) -> str:
-    """The text of the file `name`, from any usual encoding, with `\\n` ending its lines."""
-    encoding = detect(io.BytesIO(data), name)
-    return io.TextIOWrapper(io.BytesIO(data), encoding.name, "replace").read().lstrip("\ufeff")
+def decode(data: bytes, name: str, warn: Callable[[str], object] = lambda _: None) -> str:
+    """The text of the file `name`, from any usual encoding, with `\\n` ending its lines.
+
+    A byte that is no character becomes U+FFFD. `warn` hears of a code page, which is a guess.
+    """
+    encoding = detect(io.BytesIO(data), name).name
+    if not encoding.startswith("utf"):
+        warn(
+            f"{name} is not UTF-8, and was read as {encoding}. If its text looks wrong, save it as UTF-8."
+        )
+    return io.TextIOWrapper(io.BytesIO(data), encoding, "replace").read().lstrip("\ufeff")

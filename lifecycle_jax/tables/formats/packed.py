@@ -1,4 +1,4 @@
-"""Eurostat's layout: a first column that packs several, and flags after the numbers."""
+"""Eurostat's layout: a column that packs several, and flags after the numbers."""
 
 import re
 from collections.abc import Iterator
@@ -27,19 +27,19 @@ class PackedSheet(Sheet):
         index = self._index
         names = str(self._header.at(index)).partition("\\")[0].split(",")
         for row in self._packed.rows():
-            if row.number >= self._header.number and len(row.cells) > index + 1:
+            if row.number >= self._header.number and len(row.cells) > max(index, 1):
                 is_header = row.at(index) == self._header.at(index)
                 codes = names if is_header else str(row.at(index)).split(",", len(names) - 1)
                 codes = codes + [""] * (len(names) - len(codes))
-                values = map(_unflagged, row.cells[index + 1 :])
-                row = Row(row.number, [*row.cells[:index], *codes, *values])
+                cells = list(map(_unflagged, row.cells))
+                row = Row(row.number, [*cells[:index], *codes, *cells[index + 1 :]])
             yield row
 
 
 def spread(sheet: Sheet) -> Sheet:
     """The sheet with a column for each name, if its header packs them."""
     for row in sheet.head[:20]:
-        for index, cell in enumerate(row.cells[:-1][:20]):
+        for index, cell in enumerate(row.cells[:200] if row.cells[1:] else ()):
             names = isinstance(cell, str) and len(cell) < 500 and re.fullmatch(PACKED_NAMES, cell)
             if names and ("," in str(cell) or "time" in str(cell).lower()):
                 return PackedSheet(sheet, row, index)

@@ -31,7 +31,7 @@ class StataSheet(ColumnarSheet):
             }
 
     def _open(self) -> Any:
-        options = {"convert_dates": False, "convert_categoricals": False}
+        options: dict[str, Any] = {"convert_dates": False, "convert_categoricals": False}
         return pd.read_stata(self._path, iterator=True, compression=None, **options)
 
     def blocks(self, wanted: Sequence[int], cells: int = 500_000) -> Iterator[Block]:
