@@ -72,7 +72,8 @@ def _likeness(sheet: Sheet, index: int, below: Sequence[Row]) -> tuple[bool, boo
 def age_columns(sheet: Sheet, age: str | None) -> Iterator[AgeColumn]:
     """Each row that names a column of ages and has ages below it, as a header."""
     named = ((i, row, ends) for i, row in enumerate(sheet.head[:-1]) if (ends := _named(row, age)))
-    for position, row, ends in islice(named, 30):
+    tries = min(30, 1 + 2_000 // max(len(row.cells) for row in sheet.head))  # each takes its width
+    for position, row, ends in islice(named, max(2, tries)):
         below = sheet.head[position + 1 :]
         likeness = {i: _likeness(sheet, i, below) for i in ends[0][:20]}
         key = max(likeness, key=lambda i: (*likeness[i], row.at(i) == "x"))

@@ -71,10 +71,10 @@ def fold(name: Cell) -> str:
 
 def matches(name: Cell, names: Sequence[Cell]) -> list[int]:
     """Where `name` is among `names`. The closest spelling wins: `l(x)` is not `L(x)`."""
+    distinct = set(names)
     for form in (plain, _squeeze, lambda cell: plain(cell).casefold(), fold):
-        wanted = form(name)
-        if wanted and (found := [i for i, other in enumerate(names) if form(other) == wanted]):
-            return found
+        if (wanted := form(name)) and (found := {x for x in distinct if form(x) == wanted}):
+            return [i for i, other in enumerate(names) if other in found]
     return []
 
 

@@ -79,7 +79,7 @@ class Header:
             return found
         if found := matches(name, self._paths) or found:
             return found
-        for parts in ([name], name.split(" / "), name.split("/")):
+        for parts in dict.fromkeys([(name,), tuple(name.split(" / ")), tuple(name.split("/"))]):
             found = list(range(len(self._paths)))
             for part in parts[: 2 * MAX_ROWS + 2]:
                 cells = [level[i] for i in found for level in self._levels]

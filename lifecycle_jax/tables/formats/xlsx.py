@@ -15,11 +15,12 @@ from openpyxl.utils import range_boundaries
 from ...base.errors import StudyError
 from ..cells import Cell, Row, Unreadable
 from ..sheet import Sheet
-from ..source import Limits, Source
+from ..source import MAX_COLUMNS, Limits, Source
 from .archives import is_workbook, scratch_file
 from .workbook import as_cell, check_unpacked, choose, trimmed
 
 _LAST_ROW = 1 << 20  # of any Excel sheet
+_MOST_BLANKS = 5_000_000
 _NO_VALUE = Unreadable(
     "the cell's formula has no saved value. Open the workbook in a spreadsheet, recalculate it "
     "and save it again."
@@ -48,6 +49,7 @@ class Worksheet(Sheet):
         values = self._values.iter_rows(values_only=not self._formulas)
         pairs = enumerate(islice(zip(values, formulas, strict=False), _LAST_ROW), start=1)
         arrays: dict[int, int] = {}
+        blanks = 0  # at the ends of rows: openpyxl fills each up to its last formatted cell
         while batch := _quietly(list, islice(pairs, 100)):
             for number, (saved, written) in batch:
                 cells = (
@@ -55,7 +57,10 @@ class Worksheet(Sheet):
                     if written
                     else map(as_cell, saved)
                 )
-                if (row := trimmed(number, list(cells))).cells:
+                row = trimmed(number, list(cells))
+                if (blanks := blanks + max(0, len(saved) - len(row.cells) - 256)) > _MOST_BLANKS:
+                    raise self.error("empty cells run on far to the right. Delete those columns.")
+                if row.cells:
                     self.check_size(self._limits, rows=number - 1, columns=len(row.cells))
                     yield row
 
@@ -78,16 +83,21 @@ def _quietly(function: Any, *args: Any, **kwargs: Any) -> Any:
         return function(*args, **kwargs)
 
 
-def _has_formulas(archive: zipfile.ZipFile) -> bool:
+def _has_formulas(archive: zipfile.ZipFile, source: Source) -> bool:
+    """Scan the sheets. A row is refused here if it is too long to parse, which is done whole."""
+    found = False
     for name in archive.namelist():
         if "worksheets/" in name:
             with archive.open(name) as part:
-                tail = b""
+                tail, tags = b"", 0
                 while block := part.read(1 << 20):
-                    if re.search(rb"[<:]f[ >/]", tail + block):
-                        return True
+                    found = found or bool(re.search(rb"f(?<=[<:]f)[ >/]", tail + block))
+                    tags = 0 if b"row>" in block else tags + len(re.findall(rb"[<:]c[ >/]", block))
+                    if tags > 2 * MAX_COLUMNS:
+                        message = f"more than {MAX_COLUMNS:,} columns. Save only the part that you need."
+                        raise StudyError(message, file=source.file)
                     tail = block[-2:]
-    return False
+    return found
 
 
 def _transitional(archive: zipfile.ZipFile, copy: Path) -> Path:
@@ -110,7 +120,7 @@ def worksheets(path: Path, source: Source, limits: Limits, stack: ExitStack) -> 
             raise StudyError(message, file=source.file)
         check_unpacked(sum(part.file_size for part in archive.infolist()), source, limits)
         book = archive.read(next(n for n in archive.namelist() if n.endswith("workbook.xml")))
-        has_formulas = _has_formulas(archive)
+        has_formulas = _has_formulas(archive, source)
         if _STRICT.search(book):
             path = _transitional(archive, scratch_file(stack))
     is_pending = bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", book))
