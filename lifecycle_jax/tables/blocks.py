@@ -115,6 +115,10 @@ def _labels(table: Columns, index: int, block: Block) -> np.ndarray:
     def refuse(position: int, message: str) -> Exception:
         return sheet.error(message, int(block.rows[position]), table.header.at(index))
 
+    codes = sheet.value_labels.get(index, {})
+    if codes and len(set(codes.values())) == len(codes):
+        texts = {cell: plain(sheet.label(index, cell)) for cell in set(as_cells(values))}
+        return np.array([texts[cell] for cell in as_cells(values)], dtype=object)
     if isinstance(values, list):
         for position, cell in enumerate(values):
             if isinstance(cell, Unreadable):

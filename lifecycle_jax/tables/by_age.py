@@ -61,6 +61,7 @@ def read_path(
 
     Values are multiplied by `scale` first. With `per="band"`, a band's chance of dying q then
     becomes 1 - (1 - q)^(1/years), and if `chance` is `"surviving"`, p becomes p^(1/years).
+    `chance` describes the result, after any `complement`. `warn` hears of likely slips.
     """
     if any(age != int(age) for age in ages):
         raise StudyError("the ages to read must be whole numbers.", file=source.file)
@@ -84,7 +85,10 @@ def read_path(
                 *record.label[1:],
             )
     (values,) = _numbers(table, records, source)
-    values = by_year(table, records, scale * values, source, chance, warn)
+    if chance and source.complement:
+        chance = "dying" if chance == "surviving" else "surviving"
+    values = by_year(table, records, scale * values, max(wanted), source, chance, warn)
+    values = 1 - values if source.complement else values
     return values[np.searchsorted([record.span.last for record in records], wanted)]
 
 
@@ -133,10 +137,10 @@ def read_bands(
       gap are all errors.
     - A row whose age cannot be read is an error only if it could be one that is missing.
     """
-    if source.per is not None:
-        raise StudyError(
-            "`per` is for inputs. A target's band is matched as one mean.", file=source.file
-        )
+    if source.per or source.complement:
+        option = "per" if source.per else "complement"
+        message = f"`{option}` is for inputs. A target is matched as its file has it."
+        raise StudyError(message, file=source.file)
     table = _load(source, columns, folder)
     error, key = table.sheet.error, table.key
     low, high = ages or (-OPEN, OPEN)

@@ -31,11 +31,15 @@ def by_year(
     table: AgeTable,
     records: Sequence[Record],
     values: Float[np.ndarray, " bands"],
+    last_age: int,
     source: Source,
     chance: Chance | None,
     warn: Callable[[str], object],
 ) -> Float[np.ndarray, " bands"]:
-    """The value for one year of each band. The column's name tells `chance`, if it is not given."""
+    """The value for one year of each band, of which the last is read up to `last_age`.
+
+    The column's name tells `chance`, if it is not given.
+    """
     entry = records[0].entries[0]
     words = " ".join(map(plain, [entry.column, *source.where.values()])).lower()
     chance = chance or next((kind for kind, name in _NAMES.items() if name.search(words)), None)
@@ -65,6 +69,12 @@ def by_year(
                 f"Read no further than {record.span.first - 1}, as `through` does in a study."
             )
         else:
+            if length == np.inf and share == 0 and last_age > record.span.first:
+                warn(
+                    f"{place}: all die within {shown(record.label.cell)}, which is read as dying "
+                    f"at {record.span.first}. In a study, through = {record.span.first - 1} "
+                    "carries on the band before it."
+                )
             continue
         raise table.sheet.error(problem, *record.entries[0][1:])
     yearly = staying ** (1 / np.where(years == np.inf, 1, years))

@@ -80,7 +80,7 @@ def _read(found: AgeColumn, source: Source, indexes: list[int]) -> AgeTable:
     parse, records, strays = cache(parse_age), [], []
     for row in _body(found, source, indexes):
         label = Entry(sheet.label(keys[0], row.at(keys[0])), row.number, names.at(keys[0]))
-        if (span := parse(label.cell) or parse(row.at(keys[0]))) is None:
+        if (span := parse(label.cell)) is None:
             if not _is_aside(row, label.cell):
                 strays.append(Stray(label, why_no_age(label.cell, key), may_be_age(label.cell)))
             continue

@@ -11,6 +11,7 @@ from .numerals import is_number
 from .sheet import Sheet
 
 MAX_ROWS = 8  # above the main row of a header, and below it
+_AGE = re.compile(r"\bage\b", re.IGNORECASE)
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")  # what pandas writes for a blank
 
 
@@ -48,15 +49,17 @@ class Header:
         self._levels = self._spread(key)
 
     def _spread(self, key: int) -> list[list[str]]:
-        levels, starts, written = [], set(), self._written
-        own = {written[self._level][key], *(t[key] for t in written if "age" in t[key].lower())}
-        for depth, texts in enumerate(written):
-            level = list(texts)
+        """The rows of the header, with each heading repeated over all of its columns."""
+        levels, starts = [], set()
+        for depth, texts in enumerate(self._written):
+            level, below = list(texts), self._written[depth + 1 :]
+            names_ages = depth == self._level or bool(_AGE.search(texts[key]))
             for i in range(1, len(level)):
-                ends = i in starts or (i - 1 == key and level[key] in own)
-                if not level[i] and not ends and any(lower[i] for lower in written[depth + 1 :]):
+                ends = i in starts or (names_ages and i == key + 1)
+                if not level[i] and not ends and any(lower[i] for lower in below):
                     level[i] = level[i - 1]
-            starts |= {i for i in range(1, len(level)) if level[i] != level[i - 1]}
+            if depth >= self._level or names_ages or not texts[0]:  # and so no title or preamble
+                starts |= {i for i in range(1, len(level)) if level[i] != level[i - 1]}
             levels.append(level)
         return levels
 

@@ -91,7 +91,8 @@ def stream_columns(
         source: The file, and options for reading it.
         folder: What `source.file` is relative to.
         numbers: Columns to read as numbers. A blank is NaN, and true and false are 1 and 0.
-        labels: Columns to read as text, such as a cluster. A blank is "".
+        labels: Columns to read as text, such as a cluster. A blank is "", and a code in
+            a Stata file is its label.
         chunk_rows: With the number of columns, this bounds the memory used.
     """
     find = partial(named_columns, source=source, numbers=numbers, labels=labels)

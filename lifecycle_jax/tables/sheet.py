@@ -50,7 +50,10 @@ class Sheet:
 
     def label(self, index: int, cell: Cell) -> Cell:
         """What a code in the column at `index` stands for. Any other cell stands for itself."""
-        return self.value_labels[index].get(cell, cell) if index in self.value_labels else cell
+        text = self.value_labels[index].get(cell) if index in self.value_labels else None
+        return (
+            cell if text is None or text.startswith(f"{plain(cell)} (") else text
+        )  # 90 (top code)
 
     def equal_to(self, index: int, value: Cell) -> Callable[[Cell], bool]:
         """The test of the cells at `index` against a value in `where`, as a code or its label."""

@@ -21,6 +21,7 @@ class Source(BaseModel):
         repeat_bands: Let a path give the value of a band such as `25-34` to each of its ages.
         per: What a band's value in a path is for: each `"year"` in it, or the whole `"band"`, as
             a chance of dying within five years is. Either implies `repeat_bands`.
+        complement: Give a path 1 minus each value, as for mortality from chances of surviving.
         first_age: The age of the first row, in a table that has a row a year and no ages.
     """
 
@@ -36,7 +37,14 @@ class Source(BaseModel):
     encoding: str | None = None
     repeat_bands: bool = False
     per: Literal["year", "band"] | None = None
+    complement: bool = False
     first_age: Annotated[int, Field(ge=0, le=9999)] | None = None
+
+    @property
+    def by_age_options(self) -> list[str]:
+        """The options that are set, of those that only a table by age can honor."""
+        names = ("age", "first_age", "repeat_bands", "per", "complement")
+        return [x for x in names if getattr(self, x) is not Source.model_fields[x].default]
 
     @property
     def repeats(self) -> bool:

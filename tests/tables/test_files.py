@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -103,3 +104,35 @@ print(read_column("t.csv", "wage", [21]), {{"pandas", "pyarrow", "openpyxl"}} & 
 """
     output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
     assert output.strip() == "[1.] set()"
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ('<row><c r="XFD2" s="0"/></row>' * 400, "far to the right"),
+        ("<row>" + "<c/>" * 600_000 + "</row>", "10,000 columns"),
+    ],
+    ids=["padded", "long"],
+)
+def test_absurdly_wide_sheets(save, tmp_path, row, words):
+    save({"s": [["age", "wage"]]})
+    with (
+        zipfile.ZipFile(tmp_path / "t.xlsx") as old,
+        zipfile.ZipFile(wide := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(
+                name, old.read(name).replace(b"</sheetData>", f"{row}</sheetData>".encode())
+            )
+    with pytest.raises(StudyError, match=words):
+        READERS[0](save(wide.getvalue()), tmp_path)
+
+
+def test_an_absurdly_deep_header_is_refused_in_little_memory(save, tmp_path):
+    source = save("age,a,b\n" + ",x,y\n" * 400_000 + "21,1,2\n")
+    tracemalloc.start()
+    with pytest.raises(StudyError, match="row 2"):
+        READERS[0](source, tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30e6

@@ -142,7 +142,8 @@ def test_stata_value_labels(path, survey):
     frame = pd.DataFrame({"sex": [1, 1, 2], "age": [1, 2, 1], "wage": [1.0, 2, 3]})
     labels = {"sex": {1: "Male", 2: "Female"}, "age": {1: "21", 2: "22 and over"}}
     content = written("to_stata", frame, value_labels=labels)
-    assert survey(content, ["wage"], where={"sex": "female"}) == [[3]]
+    assert path(content, where={"sex": "Male"}) == [1, 2, 2]
+    assert survey(content, ["wage"], ["sex"], where={"sex": "female"}) == [[3], ["Female"]]
     assert survey(content, ["wage"], where={"sex": 1}) == [[1, 2]]
     with pytest.raises(StudyError, match="Did you mean 'Female'"):
         survey(content, ["wage"], where={"sex": "femal"})

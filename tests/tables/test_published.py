@@ -79,6 +79,11 @@ LAYOUTS = {
         "Female / dies",
         {},
     ),
+    "a title with commas": (
+        "Deaths, Utopia, 2020\nAge,Men,,Women,\nx,m,q,m,q\n21,9,.1,9,9\n22,9,.2,9,9\n",
+        "Men / q",
+        {},
+    ),
     "years below": (
         "Age,Men,,Women,\n,2019,2020,2019,2020\n21,9,9,0.1,9\n22,9,9,0.2,9\n",
         "Women / 2019",
@@ -139,6 +144,10 @@ LAYOUTS = {
 def test_layouts(path, layout, saved):
     text, column, options = LAYOUTS[layout]
     assert path(saved(text), column, [21, 22], **options) == [0.1, 0.2]
+
+
+def test_row_names_beside_a_single_column(path):
+    assert path('"x"\n"1" 5.5\n"2" 6.5\n', "x", [22], first_age=21) == [6.5]
 
 
 def test_merged_cells(path):

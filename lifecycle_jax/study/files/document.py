@@ -39,8 +39,8 @@ _PROBLEMS = {
 _PROBLEMS["model_type"] = _PROBLEMS["dict_type"]
 
 
-def read(path: Path) -> dict[str, Any]:
-    """The content of a study file, or the resolved study inside a record."""
+def read(path: Path, notes: list[str]) -> dict[str, Any]:
+    """The content of a study file, or the resolved study inside a record. Adds to `notes`."""
     if path.suffix.lower() == ".json":
         return shallow(read_document(path)["study"])
     if (size := path.stat().st_size) > limits.STUDY_BYTES:
@@ -49,9 +49,10 @@ def read(path: Path) -> dict[str, Any]:
             "long lists in a table, and name its file.",
             file=path.name,
         )
-    text = decode(path.read_bytes(), path.name).replace("\u00a0", " ")
+    guesses: list[str] = []
+    text = decode(data := path.read_bytes(), path.name, guesses.append).replace("\u00a0", " ")
     try:
-        return parse_toml(text)
+        content = parse_toml(text)
     except StudyError:
         raise
     except ValueError as error:
@@ -61,6 +62,14 @@ def read(path: Path) -> dict[str, Any]:
         hint = next(hints, "For a study to start from, run: lifecycle-jax new DIR")
         shown = f" in {line!r:.100}" if line else ""
         raise StudyError(f"this is not TOML: {error}{shown}. {hint}", file=path.name) from None
+    if not (values := repr(content)).isascii():  # in a comment, a misread letter does no harm
+        notes += guesses
+    if "\ufffd" in values and "\ufffd".encode() not in data:
+        lines = enumerate(text.split("\n"), start=1)
+        damaged = (i for i, line in lines if "\ufffd" in line and not line.lstrip().startswith("#"))
+        problem = "a byte here is no character. Type the line again, and save the file as UTF-8."
+        raise StudyError(problem, file=path.name, row=next(damaged, None))
+    return content
 
 
 def apply_settings(document: dict[str, Any], settings: Iterable[str], folder: Path) -> None:

@@ -15,7 +15,7 @@ from ...tables.opening import find_file
 from .. import limits
 from ..errors import within
 from .keywords import MODELS, ages_of
-from .rates import find_percentage
+from .rates import CHANCES, find_percentage, find_swap
 from .schema import ChangeColumn, Column, Schedule, StudyFile
 
 _WHILE_WORKING = ("wage", "wage_tax", "efficiency")
@@ -37,6 +37,8 @@ class PathReader:
         self.ages = ages_of(inputs)
         self.key = ""
         """The place in the study that is being read."""
+        self.notes: list[str] = []
+        """What a reader should know of how the tables were read."""
         self.uses: dict[str, tuple[Source, Path]] = {}
         if "working_periods" in inputs:
             self.retirement = [inputs["working_periods"] + 1]
@@ -58,7 +60,7 @@ class PathReader:
             self.key = f"{table}.{name}"
             with within(key=self.key):
                 if isinstance(value, ChangeColumn) and (value.years or not rule.by_age):
-                    value = self._by_year(value)
+                    value = self._by_year(name, value)
                 elif isinstance(value, Column):
                     value = self._by_age(name, value)
                 elif isinstance(value, list) and rule.by_age and np.ndim(value[:1]) == 1:
@@ -92,12 +94,21 @@ class PathReader:
         blank = [0.0 if name == "efficiency" else math.nan]
         return blank * (needed.start - ages.start) + values + blank * (ages.stop - needed.stop)
 
-    def _by_age(self, name: str, column: Column) -> list[float]:
-        folder = self.note(column)
+    def _read(self, name: str, column: Column, ages: Sequence[int]) -> list[float]:
+        return read_path(
+            column,
+            column.column,
+            ages,
+            folder=self.note(column),
+            scale=column.scale,
+            chance=CHANCES.get(name),
+            warn=self.notes.append,
+        ).tolist()
 
+    def _by_age(self, name: str, column: Column) -> list[float]:
         def read(ages: range) -> list[float]:
             held = ages if column.through is None else [min(x, column.through) for x in ages]
-            return (column.scale * read_path(column, column.column, held, folder=folder)).tolist()
+            return self._read(name, column, held)
 
         if (needed := self._needed(name)) != self.ages:
             # A row of a batch may retire later than the study does, so take all that there is.
@@ -105,14 +116,14 @@ class PathReader:
                 return read(self.ages)
         return self._full_length(name, read(needed))
 
-    def _by_year(self, column: ChangeColumn) -> Schedule:
+    def _by_year(self, name: str, column: ChangeColumn) -> Schedule:
         if column.years is None or column.years[0] > column.years[1]:
             raise StudyError("say which rows to take, as in years = [2025, 2100].")
         years = range(column.years[0], column.years[1] + 1)
         limits.at_most(limits.YEARS, len(years), "years")
-        source = column.model_copy(update={"age": column.age or "year"})
-        values = column.scale * read_path(source, column.column, years, folder=self.note(column))
-        return Schedule(years=list(range(1, len(years) + 1)), values=values.tolist())
+        key = column.age or ("year" if column.first_age is None else None)
+        values = self._read(name, column.model_copy(update={"age": key}), years)
+        return Schedule(years=list(range(1, len(years) + 1)), values=values)
 
     def _check_years(self, rows: list[Any]) -> None:
         limits.at_most(limits.YEARS, len(rows), "years")
@@ -122,7 +133,7 @@ class PathReader:
 
     def _numbers_in(self, value: Any) -> list[float]:
         if isinstance(value, ChangeColumn):
-            value = self._by_year(value)
+            value = self._by_year("retirement_age", value)
         numbers = np.ravel((value.values or []) if isinstance(value, Schedule) else value)
         return numbers[np.isfinite(numbers)].tolist()
 
@@ -134,6 +145,8 @@ class PathReader:
             raise StudyError(
                 f"at age {self.ages[index[0]]} it {problem}" if at_age else f"it {problem}"
             )
+        if not self.large_rates and (found := find_swap(name, numbers)):
+            raise StudyError(f"it {found[1]}")
 
 
 def scheduled(schedule: Schedule, old: Any, *, by_age: bool) -> Float[np.ndarray, "years ..."]:

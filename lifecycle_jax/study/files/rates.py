@@ -1,14 +1,36 @@
-"""Catching a percentage where a share was meant."""
+"""Catching a percentage where a share was meant, and survival where mortality was."""
 
 import re
 
 import numpy as np
 
 from ...base.checks import Numbers
+from ...tables.chances import Chance
+
+CHANCES: dict[str, Chance] = {"mortality": "dying", "survival": "surviving"}
 
 _RATE = re.compile(r".*(interest|_tax|_rate|_share|_growth|mortality|depreciation|copayment)")
 _MAY_BE_ONE = re.compile(r"mortality|depreciation|copayment|collection_rate|medical_account_share")
 _ESCAPE = "If a period is so long that it is right, set large_rates = true at the top of the study."
+
+
+def find_swap(name: str, paths: Numbers) -> tuple[tuple[int, ...], str] | None:
+    """The index of the first path of mortality that looks like survival, or the reverse.
+
+    Ages are on the last axis. In no life table do most die at the first age and at most others.
+    """
+    if name not in CHANCES or not np.size(paths):
+        return None
+    paths = np.atleast_1d(np.asarray(paths, float))
+    dying = paths if name == "mortality" else 1 - paths
+    suspect = (dying[..., 0] > 0.8) & ((dying > 0.5).mean(-1) >= 0.5) & (dying <= 1).all(-1)
+    if not len(found := np.argwhere(suspect)):
+        return None
+    index, (other,) = tuple(found[0].tolist()), CHANCES.keys() - {name}
+    return index, (
+        f"starts at {paths[index][0]:g}, but is the chance of {CHANCES[name]}: did you mean "
+        f"{other}? Give 1 minus each value, as complement = true does for a column by age. {_ESCAPE}"
+    )
 
 
 def find_percentage(name: str, values: Numbers) -> tuple[tuple[int, ...], str] | None:

@@ -12,7 +12,7 @@ from ...tables import Chunk, Source, stream_rows
 from .. import limits
 from .keywords import row_keywords
 from .paths import PathReader
-from .rates import find_percentage
+from .rates import find_percentage, find_swap
 from .schema import GivenTypes, TypesInFile
 
 Columns = Mapping[str, Float[np.ndarray, "rows ..."]]
@@ -40,8 +40,8 @@ def read_rows(
 ) -> Iterator[Chunk]:
     """`stream_rows` for a model's inputs and the `extra` columns, with slips in rates refused."""
     known, rules = known_columns(model, ages), row_keywords(model)
-    if source.age is not None or source.repeat_bands:
-        problem = "`age` and `repeat_bands` are for a table by age. Here a row is a household."
+    for option in source.by_age_options:
+        problem = f"`{option}` is for a table by age. Here a row is a household."
         raise StudyError(problem, file=source.file)
     for chunk in stream_rows(source, folder=folder, known=[*known, *extra], **options):
         for column, values in chunk.columns.items():
@@ -51,8 +51,10 @@ def read_rows(
                 problem = "it holds lists, but takes one number a row."
             elif values.ndim > 1 and values.shape[1] != len(ages):
                 problem = f"its lists have {values.shape[1]} values, for {len(ages)} ages."
-            elif not large_rates and (found := find_percentage(name, values)):
-                row, problem = found[0][0], f"it {found[1]}"
+            elif not large_rates:
+                paths = values.reshape(len(chunk), -1)
+                if found := find_percentage(name, values) or find_swap(column, paths):
+                    row, problem = found[0][0], f"it {found[1]}"
             if problem:
                 raise StudyError(problem, file=source.file, row=int(chunk.rows[row]), column=column)
         yield chunk

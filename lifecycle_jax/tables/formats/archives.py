@@ -15,7 +15,7 @@ from ..cells import hint, listed
 from ..source import MB, Limits, Source
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _NO_TABLE = re.compile(
     r"/$|(^|/)(\.|__MACOSX|read_?me|licen[cs]e)|\.(pdf|docx?|rtf|md|html?|xml|json|do|png)$", re.I
 )

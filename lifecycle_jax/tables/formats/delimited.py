@@ -42,7 +42,7 @@ def _find_delimiter(lines: list[str]) -> str:
     commas_are_decimal = all(is_number(line) for line in sample if "," in line)
     scores = {d: rows_with_numbers(d) for d in ("\t;|" if commas_are_decimal else "\t;|,")}
     best = max(scores.values())
-    spaced = sum(len(re.findall(r"(?:^|\s)-?\d", s)) > 1 and not is_number(s) for s in sample)
+    spaced = sum(len(re.findall(r'(?:^"?|\s)-?\d', s)) > 1 and not is_number(s) for s in sample)
     if spaced >= len(sample) / 2 and spaced > 4 * best:
         return " "
     if best == 0:

@@ -132,6 +132,6 @@ def decode(data: bytes, name: str, warn: Callable[[str], object] = lambda _: Non
     if not encoding.startswith("utf"):
         warn(
             f"{name} is not UTF-8, and was read as {encoding}. If its text looks wrong, save "
- "it as UTF-8."
+            "it as UTF-8."
         )
     return io.TextIOWrapper(io.BytesIO(data), encoding, "replace").read().lstrip("\ufeff")

@@ -94,7 +94,9 @@ def _has_formulas(archive: zipfile.ZipFile, source: Source) -> bool:
                     found = found or bool(re.search(rb"f(?<=[<:]f)[ >/]", tail + block))
                     tags = 0 if b"row>" in block else tags + len(re.findall(rb"[<:]c[ >/]", block))
                     if tags > 2 * MAX_COLUMNS:
-                        message = f"more than {MAX_COLUMNS:,} columns. Save only the part that you need."
+                        message = (
+                            f"more than {MAX_COLUMNS:,} columns. Save only the part that you need."
+                        )
                         raise StudyError(message, file=source.file)
                     tail = block[-2:]
     return found
