@@ -137,10 +137,6 @@ def read_bands(
       gap are all errors.
     - A row whose age cannot be read is an error only if it could be one that is missing.
     """
-    if source.per or source.complement:
-        option = "per" if source.per else "complement"
-        message = f"`{option}` is for inputs. A target is matched as its file has it."
-        raise StudyError(message, file=source.file)
     table = _load(source, columns, folder)
     error, key = table.sheet.error, table.key
     low, high = ages or (-OPEN, OPEN)

@@ -9,7 +9,10 @@ import lifecycle_jax as lc
 
 FILES = Path(__file__).parents[1] / "tables" / "published"
 HOUSEHOLD = "[household]\nwage = 1\ninterest = 0.03\ndiscount = 0.98\nalpha = 1.5\ngamma = 0.5\n"
-ECONOMY = "[economy]\nlast_age = 99\nefficiency = 1\ndiscount = 0.98\nalpha = 1.5\ngamma = 0.5\n"
+ECONOMY = (
+    "[economy]\nlast_age = 99\nefficiency = 1\ndiscount = 0.98\nalpha = 1.5\ngamma = 0.5\n"
+    "capital_share = 0.36\ndepreciation = 0.06\n"
+)
 
 
 def load(content, *settings):
@@ -27,11 +30,11 @@ def test_five_year_chances_of_dying():
         load(text)
     (note,) = load(text, "household.mortality.repeat_bands=true").notes
     assert 'per = "band"' in note
-    assert not load(text, "household.mortality.per=year").notes
-
-    study = load(text, "household.mortality.per=band")
-    alive = np.cumprod(1 - np.array(study.inputs["mortality"][:-1]))
-    assert (round(21 + alive.sum()), study.notes) == (79, ())
+    for per, mean_age_at_death in [("year", 61), ("band", 79)]:
+        study = load(text, f"household.mortality.per={per}")
+        alive = np.cumprod(1 - np.array(study.inputs["mortality"][:-1]))
+        assert round(21.5 + alive.sum()) == mean_age_at_death  # deaths come at midyear
+        assert not study.notes
 
 
 def test_a_band_is_scaled_first_and_compounds_as_its_input_does():

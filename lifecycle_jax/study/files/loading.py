@@ -58,12 +58,13 @@ def load(study: str | os.PathLike[str], *, settings: Iterable[str] = ()) -> Stud
     """
     path = locate(study)
     with within(file=path.name):
-        data = document.read(path)
+        notes: list[str] = []
+        data = document.read(path, notes)
         document.apply_settings(data, settings, path.parent)
-        return _resolve(document.validate(StudyFile, data), path)
+        return _resolve(document.validate(StudyFile, data), path, notes)
 
 
-def _resolve(content: StudyFile, path: Path) -> Study:
+def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
     model = _model_of(content)
 
     def checked(data: Any, role: Role, *place: str | int) -> tuple[str, dict[str, Any]]:
@@ -88,7 +89,7 @@ def _resolve(content: StudyFile, path: Path) -> Study:
     resolved["type"] = [{"name": key} | reader.resolve(key, x) for key, x in types]
     if len({x["name"] for x in resolved["type"]}) < len(types):
         raise StudyError("two types have the same name. Rename one.")
-    notes: list[str] = []
+    notes += dict.fromkeys(reader.notes)
     if isinstance(content.types, TypesInFile):
         reader.key = "types"
         resolved["types"] = read_types(content.types, reader, notes)

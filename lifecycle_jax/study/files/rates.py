@@ -29,7 +29,8 @@ def find_swap(name: str, paths: Numbers) -> tuple[tuple[int, ...], str] | None:
     index, (other,) = tuple(found[0].tolist()), CHANCES.keys() - {name}
     return index, (
         f"starts at {paths[index][0]:g}, but is the chance of {CHANCES[name]}: did you mean "
-        f"{other}? Give 1 minus each value, as complement = true does for a column by age. {_ESCAPE}"
+        f"{other}? Give 1 minus each value, as complement = true does for a column by age. "
+        + _ESCAPE
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...base.errors import StudyError
 from ...tables import read_bands
 from ...tables.ages import runs
+from ...tables.cells import listed
 from ..errors import within
 from .document import name_key
 from .paths import PathReader
@@ -59,9 +60,13 @@ def _check_ages(target: GivenTarget | TargetInFile, ages: range) -> None:
     if isinstance(target, TargetInFile):
         if not ages:
             raise StudyError("this model has no ages. Give `value` in place of a file.")
-        if target.repeat_bands or getattr(target, "per", None) == "band":
-            key = "repeat_bands" if target.repeat_bands else "per"
-            raise StudyError(f"`{key}` is for inputs. A target's band is matched as one mean.")
+        for key in target.by_age_options:
+            if key not in ("age", "first_age"):
+                raise StudyError(f"`{key}` is for inputs. A target is matched as its file has it.")
+            if key == "first_age" and target.survey:
+                raise StudyError(
+                    "`first_age` is for a table by age. A survey needs each one's age."
+                )
 
 
 def _in_lists(target: GivenTarget, ages: range) -> GivenTarget:
@@ -111,6 +116,8 @@ def _from_file(target: TargetInFile, reader: PathReader, notes: list[str]) -> Gi
     if bands.left_out:
         labels = ", ".join(bands.left_out)
         notes.append(f"{target.file}: left out {labels}, which is only partly inside the ages.")
+    if bands.not_ages:
+        notes.append(f"{target.file}: left out {listed(bands.not_ages)}, which names no ages.")
     covered = {age for first, last in spans for age in range(first, last + 1)}
     if not target.gaps and (gaps := set(range(min(covered), max(covered))) - covered):
         raise StudyError(
