@@ -25,7 +25,7 @@ from .inference import conclude
 from .inputs import pose
 from .layout import split
 from .loop import RUNNING, Search, State, advance, begin
-from .parameters import Start
+from .parameters import Domains, Start
 from .problem import Problem
 from .starts import choose
 
@@ -43,6 +43,7 @@ def calibrate(
     *,
     args: Any = None,
     fixed: Collection[str] = (),
+    domains: Domains | None = None,
     max_steps: int | None = None,
     tolerance: float = 1e-14,
     progress: bool | Progress = False,
@@ -72,6 +73,8 @@ def calibrate(
         args: Data for `moments(theta, args)`. New values of its floats and arrays reuse the
             compiled program.
         fixed: The names in `start` to hold still, such as "tax.unit".
+        domains: `{name: (low, high, ends)}`, as in `(0, 1, "[)")`, for names that the library does
+            not know. The search moves in logarithms what may be any number above 0.
         max_steps: By default 300, or 10,000 with an `optimizer`.
         tolerance: Stop once a Gauss-Newton step would lower the loss by less than this share.
         progress: True to report on standard error, or a function of the step and the best loss.
@@ -83,7 +86,7 @@ def calibrate(
         >>> round(float(fit.estimate["power"]), 4)
         2.0
     """
-    problem, starts, _ = pose(moments, start, targets, se, cov, bounds, args, fixed)
+    problem, starts, _ = pose(moments, start, targets, se, cov, bounds, args, fixed, domains)
     return find(problem, plan_search(optimizer, max_steps, tolerance), starts, progress)
 
 

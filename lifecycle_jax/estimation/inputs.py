@@ -19,7 +19,7 @@ from .fit import Fit
 from .layout import backend
 from .matching import Arrangement, arrange
 from .model import trace, traits_of
-from .parameters import Start, read_starts
+from .parameters import Domains, Start, read_starts
 from .problem import Problem
 from .survey import SurveyMeans
 from .targets import flatten_like, weights
@@ -34,6 +34,7 @@ def pose(
     bounds: Bounds | None,
     args: Any,
     fixed: Collection[str],
+    domains: Domains | None = None,
 ) -> tuple[Problem, Float[Array, "*starts n"], Arrangement]:
     """The problem; the start as a vector, or several as rows; and how the targets were given."""
     if not callable(moments):
@@ -43,7 +44,7 @@ def pose(
         )
     if isinstance(targets, SurveyMeans):
         targets, cov = targets.mean, targets.cov if cov is None else cov
-    starts = read_starts(start, fixed)
+    starts = read_starts(start, fixed, domains)
     dtype = _precision((starts.values, targets))
     box, rows = confine(starts, bounds, dtype)
     held = [backend(x).asarray(x, dtype) for x in starts.fixed]

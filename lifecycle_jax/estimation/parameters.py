@@ -18,6 +18,7 @@ from .fit import Fit
 from .layout import Layout, Leaf
 
 Start = Mapping[str, Numbers | PyTree]
+Domains = Mapping[str, tuple[float, float, str]]
 
 
 class Starts(NamedTuple):
@@ -33,14 +34,16 @@ class Starts(NamedTuple):
         return [x for x, k in zip(self.values[0], self.layout.leaves, strict=True) if not k.free]
 
 
-def read_starts(start: Start | Sequence[Start] | Fit, fixed: Collection[str]) -> Starts:
+def read_starts(
+    start: Start | Sequence[Start] | Fit, fixed: Collection[str], domains: Domains | None
+) -> Starts:
     """One start, a list of them, or the estimate of an earlier fit, whose fixed leaves stay so."""
     if isinstance(start, Fit):
-        layout = _hold(start.layout, fixed)
+        layout = _settle(start.layout, fixed, domains or {})
         return Starts(layout, [layout.arrays(start.estimate)], False)
     several = isinstance(start, list | tuple) and len(start) > 0 and hasattr(start[0], "keys")
     starts: list[Any] = list(start) if several else [start]
-    layout = _hold(_lay_out(starts[0]), fixed)
+    layout = _settle(_lay_out(starts[0]), fixed, domains or {})
     values = [_values(layout, one) for one in starts]
     for leaf, first, *others in zip(layout.leaves, *values, strict=True):
         if not (leaf.free or is_traced(values) or all(np.array_equal(first, x) for x in others)):
@@ -108,10 +111,15 @@ def _values(layout: Layout, start: Any) -> list[Array]:
     return values
 
 
-def _hold(layout: Layout, fixed: Collection[str]) -> Layout:
+def _settle(layout: Layout, fixed: Collection[str], domains: Domains) -> Layout:
     fixed = [fixed] if isinstance(fixed, str) else fixed
     require_known("fixed", fixed, layout)
     leaves = [x._replace(free=x.free and not any(map(x.is_under, fixed))) for x in layout.leaves]
+    require_known("domains", domains, layout)
+    for name in sorted(domains, key=len):
+        leaves = [
+            x._replace(domain=Domain(*domains[name])) if x.is_under(name) else x for x in leaves
+        ]
     if not any(leaf.free for leaf in leaves):
         raise ParameterError("Every parameter is fixed. Free at least one.", field="fixed")
     return layout._replace(leaves=tuple(leaves))

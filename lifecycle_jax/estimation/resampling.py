@@ -20,7 +20,7 @@ from .diagnosis import CalibrationWarning
 from .fit import Fit, tail_share
 from .inputs import pose
 from .matching import Arrangement
-from .parameters import Start
+from .parameters import Domains, Start
 from .problem import Problem
 from .quadratic import times
 from .refits import refit
@@ -93,6 +93,7 @@ def bootstrap(
     seed: int | Array = 0,
     args: Any = None,
     fixed: Collection[str] = (),
+    domains: Domains | None = None,
     max_steps: int | None = None,
     tolerance: float = 1e-14,
     progress: bool | Callable[[int, int], object] = False,
@@ -112,7 +113,9 @@ def bootstrap(
         >>> round(float(refits.se["mean"]), 1)
         0.5
     """
-    problem, starts, arrangement = pose(moments, start, targets, se, cov, bounds, args, fixed)
+    problem, starts, arrangement = pose(
+        moments, start, targets, se, cov, bounds, args, fixed, domains
+    )
     search = plan_search(optimizer, max_steps, tolerance)
     samples = _resample(problem, arrangement, draws, seed)
     with watching(progress is True):

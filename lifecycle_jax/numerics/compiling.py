@@ -6,7 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from ..base.checks import is_traced
+from ..base.progress import is_tracing
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -24,8 +24,7 @@ def jit_with_wide_vectors(
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        # While a program is being traced, even an operation on a constant gives a tracer.
-        nested = is_traced((args, kwargs, jax.lax.stop_gradient(0.0)))
+        nested = is_tracing((args, kwargs))
         return (inner if nested or not _has_wide_option() else outermost)(*args, **kwargs)
 
     return call

@@ -6,10 +6,11 @@ from typing import Any
 import jax
 from jax.ad_checkpoint import checkpoint_name
 from jax.custom_derivatives import SymbolicZero
-from jax.extend.core import Jaxpr, jaxprs_in_params
+from jax.extend.core import Jaxpr
 from jaxtyping import Array
 
 from ..base.errors import warn
+from .programs import equations
 
 _MARK = "incomplete slope: "
 
@@ -38,10 +39,5 @@ def incomplete_slopes(function: Callable[..., Any], *primals: Any) -> list[str]:
 
 def marks_in(program: Jaxpr) -> list[str]:
     """The messages of `flag_incomplete` in a differentiated program, each once."""
-    found = []
-    for equation in program.eqns:
-        if equation.primitive.name == "name" and equation.params["name"].startswith(_MARK):
-            found.append(equation.params["name"].removeprefix(_MARK))
-        for inner in jaxprs_in_params(equation.params):
-            found += marks_in(inner)
-    return list(dict.fromkeys(found))
+    names = (x.params["name"] for x in equations(program) if x.primitive.name == "name")
+    return list(dict.fromkeys(x.removeprefix(_MARK) for x in names if x.startswith(_MARK)))

@@ -210,6 +210,16 @@ def test_moments_over_sharded_data():
     np.testing.assert_allclose(refits.estimates["gamma"], [1, 2, 3])
 
 
+def test_moments_over_rows_on_an_explicit_mesh():
+    def moments(theta, sizes):
+        return lc.weighted_sum(lambda x, t: x ** t["gamma"], sizes, theta, weights=1 / 8)
+
+    with jax.set_mesh(jax.make_mesh((2,), ("rows",))):
+        sizes = jax.device_put(np.arange(1.0, 9), PartitionSpec("rows"))
+        fit = calibrate(moments, {"gamma": 1}, 25.5, 1.0, args=sizes)
+    assert fit.estimate["gamma"] == pytest.approx(2)
+
+
 @pytest.mark.parametrize(
     "run",
     [

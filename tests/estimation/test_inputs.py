@@ -68,6 +68,7 @@ def test_known_names_stay_in_their_domains_unless_bounds_say_otherwise():
         ({"start": LINE | {"gamma": 0}}, "start of gamma is 0, but must be finite and > 0"),
         ({"start": LINE | {"q": [0, 1]}}, r"start of q\[1\] is 1, but must be >= 0 and < 1"),
         ({"bounds": {"a": (1, 2)}}, "start of a is 0, but must be >= 1 and <= 2"),
+        ({"domains": {"a": (0, 1, "(]")}}, "start of a is 0, but must be > 0 and <= 1"),
         ({"bounds": {"A": (1, 2)}}, "Did you mean 'a'"),
         ({"bounds": {"a": (2, 1)}}, "low must be below high"),
         ({"bounds": {"a": 3}}, r"must be \(low, high\)"),
