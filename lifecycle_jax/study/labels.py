@@ -39,7 +39,7 @@ QUANTITIES = {
     "personal_assets": Quantity("Personal assets", _MONEY),
     "saving_rate": Quantity("Saving rate", "% of resources", 100),
     "savings": Quantity("Savings", _MONEY),
-    "share_at_floor": Quantity("At the floor", "% of households", 100),
+    "share_at_floor": Quantity("Share at the floor", "% of households", 100),
     "value": Quantity("Value", "Utility"),
     "wealth": Quantity("Wealth", _MONEY),
     "wealth_over_income": Quantity("Wealth over income", "Years of income"),

@@ -121,5 +121,6 @@ def _legend_above_the_data(ax: Any, keys: Keys) -> None:
     frame = ax.get_window_extent()
     box = legend(ax, keys, frame.width / ax.figure.dpi, loc="upper center").get_window_extent()
     free = max((box.y0 - frame.y0) / frame.height, 0.3)
-    top = (ax.transAxes + ax.transData.inverted()).transform((0, 1 / free))[1]
-    ax.set_ylim(top=top, auto=None)
+    scale = ax.yaxis.get_transform()  # the user's may be logarithmic
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    ax.set_ylim(scale.inverted().transform(np.array([low, low + (high - low) / free])), auto=None)

@@ -27,7 +27,7 @@ summary, caption { font-weight: bold; text-align: left }
 caption { white-space: nowrap; padding-bottom: 0.3rem }
 table { border-collapse: collapse; border-block: 2px solid; font-variant-numeric: tabular-nums }
 th { border-bottom: 1px solid; vertical-align: bottom }
-th, td { padding: 0.15rem 0.7rem; text-align: left; overflow-wrap: break-word; max-width: 38rem }
+th, td { padding: 0.15rem 0.7rem; text-align: left; overflow-wrap: break-word; max-width: 20rem }
 .number { text-align: right }
 td.number { white-space: nowrap }
 .note { font-size: 90%; margin: 0.3rem 0 }

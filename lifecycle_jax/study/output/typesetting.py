@@ -38,7 +38,8 @@ def typeset(table: Table) -> Typeset:
     """A standard error has two figures and brackets, and what it is of has the same decimals."""
     columns = [_column(table, name) for name in table.columns]
     notes = [_sentence(note) for note in table.notes]
-    notes += ["Standard errors are in brackets."] * ("se" in table.columns)
+    if not all(map(math.isnan, table.columns.get("se", ()))):
+        notes.append("Standard errors are in brackets.")
     header = [_header(name) for name in table.columns]
     return Typeset(table.title, header, list(zip(*columns, strict=True)), notes)
 
