@@ -5,7 +5,17 @@ import sys
 
 from .harness import main
 
-PARTS = ("batch", "limit", "refits", "scaling", "latency", "processes", "transition", "wage_risk")
+PARTS = (
+    "batch",
+    "limit",
+    "refits",
+    "scaling",
+    "latency",
+    "commands",
+    "processes",
+    "transition",
+    "wage_risk",
+)
 
 parts = sys.argv[1:] or PARTS
 if unknown := set(parts) - set(PARTS):

@@ -48,10 +48,6 @@ def run() -> Iterator[Row]:
     work = f"{HOUSEHOLDS:,} households on JAX's default of one CPU device"
     yield Row(work, ours, "Numba on every core", theirs)
     with tempfile.TemporaryDirectory() as folder:
-        for which in ("first", "second"):
-            yield Row(
-                f"`lifecycle-jax calibrate us`, {which} run", command(folder, "calibrate", "us")[0]
-            )
         rng = np.random.default_rng(0)
         columns = {"wage_scale": rng.lognormal(0, 0.3, ROWS), "initial_wealth": rng.random(ROWS)}
         pd.DataFrame(columns).to_parquet(Path(folder, "households.parquet"))

@@ -16,10 +16,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a user's text
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
 
-    from .commands import app
-    from .runtime import configure_jax
+    from .commands import OWN_PROCESS, app
 
     try:
-        app(prog_name="lifecycle-jax", obj=configure_jax)
+        app(prog_name="lifecycle-jax", obj=OWN_PROCESS)
     finally:
         gc.freeze()  # or Python would collect them all as it exits

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -20,9 +19,13 @@ from .console import (
     say,
     warn,
 )
+from .runtime import configure_jax, skip_optimizing
 from .signals import BEFORE_STOPPING, scratch_folder
 
 BEFORE_STOPPING.append(abandon)
+
+OWN_PROCESS = object()
+"""What `main` passes as the context's `obj`."""
 
 _WIDTH = 100  # where there is no terminal to ask
 _CUT = "Some rows or columns are left out: --full prints them, and --out DIR saves them."
@@ -79,7 +82,7 @@ def solve(
     settings: Settings = None,
 ) -> None:
     """Solve a study, print the solution and save its picture."""
-    _run(context, studies.solve, study, as_json, out, full, settings)
+    _run(context, study, as_json, out, full, settings)
 
 
 @app.command()
@@ -92,9 +95,8 @@ def calibrate(
     settings: Settings = None,
 ) -> None:
     """Fit a study to its targets, and plot model against data."""
-    if not _run(context, studies.calibrate, study, as_json, out, full, settings).summary[
-        "converged"
-    ]:
+    record = _run(context, study, as_json, out, full, settings, solution=out is not None)
+    if not record.summary["converged"]:
         raise typer.Exit(NO_SOLUTION)
 
 
@@ -111,15 +113,7 @@ def elasticities(
     settings: Settings = None,
 ) -> None:
     """Print and plot a study's elasticities and marginal propensities."""
-    _run(
-        context,
-        lambda loaded: studies.elasticities(loaded, wrt=wrt),
-        study,
-        as_json,
-        out,
-        full,
-        settings,
-    )
+    _run(context, study, as_json, out, full, settings, wrt=wrt)
 
 
 @app.command()
@@ -147,10 +141,10 @@ def batch(
     settings: Settings = None,
 ) -> None:
     """Solve a table with a row for each household, however long."""
-    from ..study.files.document import source_of
-
     with exit_codes():
         loaded = _load(context, study, settings)
+        from ..study.files.document import source_of
+
         source = source_of(households, read or ())
         with progress_bar() as progress, scratch_folder():
             options = {"paths": paths, "ignore": ignore or (), "allow_blank": allow_blank}
@@ -186,28 +180,35 @@ def list_studies() -> None:
 
 
 def _load(context: typer.Context, name: str, settings: list[str] | None) -> "studies.Study":
-    """The study, once the process is set up to run it: `main` passes the function for that."""
-    if context.obj is not None:
-        context.obj()
-    return studies.load(name, settings=settings or ())
+    """The study, with JAX set up to run it, unless the process is someone else's."""
+    if context.obj is not OWN_PROCESS:
+        return studies.load(name, settings=settings or ())
+    configure_jax()
+    from ..study.commands.effort import is_brief
+
+    study = studies.load(name, settings=settings or ())
+    if is_brief(study, context.info_name or ""):
+        skip_optimizing()
+    return study
 
 
 def _run(
     context: typer.Context,
-    command: "Callable[[studies.Study], studies.Record]",
     name: str,
     as_json: bool,
     out: Path | None,
     full: bool,
     settings: list[str] | None,
+    **options: object,
 ) -> "studies.Record":
-    from ..study.output.record import summary_json
-    from ..study.output.report import save_figure
-
+    """Call the function of `lc.study` that has the command's name, then print and save."""
     with exit_codes():
         study = _load(context, name, settings)
+        from ..study.output.record import summary_json
+        from ..study.output.report import save_figure
+
         with progress_line():
-            record = command(study)
+            record = getattr(studies, context.info_name or "")(study, **options)
         width = shutil.get_terminal_size((_WIDTH, 0)).columns
         text = summary_json(record) if as_json else record.text(full=full, width=width, hint=_CUT)
         cautions = [warning for warning in record.warnings if as_json or warning not in text]

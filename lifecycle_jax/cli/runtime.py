@@ -1,6 +1,8 @@
 """JAX as the command line runs it: in float64, on every core, with a cache."""
 
 import os
+from pathlib import Path
+from typing import Any
 
 from .cache import configure_cache
 
@@ -9,13 +11,34 @@ def configure_jax() -> None:
     """Call it before JAX computes anything. JAX's own environment variables take precedence."""
     import jax
 
-    options = configure_cache()
+    from ..numerics.keeping import keep_in
+
+    # Lines of source would be traced into each program, and only an error in XLA shows them.
+    options = configure_cache() | {"jax_traceback_in_locations_limit": 0}
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         options["jax_num_cpu_devices"] = _cores()
-    for option, value in options.items():
-        if option.upper() not in os.environ:
-            jax.config.update(option, value)
+    _default(options)
     jax.config.update("jax_enable_x64", True)
+    if jax.config.values["jax_enable_compilation_cache"] and "jax_compilation_cache_dir" in options:
+        keep_in(Path(options["jax_compilation_cache_dir"], "traced"))
+
+
+def skip_optimizing() -> None:
+    """For work that would take longer to optimize than to run as it is."""
+    from jaxlib.version import __version__
+
+    _default({"jax_disable_most_optimizations": True})
+    if __version__.startswith("0.10."):  # XLA aborts on a flag that it has dropped
+        flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=2"
+        os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}"
+
+
+def _default(options: dict[str, Any]) -> None:
+    import jax
+
+    for option, value in options.items():
+        if option.upper() not in os.environ and option in jax.config.values:
+            jax.config.update(option, value)
 
 
 def _cores() -> int:

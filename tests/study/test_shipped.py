@@ -31,12 +31,19 @@ def test_the_main_job_runs_and_keeps_a_cache(tmp_path_factory):
     assert [path.name for path in Path().iterdir()] == ["us-calibrate.png"]
     assert Path("us-calibrate.png").read_bytes().startswith(PNG)
 
-    programs = sorted(cache.rglob("*-cache"))
+    def stored():
+        return sorted([*cache.rglob("*-cache"), *cache.rglob("traced/*")])
+
+    programs = stored()
     other = json.loads(command("--json", "--set", "household.interest=0.031"))
-    assert abs(other["estimate"]["alpha"] - 15.9365) > 0.1
+    study = lc.study.load("us", settings=["household.interest=0.031"])
+    expected = lc.study.calibrate(study).summary  # from no kept program
+    assert other["estimate"]["alpha"] == pytest.approx(14.3602, abs=1e-4)  # as SciPy finds
+    for key in ("estimate", "se", "j_test", "steps", "warnings"):
+        assert other[key] == pytest.approx(expected[key], rel=1e-7)
     if sys.platform == "linux":
-        assert programs
-        assert sorted(cache.rglob("*-cache")) == programs  # a new value compiled nothing
+        assert {path.parent.name for path in programs} == {"lifecycle-jax", "traced"}
+        assert stored() == programs  # a new value traced and compiled nothing
 
 
 def test_us_finds_the_published_estimates_and_errors(run):

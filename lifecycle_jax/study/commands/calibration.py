@@ -5,39 +5,44 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 
 from ... import estimation
 from ...base.checks import FINITE, Domain
 from ...base.errors import NoSolutionError, ParameterError, StudyError, suggest
 from ...estimation.domains import DOMAINS
+from ...numerics.keeping import kept_shapes
 from ..errors import within
 from ..files.document import name_key
 from ..files.keywords import MODELS
 from ..files.loading import Study
 from ..files.schema import Calibrate, GivenTarget
-from ..kinds import kind_of
-from ..kinds.base import Findings
+from ..kinds import HOUSEHOLD, kind_of
+from ..kinds.base import Findings, Outcomes
 from ..kinds.setup import Setup, setup_of
 from ..output.record import Record
+from .effort import is_brief
 from .fit_report import Comparison, report_fit
 from .moments import model_moments, moment_of
 from .recording import record
+from .searching import search
 
 # At 0 every outcome is flat in a spread, so a search that got there would stop without a word.
 _SPREAD = Domain(1e-4, ends="[)")
 
 
-def calibrate(study: Study, *, progress: bool | Callable[[int, float], object] = False) -> Record:
+def calibrate(
+    study: Study, *, progress: bool | Callable[[int, float], object] = False, solution: bool = True
+) -> Record:
     """What `lifecycle-jax calibrate` finds. See `summary["converged"]` before using it.
 
-    With [after], it fits the household or the economy as it is before the change.
+    With [after], it fits the household or the economy as it is before the change. Without
+    `solution`, the record may lack the tables and the figure of the model at the estimate.
     """
-    return record("calibrate", study, functools.partial(_calibrate, study, progress))
+    return record("calibrate", study, functools.partial(_calibrate, study, progress, solution))
 
 
-def _calibrate(study: Study, progress: Any) -> Findings:
+def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
     options, setup = study.content.calibrate, setup_of(study)
     targets = [target for target in study.content.target if isinstance(target, GivenTarget)]
     if options is None or not targets:
@@ -48,7 +53,7 @@ def _calibrate(study: Study, progress: Any) -> Findings:
     with within(key="calibrate"):
         starts, bounds = _free_inputs(options, setup)
     kind = kind_of(setup)
-    comparisons = _comparisons(targets, setup, eqx.filter_eval_shape(kind.outcomes, setup))
+    comparisons = _comparisons(targets, setup, kept_shapes(_outcomes, setup))
     known_errors = comparisons[0].se is not None
     if options.bootstrap and not known_errors:
         raise StudyError("calibrate.bootstrap: it draws from the targets' `se`. Give them one.")
@@ -64,7 +69,9 @@ def _calibrate(study: Study, progress: Any) -> Findings:
     }
     try:
         start = starts if options.starts else starts[0]
-        fit = estimation.calibrate(model_moments, start, **problem, progress=progress)
+        fit = search(
+            start, problem, progress, is_brief=kind is HOUSEHOLD and is_brief(study, "calibrate")
+        )
     except NoSolutionError:
         kind.solve(setup)  # says more, and tells a bad input from a model with no solution
         _require_defined(setup, comparisons)
@@ -81,12 +88,18 @@ def _calibrate(study: Study, progress: Any) -> Findings:
         problem |= {"draws": options.bootstrap, "seed": options.seed, "progress": progress is True}
         refits = estimation.bootstrap(model_moments, fit, **problem)
     found = report_fit(fit, refits, comparisons)
+    if kind is HOUSEHOLD and not with_solution:  # the solution of another kind may hold a warning
+        return found
     solution = kind.solve(setup.with_values({k: np.asarray(x) for k, x in fit.estimate.items()}))
     return found._replace(
         figures=found.figures | solution.figures,
         details=found.details | solution.tables | solution.details,
         warnings=[*found.warnings, *solution.warnings],
     )
+
+
+def _outcomes(setup: Setup) -> Outcomes:
+    return kind_of(setup).outcomes(setup)
 
 
 def _free_inputs(options: Calibrate, setup: Setup) -> tuple[list[dict], dict[str, Any]]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -16,6 +15,7 @@ from ...base.display import Table
 from ...base.errors import StudyError
 from ...core.params import Params
 from ...core.solve import solve
+from ...numerics.keeping import kept_jit
 from ..errors import within
 from ..files.loading import Study
 from ..files.schema import Elasticities
@@ -111,7 +111,7 @@ def _elasticities(study: Study) -> Findings:
     return Findings(summary, tables, {"elasticities": panels}, {}, cautions)
 
 
-@eqx.filter_jit
+@kept_jit
 def _own_responses(setup: Setup) -> dict[str, Path]:
     """Over several households, elasticities are those of their total labor."""
 
@@ -127,7 +127,7 @@ def _own_responses(setup: Setup) -> dict[str, Path]:
     return {name: ratio_or_nan(*sums) for name, sums in total(setup, weighted).items()}
 
 
-@eqx.filter_jit
+@kept_jit
 def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[dict[str, Array], dict[str, Array]]:
     """Elasticities to one proportional change of each input, at all ages, along a last axis."""
 

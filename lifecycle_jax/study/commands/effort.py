@@ -1,0 +1,34 @@
+"""Telling work that is over in a moment, once compiled, from work that is worth optimizing.
+
+Without its optimizers, XLA compiles in under half the time, and the program takes four times as
+long. The guess here changes no result beyond rounding.
+"""
+
+import math
+
+from ..files.keywords import ages_of
+from ..files.loading import Study
+
+_BRIEF = 500_000  # periods of one household: about a second, once optimized
+_SOLVES = {"solve": 1, "elasticities": 3, "calibrate": 30}
+_SEARCHES = 4  # what an equilibrium, a household without a closed form or one without end costs
+_YEARS = 300
+
+
+def is_brief(study: Study, command: str) -> bool:
+    """Whether `command` would solve few enough periods for this study."""
+    content, options, inputs = study.content, study.content.calibrate, study.inputs
+    refits = command == "calibrate" and options and (options.starts or options.bootstrap)
+    if refits or content.types or command not in _SOLVES:
+        return False
+    periods = len(ages_of(inputs)) or _SEARCHES
+    factors = [_SOLVES[command], periods, len(content.type) or 1]
+    factors += [_SEARCHES] * (study.model == "economy")
+    factors += [_SEARCHES] * any(isinstance(x, dict) for x in inputs.values())
+    if shocks := content.shocks:
+        factors += [shocks.states or len(shocks.levels or ()), shocks.grid_points]
+    if content.population:
+        factors.append(content.population.households)
+    if content.after is not None and command == "solve":
+        factors.append(periods + content.after.get("years", _YEARS))
+    return math.prod(factors) <= _BRIEF
