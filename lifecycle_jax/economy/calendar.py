@@ -12,6 +12,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
+from ..core.additions import numbers_of, rules_of, with_numbers
+from ..core.preferences import Preferences
+from ..core.taxes import Tax
 from ..models import lexis
 from ..models.inputs import cumulative_weights, with_axes
 
@@ -48,6 +51,14 @@ class Calendar(eqx.Module):
         """A number a year, as it is when each cohort makes its plan."""
 
     @abc.abstractmethod
+    def tastes(self, preferences: Preferences) -> Preferences:
+        """A form of utility, with each cohort's numbers."""
+
+    @abc.abstractmethod
+    def schedule(self, tax: Tax) -> Tax:
+        """A tax, as each cohort meets it."""
+
+    @abc.abstractmethod
     def weights(self, factors: ByCohort) -> ByCohort:
         """`Params.beta`, from the factors between one age and the next."""
 
@@ -77,6 +88,12 @@ class Stationary(Calendar):
 
     def at_entry(self, x: Yearly) -> Array:
         return x
+
+    def tastes(self, preferences: Preferences) -> Preferences:
+        return preferences
+
+    def schedule(self, tax: Tax) -> Tax:
+        return tax
 
     def weights(self, factors: ByCohort) -> ByCohort:
         return cumulative_weights(factors, jnp.ones_like(factors))
@@ -116,6 +133,26 @@ class Years(Calendar):
 
     def at_entry(self, x: Yearly) -> Array:
         return with_axes(lexis.at_birth(x, *self.shape), self.people.ndim - 1)
+
+    def tastes(self, preferences: Preferences) -> Preferences:
+        return jax.tree.map(lambda x: x[0] if len(x) == 1 else self.at_entry(x), preferences)
+
+    def schedule(self, tax: Tax) -> Tax:
+        if all(len(x) == 1 for x in jax.tree.leaves(tax)):
+            return jax.tree.map(lambda x: x[0], tax)
+        rules, along = rules_of("tax", tax), functools.partial(self._along, by_age=tax.by_age)
+        paths = {
+            name: x[0]
+            if len(x) == 1
+            else jax.vmap(along, -1, -1)(x)
+            if rules[name].listed
+            else along(x)
+            for name, x in numbers_of("tax", tax).items()
+        }
+        return with_numbers("tax", tax, paths).replace(by_age=True)
+
+    def _along(self, x: Array, by_age: bool) -> ByCohort:
+        return lexis.by_cohort(x if by_age else x[:, None], *self.shape)
 
     def weights(self, factors: ByCohort) -> ByCohort:
         return jnp.vectorize(lexis.remaining_weights, signature="(c,s)->(c,s)")(factors)

@@ -1,5 +1,8 @@
 """The cohorts of a transition, whatever their kind of household."""
 
+import functools
+from typing import Any
+
 import equinox as eqx
 import jax
 import numpy as np
@@ -19,6 +22,8 @@ class Generations(Cohorts):
     productivity: Float[Array, "*types cohorts ages"] = eqx.field(kw_only=True)
     """The trend by which amounts are divided, over that of the old steady state."""
     _households: Households = eqx.field(kw_only=True)
+    axes: int = eqx.field(kw_only=True, static=True)
+    """Those of `population` in one transition: 3 with types, and else 2."""
 
     @property
     def lives(self) -> Lives:
@@ -26,7 +31,7 @@ class Generations(Cohorts):
 
     def table(self) -> Table:
         """The population's totals, by year."""
-        if self.population.ndim == 2:
+        if self.axes == 2:
             return super().table()
         require_one(self.population, 3)
         totals = {x: getattr(self, f"total_{x}") for x in ("consumption", "labor", "wealth")}
@@ -36,7 +41,7 @@ class Generations(Cohorts):
 
     def cohort_table(self, baseline: Cohorts | None = None) -> Table:
         """Each cohort's welfare gain; with types, their mean and each one's."""
-        if self.population.ndim == 2:
+        if self.axes == 2:
             return super().cohort_table(baseline)
         require_one(self.population, 3)
         gains = np.asarray(self.welfare_gain if baseline is None else self.gain_over(baseline))
@@ -45,14 +50,24 @@ class Generations(Cohorts):
         own = {f"welfare_gain_{i}": gain for i, gain in enumerate(gains)}
         return self._gain_table({"welfare_gain": np.average(gains, 0, people), **own})
 
-    def _gain_from(self, baseline: "Generations | None") -> Float[Array, "*types cohorts"]:
+    @property
+    def welfare_gain_with_leisure(self) -> Float[Array, "*types cohorts"]:
+        """`welfare_gain`, as a share of both consumption and leisure."""
+        return self._gain_from(None, leisure=True)
+
+    def _gain_from(self, baseline: Any, leisure: bool = False) -> Float[Array, "*types cohorts"]:
         if baseline is None:
             old, scale = Lives(self.old_params, self.old_plan, self.old_life), 1.0
         else:
             old, scale = baseline.lives, baseline.productivity
-        return _gain(self._households, old, self.lives, scale / self.productivity)
+        batches = self.population.ndim - self.axes
+        return _gain(self._households, old, self.lives, scale / self.productivity, leisure, batches)
 
 
-@jax.jit
-def _gain(households: Households, old: Lives, new: Lives, scale: Array) -> Array:
-    return households.gain(old, new, scale)
+@functools.partial(jax.jit, static_argnames=("leisure", "batches"))
+def _gain(
+    households: Households, old: Lives, new: Lives, scale: Array, leisure: bool, batches: int
+) -> Array:
+    if batches:
+        return jax.vmap(lambda *x: _gain(*x, leisure, batches - 1))(households, old, new, scale)
+    return households.gain(old, new, scale, leisure)

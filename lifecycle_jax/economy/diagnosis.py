@@ -58,6 +58,13 @@ def explain_steady_state(subject: str, end: End, settled: Settled) -> NoReturn:
 
 def explain_transition(result: Transition, setting: Setting, books: Books) -> NoReturn:
     """Raise an account of a search that failed between two steady states."""
+    growth = float((setting.trend * (1 + setting.birth_growth))[-1]) - 1
+    if books.grants is not None and (interest := books.prices.interest[-1]) < growth + 1e-3:
+        raise NoSolutionError(
+            f"No compensated transition was found. Interest ends at {interest:.4g}, and growth is "
+            f"{growth:.4g}: unless interest is clearly higher, lump sums have no present value.",
+            field="compensate",
+        )
     if result.status == EquilibriumStatus.NO_PLAN:
         params = books.lives.params
         (*types, row), reason = _first_without_plan(params, books.lives.plan.status)
@@ -151,6 +158,10 @@ def _describe(market: str, miss: float) -> str:
     side, size = "exceeds" if miss > 0 else "falls short of", f"{100 * abs(miss):.3g}%"
     if market == "budget":
         return f"the government's outlay {side} its means by {size} of output"
+    if market == "pensions":
+        return f"the cost of earned pensions {side} their tax by {size} of earnings"
+    if market == "compensation":
+        return f"what later cohorts pay {side} the cost of compensation by {size} of consumption"
     if market == "inheritances":
         return f"what is bequeathed {side} what is inherited by {size} of output"
     return f"in the {market} market, supply {side} demand by {size}"

@@ -8,8 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..base.checks import Numbers, as_common_floats, is_traced, whole_number
+from ..base.checks import POSITIVE, Numbers, as_common_floats, is_traced, require, whole_number
 from ..base.errors import ParameterError, replaced, suggest
+from ..base.labels import paths_by_age
+from ..core.additions import (
+    Addition,
+    check_addition,
+    check_kind,
+    numbers_of,
+    rules_of,
+    with_numbers,
+)
+from ..core.params import ADDITIONS
+from ..core.preferences import Preferences
+from ..core.taxes import Tax
+from ..models.household import check_bequest
+from ..models.lexis import stable_population
 from .inputs import BETWEEN_AGES, INPUTS, Given, in_order
 from .risky import RISK, risk_inputs
 from .types import Types, check_shares
@@ -18,7 +32,10 @@ Closure = Literal[
     "spending", "transfers", "wage_tax", "interest_tax", "income_tax", "consumption_tax"
 ]
 Leaf = Float[Array, "..."]
-_OPTIONAL = ("wealth_floor", "retirement_age", "world_interest", "replacement_rate")
+PARTS = ("preferences", "tax", "types")
+OPTIONAL = ("wealth_floor", "retirement_age", "world_interest", "replacement_rate")
+OPTIONAL += ("leisure_weight", "family_size", "pension_accrual")
+OPTIONAL += ("bequest_weight", "bequest_elasticity")
 
 
 class Economy(eqx.Module):
@@ -60,6 +77,16 @@ class Economy(eqx.Module):
     """Floor on the wealth carried out of each age."""
     retirement_age: Leaf | None
     """If given, efficiency counts as 0 from this age on. It needs `first_age`."""
+    preferences: Preferences | None
+    leisure_weight: Leaf | None
+    family_size: Leaf | None
+    tax: Tax | None
+    """A schedule on what the flat taxes leave. Its numbers may have a first axis for years."""
+    bequest_weight: Leaf | None
+    bequest_shift: Leaf
+    bequest_elasticity: Leaf | None
+    pension_accrual: Leaf | None
+    """The yearly pension that a unit of earnings adds. If given, `pension_tax` adjusts."""
     types: Types | None
     heirs: Leaf
     """Without annuities, what one person of each age inherits, relative to other ages."""
@@ -105,6 +132,14 @@ class Economy(eqx.Module):
         *,
         retirement_age: Numbers | None = None,
         first_age: int | None = None,
+        preferences: Preferences | None = None,
+        leisure_weight: Numbers | None = None,
+        family_size: Numbers | None = None,
+        tax: Tax | None = None,
+        bequest_weight: Numbers | None = None,
+        bequest_shift: Numbers = 0.0,
+        bequest_elasticity: Numbers | None = None,
+        pension_accrual: Numbers | None = None,
         types: Types | None = None,
         annuities: bool = True,
         heirs: Numbers = 1.0,
@@ -126,14 +161,22 @@ class Economy(eqx.Module):
     ) -> None:
         risk = {name: x for name, x in locals().items() if name in RISK and x is not None}
         given = {name: value for name, value in locals().items() if name in INPUTS}
-        given = {name: x for name, x in given.items() if x is not None or name not in _OPTIONAL}
+        given = {name: x for name, x in given.items() if x is not None or name not in OPTIONAL}
         _check_choices(types, annuities, closes)
         first_age = None if first_age is None else whole_number("first_age", first_age)
         self.first_age, self.annuities, self.closes = first_age, bool(annuities), closes
         typed_ages = max((x.ages for x in _of_types(types)), default=0)
         if types is not None and None not in (first_age, types.first_age):
             typed_ages -= (first_age or 0) - (types.first_age or 0)
-        arrays = as_common_floats(in_order(given, first_age, typed_ages))
+        self.preferences, self.tax = preferences, tax
+        rules: dict[str, Any] = dict(INPUTS)
+        for name, part in parts_of(self).items():
+            check_kind(name, part, *ADDITIONS[name])
+            given, rules = given | numbers_of(name, part), rules | rules_of(name, part)
+        paths = [name for name, rule in rules.items() if rule.by_age]
+        arrays = as_common_floats(in_order(given, paths, first_age, typed_ages))
+        for name, part in parts_of(self).items():
+            setattr(self, name, with_numbers(name, part, arrays))
         for name in INPUTS:
             setattr(self, name, arrays.get(name))
         ages = _ages_of(arrays["efficiency"]) or _ages_of(arrays["survival"]) or typed_ages
@@ -154,20 +197,60 @@ class Economy(eqx.Module):
         return _ages_of(self.efficiency) or _ages_of(self.survival) or max(by_type, default=0)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some inputs changed, as in `economy.replace(pension_tax=0.15)`."""
+        """A copy with some inputs changed, as in `economy.replace(pension_tax=0.15)`.
+
+        A dotted name reaches into a part, as in `economy.replace(**{"tax.rate": 0.3})`.
+        """
+        for key in [key for key in changes if key.partition(".")[0] in PARTS and "." in key]:
+            name, _, field = key.partition(".")
+            if (part := changes.get(name, getattr(self, name))) is None:
+                raise ParameterError(f"This economy has no {name}. Give it one.", field=name)
+            changes[name] = part.replace(**{field: changes.pop(key)})
         return replaced(self, changes)
 
     def long_run(self) -> Self:
         """The economy in which every input has reached its last row."""
-        last = {x.name: x.value[-1] for x in given_to(self) if x.years}
-        own = {k.removeprefix("types."): last.pop(k) for k in list(last) if k not in INPUTS}
-        return self.replace(**last, types=self.types and self.types.replace(**own))
+        return self.replace(**{x.name: x.value[-1] for x in given_to(self) if x.years})
+
+    def with_population(self, people: Numbers) -> Self:
+        """A copy with the `migration` that holds steady this table of people by age.
+
+        Only the table's shape matters, since totals are for one entrant. To let its bulges age,
+        follow it with a transition to an economy with other `migration`.
+        """
+        return self.replace(migration=steady_migration(self, people))
+
+
+def parts_of(economy: Any) -> dict[str, Addition]:
+    """The form of utility and the tax schedule, as far as it has them."""
+    return {name: x for name in PARTS[:2] if (x := getattr(economy, name)) is not None}
+
+
+def steady_migration(economy: Economy, people: Numbers) -> Array:
+    """The migration by age at which `people` grow as births do."""
+    check_constant(economy, "with_population")
+    ages, first_age = economy.ages, economy.first_age
+    people = paths_by_age({"population": people}, first_age, ages)["population"]
+    people = require("population", people, POSITIVE, by_period=True, first_age=first_age)
+    if people.shape != (ages,):
+        message = f"population has shape {people.shape}, but must be ({ages},), by age."
+        raise ParameterError(message, field="population")
+    rows = {x.name: x.rows(ages)[0] for x in given_to(economy)}
+    natives = stable_population(rows.get("types.survival", rows["survival"]), rows["birth_growth"])
+    if economy.types is not None and natives.ndim > 1:
+        natives = jnp.sum(economy.types.shares[:, None] * natives, 0)
+    surplus = people / natives
+    return jnp.append(surplus[1:] / surplus[:-1] - 1, 0)
 
 
 def given_to(economy: Economy) -> list[Given]:
     """The inputs that are set, with those of the types."""
     values = ((name, getattr(economy, name), rule) for name, rule in INPUTS.items())
     own = [Given(name, x, rule.domain, rule.by_age) for name, x, rule in values if x is not None]
+    for name, part in parts_of(economy).items():
+        for key, x in numbers_of(name, part).items():
+            domain, by_age, listed = rules_of(name, part)[key]
+            own.append(Given(key, x, domain, by_age, listed=listed))
     return own + _of_types(economy.types)
 
 
@@ -185,12 +268,27 @@ def check_shapes(economy: Economy) -> None:
         raise ParameterError(message, field="efficiency")
     if economy.retirement_age is not None and economy.first_age is None:
         raise ParameterError("retirement_age needs first_age to count from.", field="first_age")
+    if economy.shock is not None and economy.pension_accrual is not None:
+        message = "pension_accrual needs a second state, so households under risk cannot have it."
+        raise ParameterError(message, field="pension_accrual")
     for x in given_to(economy):
         x.check_shape(ages)
     for name in years_given(economy).keys() - {"efficiency"}:
         if economy.types is not None and name in economy.types.inputs():
             message = f"{name} varies by year, but the types have their own. Vary types.{name}."
             raise ParameterError(message, field=name)
+
+
+def check_constant(economy: Economy, role: str) -> None:
+    """Raise if an economy that must be in a steady state varies by year."""
+    check_shapes(economy)
+    for name, years in years_given(economy).items():
+        if years > 1:
+            raise ParameterError(
+                f"{name} is given for {years} years, but {role} needs constant inputs. Use "
+                "economy.long_run() for the last values, or jax.vmap for many economies.",
+                field=name,
+            )
 
 
 def check_values(economy: Economy) -> None:
@@ -200,6 +298,11 @@ def check_values(economy: Economy) -> None:
         x.check_values(ages, economy.first_age)
     if economy.types is not None:
         check_shares(economy.types.shares)
+    for name, part in parts_of(economy).items():
+        if not is_traced(part):
+            check_addition(name, part, economy.first_age)
+    inputs = {x.name.removeprefix("types."): x.value for x in given_to(economy)}
+    check_bequest(inputs, annuities=economy.annuities)
     if (age := economy.retirement_age) is not None and not is_traced(age):
         for value in np.extract(np.asarray(age) % 1, age)[:1]:
             message = f"retirement_age is {value:g}, but must be a whole number."

@@ -14,10 +14,9 @@ from ..base.checks import count, is_traced
 from ..base.errors import ParameterError, suggest, warn
 from ..base.progress import checkpoints, is_tracing, report, watching
 from ..models.inputs import MAX_PERIODS
-from ..models.lexis import run_on
 from ..numerics.implicit import target_miss
 from . import diagnosis, path
-from .economy import Economy, check_shapes, years_given
+from .economy import Economy, check_constant, check_shapes, years_given
 from .path import Journey
 from .results import SteadyState, Transition
 from .risky import households_of
@@ -38,7 +37,7 @@ def steady_state(economy: Economy) -> SteadyState:
         state = steady_state(economy)
         slope = jax.grad(lambda tax: steady_state(economy.replace(pension_tax=tax)).welfare)(0.1)
     """
-    _require_constant(economy, "steady_state")
+    check_constant(economy, "steady_state")
     end = _end_of(economy)
     settled = settle(end, economy.first_age)
     if not is_traced(status := settled.state.status) and int(status):
@@ -53,6 +52,7 @@ def transition(
     years: int = 300,
     *,
     hold: Hold = "share",
+    compensate: bool = False,
     tolerance: float | None = None,
     progress: bool = False,
 ) -> Transition:
@@ -64,7 +64,8 @@ def transition(
     reached it, a `HorizonWarning` says by how much, as do `horizon_gap` and `settled`.
 
     With `hold="level"`, spending, transfers and debt are shares of the old steady state's output
-    per person, and not of each year's.
+    per person, and not of each year's. With `compensate`, lump sums give those alive in year 1
+    their old utility, and all later cohorts the same gain, the result's `efficiency_gain`.
 
     It needs no guess and no damping, and derivatives come from the implicit function theorem, in
     both modes. `tolerance` is the largest miss sought in a market, as a share of demand: by default
@@ -81,12 +82,20 @@ def transition(
     if not isinstance(hold, str) or hold not in get_args(Hold):
         message = f"hold is {hold!r:.60}. {suggest(hold, get_args(Hold))}"
         raise ParameterError(message, field="hold")
+    if not isinstance(compensate, bool | np.bool_):
+        message = f"compensate is {compensate!r:.60}, but must be True or False."
+        raise ParameterError(message, field="compensate")
     first, last, setting, sought = _prepare(before, after, tolerance, years)
     first_age = after.first_age if before.first_age is None else before.first_age
     old, new, last = _steady_states(first, last, first_age, hold == "level")
     if hold == "level":
         setting = setting.replace(held_output=jnp.full(years, last.setting.held_output))
-    journey = Journey(first.setting, setting, last.households, old, new, sought)
+    if compensate:
+        if after.shock is not None:
+            message = "compensate has no rule for households under risk, and shock sets one."
+            raise ParameterError(message, field="compensate")
+        setting = setting.replace(markets=(*setting.markets, "compensation"))
+    journey = Journey(first.setting, setting, last, old, new, sought)
     if is_tracing(journey):
         return path.travel(journey)
 
@@ -144,7 +153,7 @@ def _prepare(
     before, after = jax.tree.map(lambda x: x.astype(dtype), (before, after))
     first, last, setting = _end_of(before), _end_of(after), setting_of(after)[0]
     start, end = alike(first.setting, last.setting)
-    setting = jax.tree.map(lambda x: run_on(x, years), setting.replace(markets=end.markets))
+    setting = setting.replace(markets=end.markets).run_on(years)
     sought = jnp.asarray(target_miss(dtype) if tolerance is None else tolerance, dtype)
     return first._replace(setting=start), last._replace(setting=end), setting, sought
 
@@ -178,20 +187,8 @@ def _steady_states(
     return old, new, holding(last, output_per_person(old.state))
 
 
-def _require_constant(economy: Economy, role: str) -> None:
-    """Raise if an economy that must be in a steady state varies by year."""
-    check_shapes(economy)
-    for name, years in years_given(economy).items():
-        if years > 1:
-            raise ParameterError(
-                f"{name} is given for {years} years, but {role} needs constant inputs. Use "
-                "economy.long_run() for the last values, or jax.vmap for many economies.",
-                field=name,
-            )
-
-
 def _check_pair(before: Economy, after: Economy, years: int) -> None:
-    _require_constant(before, "`before`")
+    check_constant(before, "`before`")
     check_shapes(after)
     first_ages = {before.first_age, after.first_age} - {None}
     if before.ages != after.ages or len(first_ages) > 1:
@@ -204,6 +201,15 @@ def _check_pair(before: Economy, after: Economy, years: int) -> None:
     if old != new:
         message = f"`before` has {old} types, and `after` has {new}, but they must agree."
         raise ParameterError(message, field="types")
+    if (before.shock is None) != (after.shock is None):
+        message = "Only one of `before` and `after` has a shock. Give the other one of all ones."
+        raise ParameterError(message, field="shock")
+    if before.pension_accrual is not None and after.pension_accrual is None:
+        raise ParameterError(
+            "`after` has no pension_accrual, but must still pay the pensions that were earned "
+            "before. To end the scheme, set it to 0.",
+            field="pension_accrual",
+        )
     for name, rows in years_given(after).items():
         if rows > years:
             raise ParameterError(

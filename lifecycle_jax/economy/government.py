@@ -42,19 +42,20 @@ def scale(setting: Setting, calendar: Calendar, output: Yearly) -> Yearly:
 
 
 def policy_at(
-    setting: Setting, calendar: Calendar, output: Yearly, squeeze: Yearly | None
+    setting: Setting, calendar: Calendar, output: Yearly, squeeze: Yearly | None, earned: Yearly
 ) -> Policy:
     """Policy, with what closes the budget set by `squeeze`, if that is not spending.
 
     `squeeze` is about the rate of a tax, or the share of output cut from transfers. It is the log
-    of a tax's wedge, so that no value takes all of an income.
+    of a tax's wedge, so that no value takes all of an income. `earned` is the cost of earned
+    pensions, as a share of earnings.
     """
     earnings = (1 - setting.capital_share) * output
     retirees, workers = (
         calendar.count(x) for x in (setting.efficiency == 0, setting.efficiency > 0)
     )
     promised = setting.replacement_rate / workers
-    pension_tax = jnp.where(setting.sets_pension, promised * retirees, setting.pension_tax)
+    pension_tax = jnp.where(setting.sets_pension, promised * retirees + earned, setting.pension_tax)
     shared = setting.pension_tax / jnp.where(retirees > 0, retirees, jnp.inf)
     pension = jnp.where(setting.sets_pension, promised, shared) * earnings
 

@@ -10,12 +10,16 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
-from ..analysis.welfare import gain_between
+from ..analysis import budget
+from ..analysis.welfare import Equivalent, equivalent, utility_change
+from ..core.batch import each_household
+from ..core.life import Path, Scalar
 from ..core.params import Params
 from ..core.plan import Plan
 from ..core.solve import solve
-from ..core.utility import utility
+from ..core.utility import paths_of, utility, utility_terms
 from ..models import lexis
+from ..numerics.isolation import isolating
 from .calendar import ByCohort
 
 Each = Float[Array, "*types_and_cohorts"]
@@ -39,6 +43,8 @@ class Behavior(NamedTuple):
     """Labor, times any shock to its efficiency."""
     taxes: ByCohort | None = None
     """Paid under `Params.tax`, if there is one."""
+    pension: ByCohort | None = None
+    """Drawn under `Params.pension`."""
 
 
 class Households(eqx.Module):
@@ -64,10 +70,11 @@ class Households(eqx.Module):
         """Expected utility from the first age planned."""
 
     @abc.abstractmethod
-    def gain(self, old: Lives, new: Lives, scale: ByCohort) -> Each:
+    def gain(self, old: Lives, new: Lives, scale: ByCohort, leisure: bool = False) -> Each:
         """The share of consumption that makes `old` as good as `new`, by the tastes of `new`.
 
         `old` is a steady state's or another path's. `scale` turns its money into that of `new`.
+        With `leisure`, that rises by the same share.
         """
 
 
@@ -76,21 +83,44 @@ class Foresight(Households):
 
     def respond(self, params: Params) -> Behavior:
         plan = solve(params)
-        return Behavior(Lives(params, plan), plan.labor)
+        if params.tax is None and params.pension is None:
+            return Behavior(Lives(params, plan), plan.labor)
+        paid = budget(params, plan)
+        return Behavior(Lives(params, plan), plan.labor, paid.taxes, paid.pension)
 
     def carry_on(self, old: Lives, params: Params) -> tuple[Self, Params]:
         cohorts, ages = params.beta.shape[-2:]
-        newborn = jnp.zeros(cohorts - ages + 1, params.beta.dtype)
-        opening = jnp.vectorize(lambda k: lexis.opening_wealth(k, newborn), signature="(s)->(c)")
-        return self, params.replace(k1=opening(old.plan.wealth[..., :-1]))
+        entrants = jnp.zeros(cohorts - ages + 1, params.beta.dtype)
+        opening = jnp.vectorize(lambda k: lexis.opening_wealth(k, entrants), signature="(s)->(c)")
+        params = params.replace(k1=opening(old.plan.wealth[..., :-1]))
+        if old.params.pension is None:
+            return self, params
+        earned = jnp.roll(budget(old.params, old.plan).pension_earned, 1, -1)
+        return self, params.replace(**{"pension.accrued": opening(earned)})
 
     def utility(self, lives: Lives) -> Each:
         return utility(lives.params, lives.plan)
 
-    def gain(self, old: Lives, new: Lives, scale: ByCohort) -> Each:
-        def by_cohort(x: Array) -> Array:
-            return x if x.ndim == scale.ndim else x[..., None, :]
+    def gain(self, old: Lives, new: Lives, scale: ByCohort, leisure: bool = False) -> Each:
+        def one(params: Params, *paths: Path) -> Equivalent:
+            (consumption, labor, saved), after = paths[:3], utility_terms(params, *paths[3:])
+            before = utility_terms(params, consumption, labor, saved)
 
-        c, l, k = map(by_cohort, (old.plan.consumption, old.plan.labor, old.plan.wealth))
-        plan = Plan(c * scale, l, k, new.plan.status)
-        return gain_between(new.params, plan, new.params, new.plan)
+            def added(factor: Scalar) -> Scalar:
+                work = 1 - factor * (1 - labor) if leisure else labor
+                return utility_change(
+                    before, utility_terms(params, consumption, work, saved, factor)
+                )
+
+            return equivalent(added, utility_change(before, after))
+
+        paths = (*restated(old, new.params, scale), *paths_of(new.params, new.plan))
+        return each_household(isolating(one), new.params, *paths).gain
+
+
+def restated(old: Lives, params: Params, scale: ByCohort) -> tuple[ByCohort, ByCohort, ByCohort]:
+    """The consumption, labor and saving of `old`, in the money of the cohorts of `params`."""
+    estate = old.plan.wealth[..., 1:] * old.params.A
+    paths = (old.plan.consumption, old.plan.labor, estate)
+    consumption, labor, estate = (x if x.ndim == scale.ndim else x[..., None, :] for x in paths)
+    return consumption * scale, labor, estate * scale / params.A

@@ -1,6 +1,6 @@
 """The rules for the shapes, labels and values of an economy's numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ from ..base.checks import (
 )
 from ..base.errors import ParameterError
 from ..base.labels import age_span, by_year, paths_by_age
+from ..models.household import INPUTS as HOUSEHOLD
 from ..models.inputs import Input
 
 
@@ -55,6 +56,9 @@ INPUTS = {
     "transfers": _number(FINITE),
     "debt": _number(FINITE),
 }
+_OF_HOUSEHOLDS = ("leisure_weight", "family_size", "pension_accrual")
+_OF_HOUSEHOLDS += ("bequest_weight", "bequest_shift", "bequest_elasticity")
+INPUTS |= {name: HOUSEHOLD[name] for name in _OF_HOUSEHOLDS}
 BETWEEN_AGES = ("survival", "migration")
 """The inputs that lead from one age to the next, so that the last age's is not used."""
 
@@ -68,17 +72,24 @@ class Given(NamedTuple):
     by_age: bool
     types: tuple[int, ...] = ()
     """The axis for types, if this is an input of `Types`."""
+    listed: bool = False
+    """Whether it has a last axis of its own, as a tax's brackets do."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Its axes for years, types and ages, as far as it has them."""
+        return self.value.shape[: self.value.ndim - self.listed]
 
     @property
     def years(self) -> int | None:
         """The number of its rows, if it has an axis for years."""
-        return len(self.value) if self.value.ndim > self.by_age + len(self.types) else None
+        return len(self.value) if len(self.shape) > self.by_age + len(self.types) else None
 
     @property
     def ages(self) -> int:
         """The length of its axis for ages, or 0 if it has none."""
-        has_axis = self.by_age and self.value.ndim > len(self.types)
-        return self.value.shape[-1] if has_axis and self.value.shape[-1] > 1 else 0
+        has_axis = self.by_age and len(self.shape) > len(self.types)
+        return self.shape[-1] if has_axis and self.shape[-1] > 1 else 0
 
     def rows(self, ages: int) -> Any:
         """Its values with a first axis for years, and then those for any types and ages."""
@@ -87,14 +98,14 @@ class Given(NamedTuple):
         if self.types and x.ndim == 1:
             x = x[:, None]
         shape = (*self.types, ages) if self.by_age else ()
-        rows = xp.broadcast_to(x, (self.years or 1, *shape))
+        rows = xp.broadcast_to(x, (self.years or 1, *shape, *self.value.shape[len(self.shape) :]))
         if self.name.endswith(BETWEEN_AGES):
             return xp.concatenate([rows[..., :-1], rows[..., -2:-1]], -1)
         return rows
 
     def check_shape(self, ages: int) -> None:
         """Raise unless it fits a life of `ages`."""
-        shape, last = self.value.shape, ((1,), (ages,))
+        shape, last = self.shape, ((1,), (ages,))
         if self.types:
             (n,) = self.types
             fits = shape in ((), (n,)) or (len(shape) in (2, 3) and shape[-2] == n)
@@ -119,7 +130,8 @@ class Given(NamedTuple):
         rows = self.rows(ages)
         for index in np.argwhere(~self.domain.holds(rows))[:1].tolist():
             value = float(rows[tuple(index)])
-            place = f" in year {index[0] + 1}" if self.years else ""
+            place = f" in bracket {index.pop() + 1}" if self.listed else ""
+            place += f" in year {index[0] + 1}" if self.years else ""
             place += f" for type {index[1]}" if self.types else ""
             place += f" at {name_period(index[-1], first_age)}" if self.ages else ""
             raise ParameterError(
@@ -130,14 +142,16 @@ class Given(NamedTuple):
             )
 
 
-def in_order(given: Mapping[str, Numbers], first_age: int | None, ages: int) -> dict[str, Numbers]:
+def in_order(
+    given: Mapping[str, Numbers], paths: Collection[str], first_age: int | None, ages: int
+) -> dict[str, Numbers]:
     """`given`, with labelled data in order of year and age. `ages` is 0 if they are not known.
 
-    `efficiency` sets the number of ages if it is a path, and else `survival` does.
+    Only `paths` may be by age. `efficiency` sets the number of ages if it is, and else `survival`.
     """
     given = {name: by_year(name, x) for name, x in given.items()}
     spans = {name: span for name, x in given.items() if (span := age_span(name, x))}
-    for name in spans.keys() - {name for name, rule in INPUTS.items() if rule.by_age}:
+    for name in spans.keys() - set(paths):
         message = f"{name} is labelled by age, but in an economy it can vary only by year."
         raise ParameterError(message, field=name)
     if not spans:
@@ -153,8 +167,8 @@ def in_order(given: Mapping[str, Numbers], first_age: int | None, ages: int) -> 
     if "efficiency" in spans and retirement is not None and not is_traced(retirement):
         _check_retirees(spans["efficiency"], np.min(retirement))
     needed = dict.fromkeys(BETWEEN_AGES, np.arange(ages) < ages - 1)
-    paths = {name: given[name] for name in spans}
-    return given | (paths_by_age(paths, first_age, ages, needed) if ages > 1 else {})
+    labelled = {name: given[name] for name in spans}
+    return given | (paths_by_age(labelled, first_age, ages, needed) if ages > 1 else {})
 
 
 def _plain(value: Numbers) -> Any:

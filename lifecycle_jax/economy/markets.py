@@ -7,6 +7,8 @@ households respond, and each miss is positive where its own unknown should rise:
     labor          log L                          supply less demand
     budget         see `government.policy_at`     the deficit that new debt does not cover
     inheritances   their share of output          estates less inheritances
+    pensions       the tax for earned pensions    their cost less that tax
+    compensation   see `compensation`             what the lump sums leave over
 """
 
 from typing import NamedTuple
@@ -14,9 +16,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..core.additions import EarnedPension
 from ..core.params import Params
+from ..models.household import bequest_of
 from . import government
 from .calendar import Calendar, Yearly
+from .compensation import Authority, Grants, on_entry
 from .government import Policy, Revenue
 from .households import Households, Lives
 from .setting import Setting
@@ -32,6 +37,8 @@ class Stocks(NamedTuple):
     """Saved by the living and the dead, and brought by migrants."""
     estates: Yearly
     debt: Yearly
+    owed: Yearly
+    """By the authority that compensates."""
 
 
 class Prices(NamedTuple):
@@ -56,6 +63,7 @@ class World(NamedTuple):
     """Capital and labor of about the right size, which scale their misses. None is the demand."""
     final: Prices | None = None
     """Those expected after the last year, if not its own."""
+    authority: Authority | None = None
 
 
 class Books(NamedTuple):
@@ -69,6 +77,7 @@ class Books(NamedTuple):
     misses: dict[str, Yearly]
     """Of each market and budget, as a share of demand or of output."""
     closing: Stocks
+    grants: Grants | None
 
 
 def problems(setting: Setting, calendar: Calendar, first_age: int | None) -> Params:
@@ -76,17 +85,37 @@ def problems(setting: Setting, calendar: Calendar, first_age: int | None) -> Par
     by_cohort, trend = calendar.by_cohort, calendar.meet(setting.trend)
     survival, gamma = by_cohort(setting.survival), calendar.at_entry(setting.gamma)
     patience = trend ** (1 - 1 / (gamma[..., None] if gamma.ndim else gamma))
+    optional = (
+        "wealth_floor",
+        "leisure_weight",
+        "family_size",
+        "bequest_weight",
+        "pension_accrual",
+    )
+    x = {name: by_cohort(rows) for name in optional if (rows := getattr(setting, name)) is not None}
+    for name in ("bequest_shift", "bequest_elasticity"):
+        if (rows := getattr(setting, name)) is not None:
+            x[name] = calendar.at_entry(rows)
+    efficiency, pension = by_cohort(setting.efficiency), None
+    if "pension_accrual" in x:
+        pension = EarnedPension(x["pension_accrual"] * efficiency, efficiency == 0)
     return Params(
         A=trend * jnp.where(calendar.meet(setting.annuities), survival, 1),
         B=1.0,
-        D=by_cohort(setting.efficiency),
+        D=efficiency,
         E=1.0,
         F=by_cohort(setting.heirs),
         beta=calendar.weights(by_cohort(setting.discount) * survival * patience),
         q=0.0,
         alpha=calendar.at_entry(setting.alpha),
         gamma=gamma,
-        k_min=None if setting.wealth_floor is None else by_cohort(setting.wealth_floor),
+        k_min=x.get("wealth_floor"),
+        preferences=setting.preferences and calendar.tastes(setting.preferences),
+        leisure_weight=x.get("leisure_weight"),
+        family_size=x.get("family_size"),
+        bequest=bequest_of(x, 1 - survival),
+        tax=setting.tax and calendar.schedule(setting.tax),
+        pension=pension,
         first_age=first_age,
     )
 
@@ -117,7 +146,9 @@ def prices_at(setting: Setting, calendar: Calendar, unknowns: Unknowns) -> Price
         interest=setting.capital_share * output / capital - setting.depreciation,
         wage=(1 - setting.capital_share) * output / labor,
         inheritance=x.get("inheritances", 0) * output / jnp.where(heirs > 0, heirs, jnp.inf),
-        policy=government.policy_at(setting, calendar, output, x.get("budget")),
+        policy=government.policy_at(
+            setting, calendar, output, x.get("budget"), x.get("pensions", 0 * output)
+        ),
     )
 
 
@@ -143,7 +174,11 @@ def facing(world: World, prices: Prices) -> Params:
     income = jnp.where(efficiency == 0, pension, 0) + transfer
     if "inheritances" in world.setting.markets:
         income += inheritance * heirs
-    return world.params.replace(B=gross, D=wage * efficiency, E=price, F=income)
+    params = world.params.replace(B=gross, D=wage * efficiency, E=price, F=income)
+    if params.pension is None:
+        return params
+    gross_wage = world.calendar.meet(prices.wage, world.final and world.final.wage)
+    return params.replace(**{"pension.accrual": gross_wage * params.pension.accrual})
 
 
 def equations(world: World, unknowns: Unknowns) -> tuple[Unknowns, Books]:
@@ -178,7 +213,11 @@ def _books(world: World, prices: Prices, unknowns: Unknowns) -> Books:
     output = output_of(setting, capital, labor)
     scale = government.scale(setting, calendar, output)
 
-    lives, effort, taxes = world.households.respond(facing(world, prices))
+    params, grants = facing(world, prices), None
+    if world.authority is not None:
+        grants = world.authority.grants(setting, calendar, params, interest, unknowns[-1])
+        params = params.replace(F=params.F + on_entry(params, grants.sums))
+    lives, effort, taxes, drawn = world.households.respond(params)
     saved = lives.plan.wealth[..., 1:]
     survival = setting.survival.at[..., -1].set(0)
     insured = jnp.expand_dims(setting.annuities, range(setting.annuities.ndim, survival.ndim))
@@ -187,8 +226,9 @@ def _books(world: World, prices: Prices, unknowns: Unknowns) -> Books:
         wealth=calendar.total(saved, survival + arriving + dying),
         estates=calendar.total(saved, dying),
         debt=calendar.ahead(setting.debt * scale),
+        owed=jnp.zeros_like(output) if grants is None else calendar.ahead(grants.owed),
     )
-    wealth, estates, debt = calendar.behind(closing)
+    wealth, estates, debt, owed = calendar.behind(closing)
     consumption = calendar.total(lives.plan.consumption)
     worked = calendar.total(effort, setting.efficiency)
 
@@ -204,11 +244,10 @@ def _books(world: World, prices: Prices, unknowns: Unknowns) -> Books:
         setting.closed_by("spending"), affordable, setting.spending * scale / output
     )
 
-    at_home = jnp.where(setting.is_open, capital, wealth - debt)
-    next_at_home = jnp.where(
-        setting.is_open, calendar.ahead(capital), closing.wealth - closing.debt
-    )
-    abroad, next_abroad = wealth - debt - at_home, closing.wealth - closing.debt - next_at_home
+    free, next_free = wealth - debt - owed, closing.wealth - closing.debt - closing.owed
+    at_home = jnp.where(setting.is_open, capital, free)
+    next_at_home = jnp.where(setting.is_open, calendar.ahead(capital), next_free)
+    abroad, next_abroad = free - at_home, next_free - next_at_home
     investment = trend * next_at_home - (1 - setting.depreciation) * at_home
     brought = calendar.total(saved, arriving)
     net_exports = trend * (next_abroad - brought) - (1 + interest) * abroad
@@ -227,7 +266,7 @@ def _books(world: World, prices: Prices, unknowns: Unknowns) -> Books:
         "inheritances": inheritances,
         "spending": spending,
         "transfers": transfers,
-        "debt": debt / output,
+        "debt": (debt + owed) / output,
     }
     abroad_pays = (setting.world_interest - interest) / (interest + setting.depreciation)
     misses = {
@@ -237,4 +276,9 @@ def _books(world: World, prices: Prices, unknowns: Unknowns) -> Books:
         "budget": spending - affordable,
         "inheritances": (_gross_return(prices) * estates - inheritances) / output,
     }
-    return Books(prices, lives, totals, revenue, misses, closing)
+    if "pensions" in setting.markets:
+        cost = 0 if drawn is None else calendar.total(drawn) / (prices.wage * labor)
+        misses["pensions"] = cost - unknowns[setting.markets.index("pensions")]
+    if grants is not None and grants.miss is not None:
+        misses["compensation"] = grants.miss
+    return Books(prices, lives, totals, revenue, misses, closing, grants)

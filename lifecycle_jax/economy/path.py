@@ -15,12 +15,13 @@ from ..numerics.krylov import linear_solve
 from . import markets
 from .calendar import ByAge, Years
 from .cohorts import Generations
-from .households import Households
+from .compensation import Compensating, Standing
+from .households import restated
 from .markets import Books, Unknowns, World
 from .results import SteadyState, Transition, reported
 from .setting import Setting
 from .status import EquilibriumStatus, status_of
-from .steady import Settled
+from .steady import End, Settled, settle
 
 
 class Journey(NamedTuple):
@@ -30,7 +31,8 @@ class Journey(NamedTuple):
     """That of year 0."""
     setting: Setting
     """With a row for each of years 1..T."""
-    households: Households
+    last: End
+    """What `new` was solved from."""
     old: Settled
     new: Settled
     tolerance: Float[Array, ""]
@@ -69,8 +71,14 @@ def arrive(journey: Journey, problem: Problem, root: Root) -> Transition:
     """The result of a search that has ended."""
     old, new, world = journey.old.state, journey.new.state, problem.world
     books: Books = root.outcome
+    extras = {}
+    if (grants := books.grants) is not None:
+        entrants = world.calendar.people[-1, ..., 0].sum()
+        standing = Standing(grants.sums[..., -1], grants.owed[-1] / entrants, grants.gain)
+        new = settle(journey.last._replace(authority=standing), old.plan.first_age).state
+        extras = {"efficiency_gain": grants.gain, "lump_sums": grants.sums}
     valid = ~jnp.any(jnp.stack([old.status, new.status]) == int(EquilibriumStatus.INVALID))
-    anchored = old.ok & new.ok
+    anchored = old.ok & journey.new.state.ok
     accepted = jnp.maximum(journey.tolerance, largest_miss(root.misses.dtype))
     status = status_of(books, world.setting, valid, accepted, anchored)
     values, lives = reported(books, status, anchored)
@@ -86,20 +94,25 @@ def arrive(journey: Journey, problem: Problem, root: Root) -> Transition:
         old_life=old.life,
         productivity=_productivity(journey, world.calendar),
         _households=world.households,
+        axes=people.ndim,
     )
-    gap = jnp.where(status == 0, _horizon_gap(books, world.calendar.count(), new), jnp.nan)
-    return Transition(
-        **values, cohorts=cohorts, initial=old, final=new, horizon_gap=gap, steps=root.steps
-    )
+    gap = _horizon_gap(books, world.calendar.count(), new)
+    extras["horizon_gap"] = jnp.where(new.ok, gap, jnp.inf)
+    values |= blank_unless(status == 0, extras)
+    return Transition(**values, cohorts=cohorts, initial=old, final=new, steps=root.steps)
 
 
 def _pose(journey: Journey) -> Problem:
     setting, old = journey.setting, journey.old.state
     calendar = Years(_people(journey), 1 + setting.birth_growth[-1], journey.old.closing)
     params = markets.problems(setting, calendar, old.plan.first_age)
-    households, params = journey.households.carry_on(old.lives, params)
+    households, params = journey.last.households.carry_on(old.lives, params)
     guess = jax.lax.stop_gradient(_guess(journey, calendar))
     world = World(setting, calendar, households, params, markets.demand(guess), journey.new.prices)
+    if "compensation" in setting.markets:
+        # Where the path leads depends on the path, so its last year stands in for those after it.
+        aims = restated(old.lives, params, 1 / _productivity(journey, calendar))
+        world = world._replace(final=None, authority=Compensating(aims))
     return Problem(world, guess, journey.tolerance)
 
 
@@ -139,10 +152,11 @@ def _guess(journey: Journey, calendar: Years) -> Unknowns:
 
     labor = drift(hours(old, journey.start.efficiency), hours(new, setting.efficiency[-1]))
     labor *= calendar.count(setting.efficiency)
-    capital = drift(capital_like(old), capital_like(new))
+    compensated = "compensation" in setting.markets  # which keeps wealth much as it was
+    capital = drift(capital_like(old), capital_like(old if compensated else new))
     intensity = jnp.log(jnp.maximum(capital / labor, 0.1 * new.capital / new.labor))
     abroad = markets.log_intensity(setting, jnp.where(setting.is_open, setting.world_interest, 1))
-    others = (jnp.full_like(left, x) for x in journey.new.unknowns[2:])
+    others = (jnp.full_like(left, x) for x in [*journey.new.unknowns[2:], *[0] * compensated])
     return jnp.stack([jnp.where(setting.is_open, abroad, intensity), jnp.log(labor), *others])
 
 

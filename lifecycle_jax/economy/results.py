@@ -164,6 +164,10 @@ class Transition(_Equilibrium):
     """How far capital and labor per person still are from `final` in the last years, as a share."""
     steps: Int[Array, ""]
     """How many times the search solved all cohorts."""
+    efficiency_gain: Float[Array, ""] | None = _keyword()
+    """With `compensate`, the `welfare_gain` of every cohort that enters from year 1 on."""
+    lump_sums: Float[Array, "*types cohorts"] | None = _keyword()
+    """With `compensate`, what each is paid in the first year that it plans."""
 
     @property
     def settled(self) -> Bool[Array, ""]:
@@ -199,6 +203,14 @@ class Transition(_Equilibrium):
         """Each cohort's gain over the old steady state, as a share of consumption from year 1."""
         return self.cohorts.welfare_gain
 
+    @property
+    def welfare_gain_with_leisure(self) -> Float[Array, "*types cohorts"]:
+        """The gain as a share of both consumption and leisure, as Auerbach and Kotlikoff give it.
+
+        It is NaN for a form of utility that has no value for more leisure than there is time.
+        """
+        return self.cohorts.welfare_gain_with_leisure
+
     def gain_over(self, baseline: "Transition") -> Float[Array, "*types cohorts"]:
         """Each cohort's gain over another transition, such as ageing with no reform."""
         return self.cohorts.gain_over(baseline.cohorts)
@@ -208,6 +220,8 @@ class Transition(_Equilibrium):
         notes = self._notes()
         if self.ok and not self.settled:
             notes.append(f"The last years are {self.horizon_gap:.2%} from the new steady state.")
+        if self.ok and self.efficiency_gain is not None:
+            notes.append(f"Gain in efficiency: {self.efficiency_gain:.4%} of consumption.")
         return self._table("Transition", reports.overview(self, "population"), notes)
 
     def cohort_table(self, baseline: "Transition | None" = None) -> Table:

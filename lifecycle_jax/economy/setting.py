@@ -2,19 +2,22 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple, Self, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
+from ..core.additions import with_numbers
+from ..core.preferences import Preferences
+from ..core.taxes import Tax
 from ..models.lexis import run_on
-from .economy import Closure, Economy, given_to
+from .economy import OPTIONAL, Closure, Economy, given_to, parts_of
 from .types import SHARES_ADD_UP_WITHIN
 
 CLOSURES: tuple[str, ...] = get_args(Closure)
-MARKETS = ("capital", "labor", "budget", "inheritances")
+MARKETS = ("capital", "labor", "budget", "inheritances", "pensions")
 
 
 class Setting(eqx.Module):
@@ -31,11 +34,17 @@ class Setting(eqx.Module):
     migration: Array
     heirs: Array
     wealth_floor: Array | None
+    leisure_weight: Array | None
+    family_size: Array | None
+    bequest_weight: Array | None
+    pension_accrual: Array | None
 
     shares: Array
     """Of the types at entry."""
     alpha: Array
     gamma: Array
+    bequest_shift: Array
+    bequest_elasticity: Array | None
     capital_share: Array
     depreciation: Array
     tfp: Array
@@ -53,10 +62,14 @@ class Setting(eqx.Module):
     held_output: Array
     """The output per person of which the last three are shares, or 0 for each year's own."""
 
+    preferences: Preferences | None
+    tax: Tax | None
+    """Their numbers keep the rows that they were given, since one row is cheaper to solve."""
+
     annuities: Array
     is_open: Array
     sets_pension: Array
-    """Whether `replacement_rate` is given."""
+    """Whether the pension is given, and its tax adjusts."""
     closes: Array
     """An index of `CLOSURES`."""
     markets: tuple[str, ...] = eqx.field(static=True)
@@ -79,6 +92,11 @@ class Setting(eqx.Module):
     def last(self) -> Self:
         """The setting of the last year given."""
         return jax.tree.map(lambda x: x[-1], self)
+
+    def run_on(self, years: int) -> Self:
+        """The setting with a row for each of `years`."""
+        rows = jax.tree.map(lambda x: run_on(x, years), self.replace(preferences=None, tax=None))
+        return rows.replace(preferences=self.preferences, tax=self.tax)
 
     def replace(self, **changes: object) -> Self:
         return dataclasses.replace(self, **changes)
@@ -107,6 +125,10 @@ def setting_of(economy: Economy) -> tuple[Setting, Bool[Array, ""]]:
         efficiency, retirement = _equally_long(x["efficiency"], retirement)
         x["efficiency"] = jnp.where(age >= retirement[:, None], 0, efficiency)
 
+    parts = {name: with_numbers(name, part, x) for name, part in parts_of(economy).items()}
+    checks += [each.holds for part in parts_of(economy).values() for each in part._conditions()]
+    x = {name: rows for name, rows in x.items() if name.partition(".")[0] not in parts}
+
     zero = jnp.zeros(1, dtype)
     x["shares"] = zero + 1
     if economy.types is not None:
@@ -116,13 +138,17 @@ def setting_of(economy: Economy) -> tuple[Setting, Bool[Array, ""]]:
         x["shares"] = shares[None] / shares.sum()
     x = _by_type(x, ages)
     x["survival"] = x["survival"].at[..., -1].set(1)
-    unset = {"wealth_floor": None, "world_interest": zero, "replacement_rate": zero}
+    if economy.annuities:  # no one leaves an estate
+        checks.append(x.pop("bequest_weight", 0) == 0)
+    unset = dict.fromkeys((*OPTIONAL, "preferences", "tax"))
+    del unset["retirement_age"]
+    given: dict[str, Any] = unset | {"world_interest": zero, "replacement_rate": zero} | x | parts
     setting = Setting(
-        **(unset | x),
+        **given,
         held_output=zero,
         annuities=jnp.array([economy.annuities]),
         is_open=jnp.array([economy.world_interest is not None]),
-        sets_pension=jnp.array([economy.replacement_rate is not None]),
+        sets_pension=jnp.array([economy.replacement_rate is not None or "pension_accrual" in x]),
         closes=jnp.array([CLOSURES.index(economy.closes)], jnp.int32),
         markets=_markets(economy),
     )
@@ -146,7 +172,7 @@ def alike(*settings: Setting) -> list[Setting]:
 def conflicts(setting: Setting) -> list[Conflict]:
     """Each way in which a setting's inputs can be at odds, and the years in which they are."""
     years = max(len(x) for x in jax.tree.leaves(setting))
-    s = jax.tree.map(lambda x: run_on(x, years), setting)
+    s = setting.run_on(years)
 
     def anyone(holds: Array) -> Array:
         return holds.reshape(years, -1).any(1)
@@ -185,6 +211,7 @@ def conflicts(setting: Setting) -> list[Conflict]:
 
 def _markets(economy: Economy) -> tuple[str, ...]:
     needed = {"budget": economy.closes != "spending", "inheritances": not economy.annuities}
+    needed["pensions"] = economy.pension_accrual is not None
     return tuple(name for name in MARKETS if needed.get(name, True))
 
 

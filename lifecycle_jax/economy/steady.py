@@ -14,6 +14,7 @@ from ..numerics.isolation import isolating
 from ..numerics.relaxation import jacobian, relax
 from . import markets
 from .calendar import Stationary
+from .compensation import Standing
 from .households import Households
 from .markets import Books, Prices, Stocks, Unknowns, World
 from .results import SteadyState, reported
@@ -29,6 +30,7 @@ class End(NamedTuple):
     households: Households
     valid: Bool[Array, ""]
     """Whether the inputs behind it were."""
+    authority: Standing | None = None
 
 
 class Settled(NamedTuple):
@@ -72,7 +74,8 @@ def world_of(end: End, first_age: int | None) -> World:
     entrants = setting.shares[:, None] if setting.shares.ndim else setting.shares
     people = entrants * stable_population(setting.staying, setting.birth_growth)
     calendar = Stationary(people, 1 + setting.birth_growth)
-    return World(setting, calendar, end.households, markets.problems(setting, calendar, first_age))
+    params = markets.problems(setting, calendar, first_age)
+    return World(setting, calendar, end.households, params, authority=end.authority)
 
 
 def _start(world: World) -> Unknowns:
