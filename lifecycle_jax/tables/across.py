@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from .ages import Span, parse_age, why_no_age
 from .cells import Row, Unreadable, fold, hint, is_missing, listed, matches, plain
-from .header import Header
+from .header import Header, common_heading
 from .numerals import is_number
-from .records import AgeTable, Entry, Record, Stray, select
+from .records import AgeTable, Entry, Record, Stray, has_numbers, select
 from .sheet import Sheet, Widths
 from .source import Source
 
@@ -29,12 +29,15 @@ def _find_header(sheet: Sheet, source: Source) -> tuple[Row, dict[int, Span]] | 
         others = [i for i, cell in enumerate(row.cells) if i not in spans and is_number(cell)]
         if len(spans) + len(others) < 2:
             continue
-        steps = {b.first - a.first for a, b in pairwise(spans.values())}
+        ages = list(spans.values())
+        once = list(dict.fromkeys(ages))  # they may come again under each of several headings
+        ages = once if ages == once * (len(ages) // max(1, len(once))) else ages
+        steps = {b.first - a.first for a, b in pairwise(ages)}
         in_order = all(step >= 0 for step in steps) or all(step <= 0 for step in steps)
         plausible = source.age is not None or all(span.first <= 150 for span in spans.values())
         is_named = bool(matches(source.age or "age", row.cells))
         has_bands = any(not is_number(row.at(i)) for i in spans)
-        is_counted = len(spans) > 2 and in_order and len(steps) <= 3 and steps != {0}
+        is_counted = len(ages) > 2 and in_order and len(steps) <= 3 and steps != {0}
         if len(spans) < 2 or not plausible or not (is_named or has_bands or is_counted):
             return None
         return row, spans
@@ -81,6 +84,20 @@ def _find_item(sheet: Sheet, name: str, items: list[_Item], spans: dict[int, Spa
     )
 
 
+def _under_heading(
+    header: Header, spans: dict[int, Span], columns: Sequence[str]
+) -> tuple[dict[int, Span], Sequence[str]]:
+    """Where ages repeat under headings, those under the one that `columns` start with."""
+    heading, names = common_heading(columns)
+    if heading is None or len(set(spans.values())) == len(spans):
+        return spans, columns
+    if not (chosen := {i: spans[i] for i in header.places(heading) if i in spans}):
+        return spans, columns
+    for index in chosen:
+        header.check_reach(index, heading)
+    return chosen, names
+
+
 def find_across(
     sheet: Sheet, source: Source, columns: Sequence[str]
 ) -> Callable[[], AgeTable] | None:
@@ -91,6 +108,10 @@ def find_across(
     body = [row for row in sheet.rows() if row.number > header.number]
     if not body:
         raise sheet.error("there are no rows below the header.", header.number)
+    if any(
+        parse_age(cell) and not is_number(cell) for cell in map(body[0].at, spans)
+    ) and has_numbers(body[0].cells):
+        return None  # the ages run down, beside whole numbers
     filled = [row for row in body[:200] if any(is_number(row.at(i)) for i in spans)]
     filters = {name: Header(sheet, header).find(name) for name in source.where}
     labels, strays, key = [], [], source.age or "age"
@@ -114,6 +135,7 @@ def find_across(
         raise sheet.error(message, header.number)
     labels = [i for i in labels if i < min(spans)] or labels  # text on the right is a remark
     items = _items(list(select(sheet, filters, body, source)), spans, labels)
+    spans, columns = _under_heading(Header(sheet, header), spans, columns)
     rows = [_find_item(sheet, name, items, spans) for name in columns]
     records = [
         Record(

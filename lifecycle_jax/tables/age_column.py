@@ -46,6 +46,8 @@ class AgeColumn(NamedTuple):
 
 def _named(row: Row, age: str | None) -> list[list[int]]:
     """The columns that `row` names as ages: one list, or one for each end of a band."""
+    if age == "":
+        return [[0]] if row.at(0) == "" and is_heading(row) else []
     if age is not None:
         return list(filter(None, [matches(age, row.cells)]))
     names = {
@@ -61,11 +63,11 @@ def _named(row: Row, age: str | None) -> list[list[int]]:
     return []
 
 
-def _likeness(sheet: Sheet, index: int, below: Sequence[Row]) -> tuple[bool, bool]:
+def _likeness(sheet: Sheet, row: Row, index: int, below: Sequence[Row]) -> tuple[bool, bool]:
     """Whether a column soon has an age, and whether in words, as a label has beside its code."""
-    cells = list(islice(dict.fromkeys(row.at(index) for row in below), 12))
+    cells = list(islice(dict.fromkeys(other.at(index) for other in below), 12))
     ages = [c for c in cells if parse_age(sheet.label(index, c)) or isinstance(c, Unreadable)]
-    may_come_later = len(cells) < 12 and len(sheet.head) == HEAD_ROWS and not is_heading(below[-1])
+    may_come_later = len(cells) < 12 and len(sheet.head) == HEAD_ROWS and is_heading(row)
     return bool(ages) or may_come_later, not all(map(is_number, ages))
 
 
@@ -75,7 +77,7 @@ def age_columns(sheet: Sheet, age: str | None) -> Iterator[AgeColumn]:
     tries = min(30, 1 + 2_000 // max(len(row.cells) for row in sheet.head))  # each takes its width
     for position, row, ends in islice(named, max(2, tries)):
         below = sheet.head[position + 1 :]
-        likeness = {i: _likeness(sheet, i, below) for i in ends[0][:20]}
+        likeness = {i: _likeness(sheet, row, i, below) for i in ends[0][:20]}
         key = max(likeness, key=lambda i: (*likeness[i], row.at(i) == "x"))
         if not likeness[key][0]:
             continue
@@ -92,7 +94,7 @@ def age_columns(sheet: Sheet, age: str | None) -> Iterator[AgeColumn]:
 def nearest_key(header: Header, key: int, indexes: Sequence[int]) -> int:
     """The ages of the columns at `indexes`, where tables stand side by side, each with its own."""
     main = header.main
-    copies = [i for i, cell in enumerate(main.cells) if cell == main.at(key)]
+    copies = [i for i, cell in enumerate(main.cells) if cell == main.at(key) != ""] or [key]
     owners = {max((i for i in copies if i < index), default=copies[0]) for index in indexes}
     if len(copies) > 1 and (
         len(owners) > 1 or any(main.at(i + 1) in ("", main.at(key)) for i in copies)
@@ -119,12 +121,20 @@ def _rivals(names: Sequence[Cell]) -> list[Cell]:
 
 def ask_for_age(header: Header) -> Exception:
     """The error for a table in which no column is known to hold ages."""
-    names = header.row.cells
-    doubt = ", unless it is x, which may number the rows" * ("x" in map(fold, names))
-    example = f', as in age = "{plain(rivals[0])}"' if (rivals := _rivals(names)) else ""
-    return header.sheet.error(
-        f"no column of ages among {listed(names)}{doubt}. Set `age` to its name{example}, "
-        "or `first_age` if the table has none and each row is a year.",
+    sheet, names = header.sheet, header.main.cells
+    below = [row for row in sheet.head if row.number > header.last][:5]
+    worded = [
+        name
+        for i, name in enumerate(names)
+        if any(parse_age(row.at(i)) and not is_number(row.at(i)) for row in below)
+    ]
+    example = ', as in age = "" if that is the first column' * (names[0] == "")
+    if likely := [*_rivals(names), *worded]:
+        example = f', as in age = "{plain(likely[0])}"'
+    doubt = " A column x may just number the rows." * ("x" in map(fold, names))
+    return sheet.error(
+        f"no column of ages among {listed(header.row.cells)}.{doubt} Set `age` to its name"
+        f"{example}. If the table has none and each row is a year, set `first_age`.",
         header.main.number,
     )
 
@@ -132,7 +142,7 @@ def ask_for_age(header: Header) -> Exception:
 def no_ages(sheet: Sheet, source: Source, columns: Sequence[str]) -> Exception:
     """The error for a sheet on which no ages were found."""
     for row, below in zip(sheet.head, [*sheet.head[1:], None], strict=True):
-        if ends := _named(row, source.age):
+        if is_heading(row) and (ends := _named(row, source.age)):
             if below is None:
                 return sheet.error("there are no rows below the header.", row.number)
             why = why_no_age(below.at(ends[0][0]), source.age or "age")

@@ -18,11 +18,11 @@ _UNIT = re.compile(r"[(\[]\D*[)\]]")
 def find_counted(sheet: Sheet, source: Source, columns: Sequence[str]) -> Callable[[], AgeTable]:
     """The reader of a table whose rows are the ages from `source.first_age` on."""
     for found in age_columns(sheet, source.age):
-        if source.age or not is_doubtful(found):
+        if source.age is not None or not is_doubtful(found):
             main = found.header.main
             message = "the table has ages of its own, so leave out `first_age`."
             raise sheet.error(message, main.number, main.at(found.keys[0]))
-    if source.age:
+    if source.age is not None:
         raise sheet.error("give `age` or `first_age`, and not both.")
     main, names = None, [columns[0], columns[0].rpartition("/")[2]]
     for row in sheet.top:  # a title may have the name too, so take the last row above the numbers

@@ -100,7 +100,8 @@ def _clash(table: AgeTable, one: Record, other: Record) -> str:
         return (
             f"{label} is also {place}. Choose the rows by adding to `where`, as in {{ {pairs} }}."
         )
-    return f"{label} is also {place}. Remove one of them."
+    stacked = ', or if each is under a heading, put that first, as in "Males / qx"'
+    return f"{label} is also {place}. Remove one of them{stacked}."
 
 
 def _quoted(text: str) -> str:

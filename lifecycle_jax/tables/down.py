@@ -22,6 +22,7 @@ from .cells import (
 )
 from .numerals import is_number
 from .records import AgeTable, Entry, Record, Stray, has_numbers, select
+from .sections import in_section, split_section
 from .sheet import Sheet, Widths
 from .source import Source
 
@@ -48,23 +49,27 @@ def find_down(
     header, keys = best
     if source.age is None and is_doubtful(best):
         raise ask_for_age(header)
+    section = None
+    if most[0] < len(columns):
+        section, columns = split_section(sheet, columns)
     indexes = [header.find(name, taken=keys) for name in columns]
     if len(keys) == 1:
         best = AgeColumn(header, [nearest_key(header, keys[0], indexes)])
-    return partial(_read, best, source, indexes)
+    return partial(_read, best, source, indexes, section)
 
 
-def _body(found: AgeColumn, source: Source, indexes: list[int]) -> list[Row]:
+def _body(found: AgeColumn, source: Source, indexes: list[int], section: str | None) -> list[Row]:
     """The rows of the table that `where` keeps."""
     header, (key, *_) = found
     main, name = header.main, str(header.main.at(key)).lower()
 
     def is_same_table(row: Row) -> bool:
         """False at the header of another table, stacked below this one."""
-        is_header = str(row.at(key)).lower() == name
+        is_header = str(row.at(key)).lower() == name != ""
         return not is_header or all(fold(row.at(i)) == fold(main.at(i)) for i in indexes)
 
-    below = (row for row in header.sheet.rows() if row.number > header.last)
+    every = header.sheet.rows() if section is None else in_section(header.sheet.rows(), section)
+    below = (row for row in every if row.number > header.last)
     filters = {name: header.find(name) for name in source.where}
     rows = list(select(header.sheet, filters, takewhile(is_same_table, below), source))
     # A total may sum the ages too. The same word on several rows is a group, such as both sexes.
@@ -74,11 +79,11 @@ def _body(found: AgeColumn, source: Source, indexes: list[int]) -> list[Row]:
     return rows
 
 
-def _read(found: AgeColumn, source: Source, indexes: list[int]) -> AgeTable:
+def _read(found: AgeColumn, source: Source, indexes: list[int], section: str | None) -> AgeTable:
     sheet, names, keys, width = found.header.sheet, found.header.row, found.keys, found.width
     key = plain(found.header.main.at(keys[0])) if source.age else "age"
     parse, records, strays = cache(parse_age), [], []
-    for row in _body(found, source, indexes):
+    for row in _body(found, source, indexes, section):
         label = Entry(sheet.label(keys[0], row.at(keys[0])), row.number, names.at(keys[0]))
         if (span := parse(label.cell)) is None:
             if not _is_aside(row, label.cell):

@@ -21,6 +21,12 @@ def is_heading(row: Row) -> bool:
     return all(re.fullmatch(r"(1[6-9]|2[01])\d\d|\(\d+\)", number) for number in numbers)
 
 
+def common_heading(names: Sequence[str]) -> tuple[str | None, Sequence[str]]:
+    """The part that all of `names` start with, as `Males` in `Males / qx`, and the rest of each."""
+    headings, _, rests = zip(*(name.partition(" / ") for name in names), strict=True)
+    return (headings[0], rests) if all(rests) and len(set(headings)) == 1 else (None, names)
+
+
 class Header:
     """The row `main`, the rows of `below`, and the headings above them.
 
@@ -100,7 +106,7 @@ class Header:
             others = [*others, *(lowest if self.last > number else ())]
             raise self.sheet.error(f"no column {name!r}. {hint(name, others)}", number)
         if len(found) == 1:
-            self._check_reach(found[0], name)
+            self.check_reach(found[0], name)
             return found[0]
         if len({names[i] for i in found}) == len(found):
             choices = listed(names[i] for i in found)
@@ -110,7 +116,7 @@ class Header:
             f"columns {places} have this name. Rename all but one.", number, name
         )
 
-    def _check_reach(self, index: int, name: str) -> None:
+    def check_reach(self, index: int, name: str) -> None:
         """Refuse a heading that may be centered, and so reach into the next one's columns."""
         lowest = self._levels[-1]
         twins = [i for i in range(index) if lowest[i] == lowest[index]]

@@ -12,6 +12,7 @@ class Source(BaseModel):
     Attributes:
         file: A text, Excel, Parquet or Stata file, compressed or not. Its content decides which.
         age: The column of ages (or of years). By default it is found by its usual names.
+            An empty name means a first column that has none.
         where: Keep the rows that hold these values, such as `{"Year": 2017}`.
         sheet: A workbook's sheet, by name or counted from 1. By default, the one that fits.
         member: The table in a zip archive that holds several files.

@@ -131,7 +131,7 @@ def test_absurdly_wide_sheets(save, tmp_path, row, words):
 def test_an_absurdly_deep_header_is_refused_in_little_memory(save, tmp_path):
     source = save("age,a,b\n" + ",x,y\n" * 400_000 + "21,1,2\n")
     tracemalloc.start()
-    with pytest.raises(StudyError, match="row 2"):
+    with pytest.raises(StudyError, match="no column"):
         READERS[0](source, tmp_path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

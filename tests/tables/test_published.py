@@ -84,6 +84,14 @@ LAYOUTS = {
         "Men / q",
         {},
     ),
+    "stacked": ("Men\nage,q\n21,9\n22,9\n\nWomen\n2020\nage,q\n21,.1\n22,.2\n", "Women / q", {}),
+    "in parts": ("age,q\nMen,\n21,.1\n22,.2\nWomen,\n21,9\n22,9\n", "Men / q", {}),
+    "ages without a name": (
+        ",Men,,,Women\n,m,q,,q\n21,9,.1,,9\n22,9,.2,,9\n",
+        "Men / q",
+        {"age": ""},
+    ),
+    "across": (",Men,,,Women,,\nitem,21,22,23,21,22,23\nv,9,9,9,.1,.2,9\n", "Women / v", {}),
     "years below": (
         "Age,Men,,Women,\n,2019,2020,2019,2020\n21,9,9,0.1,9\n22,9,9,0.2,9\n",
         "Women / 2019",
@@ -202,6 +210,7 @@ def test_age_codes(labels, span):
     [
         (",,Men,,,Women,\nage,m,q,l,m,q,l\n21,1,2,3,4,5,6\n", "Men / m", {}, "not clear which"),
         ("Age,,Men,,,Women,\nx,m,q,l,m,q,l\n21,1,2,3,4,5,6\n", "Men / m", {}, "not clear which"),
+        ("age,v\nMen,\n21,1\nWomen,\n22,2\n", "Men / v", {}, "22 is missing"),
         ("age,v,age\n21,1,22\n", "v", {}, "columns 1 and 3"),
         ("age,v\n21,5 m\n22,1\n", "v", {}, "'5 m' is not a number"),
         ("a,age,geo\\time\t2021\nx,Y21,AT\t: c\nx,Y22,AT\t1\n", "2021", {}, "holds ':'"),
@@ -248,6 +257,10 @@ def test_the_options_that_a_message_offers_work(path):
     )
     (where,) = advice(r"{.*}", path, text, "v", [21, 22])
     assert path(text, "v", [21, 22], **tomllib.loads(f"where = {where}")) == [21, 22]
+
+    for text in (",v\n21,1\n", "type,dim,v\nAge group,21 years,1\nAge group,22 years,2\n"):
+        (name,) = advice('age = "(.*)"', path, text, "v", [21])
+        assert path(text, "v", [21], age=name) == [1]
 
     text, *_ = LAYOUTS["indicators"]
     (value,) = advice("mean '(.*)'", path, text, "Male", [21], where={"Indicator": "lx"})
