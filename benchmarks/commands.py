@@ -16,7 +16,7 @@ from pathlib import Path
 
 from .harness import Row, largest_gap, main
 
-ROUNDS = 3
+ROUNDS = 5
 SCRIPT = str(Path(__file__).with_name("plain_script.py"))
 OURS = ["-m", "lifecycle_jax"]
 AT_ONCE = {"`--help`": ["--help"], "`list`": ["list"], "a mistyped option": ["solve", "--jsno"]}

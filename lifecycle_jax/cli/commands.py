@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +20,7 @@ from .console import (
     say,
     warn,
 )
-from .runtime import configure_jax, skip_optimizing
+from .runtime import configure_jax, cores, skip_optimizing
 from .signals import BEFORE_STOPPING, scratch_folder
 
 BEFORE_STOPPING.append(abandon)
@@ -202,7 +203,10 @@ def _run(
     **options: object,
 ) -> "studies.Record":
     """Call the function of `lc.study` that has the command's name, then print and save."""
-    with exit_codes():
+    from ..study.output.painter import painter
+
+    has_help = context.obj is OWN_PROCESS and cores() > 1 and (out is not None or not as_json)
+    with painter() if has_help else nullcontext(), exit_codes():
         study = _load(context, name, settings)
         from ..study.output.record import summary_json
         from ..study.output.report import save_figure

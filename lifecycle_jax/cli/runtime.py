@@ -14,9 +14,9 @@ def configure_jax() -> None:
     from ..numerics.keeping import keep_in
 
     # Lines of source would be traced into each program, and only an error in XLA shows them.
-    options = configure_cache() | {"jax_traceback_in_locations_limit": 0}
+    options: dict[str, Any] = configure_cache() | {"jax_traceback_in_locations_limit": 0}
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
-        options["jax_num_cpu_devices"] = _cores()
+        options["jax_num_cpu_devices"] = cores()
     _default(options)
     jax.config.update("jax_enable_x64", True)
     if jax.config.values["jax_enable_compilation_cache"] and "jax_compilation_cache_dir" in options:
@@ -29,7 +29,7 @@ def skip_optimizing() -> None:
 
     _default({"jax_disable_most_optimizations": True})
     if __version__.startswith("0.10."):  # XLA aborts on a flag that it has dropped
-        flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=2"
+        flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
         os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}"
 
 
@@ -41,7 +41,7 @@ def _default(options: dict[str, Any]) -> None:
             jax.config.update(option, value)
 
 
-def _cores() -> int:
+def cores() -> int:
     """Those that this process may use, which on a cluster are fewer than the machine has."""
     allowed = getattr(os, "sched_getaffinity", None)
     return len(allowed(0)) if allowed else os.cpu_count() or 1

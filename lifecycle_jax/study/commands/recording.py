@@ -29,7 +29,7 @@ def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
     for other in (w for w in caught if not issubclass(w.category, _OURS)):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     cautions = list(dict.fromkeys([*study.notes, *found.warnings, *ours]))
-    units = study.content.units or Units()
+    units = study.content.units or Units.model_construct()
     figures = {k: [_in_units(x, units) for x in panels] for k, panels in found.figures.items()}
     return Record(
         command=command,

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ...base.display import Table
 from ...base.errors import StudyError, warn
-from .drawing import render
 from .formats import as_csv, as_workbook
 from .latex import as_latex
 from .page import as_page
+from .painter import render
 from .record import Record, read_document, record_json
 from .screen import count_rows, is_named
 from .writing import checksum, write_all

@@ -1,12 +1,16 @@
-"""Figures as plain data, and the pieces from which they are built."""
+"""Figures as plain data, and the pieces from which they are built. None of it needs JAX."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ...base.display import Table
 from ..labels import quantity
+
+if TYPE_CHECKING:
+    from ...base.display import Table
 
 FEW = 2  # so few values are clearer as numbers than as dots
 _MOST_STATES = 7  # more lines than this cannot be told apart
