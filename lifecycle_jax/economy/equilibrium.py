@@ -15,6 +15,7 @@ from ..base.errors import ParameterError, suggest, warn
 from ..base.progress import checkpoints, is_tracing, report, watching
 from ..models.inputs import MAX_PERIODS
 from ..numerics.implicit import target_miss
+from ..risk.status import RiskWarning
 from . import diagnosis, path
 from .economy import Economy, check_constant, check_shapes, years_given
 from .path import Journey
@@ -40,9 +41,12 @@ def steady_state(economy: Economy) -> SteadyState:
     check_constant(economy, "steady_state")
     end = _end_of(economy)
     settled = settle(end, economy.first_age)
-    if not is_traced(status := settled.state.status) and int(status):
+    if is_traced(status := settled.state.status):
+        return settled.state
+    if int(status):
         diagnosis.explain_inputs(economy)
         diagnosis.explain_steady_state("The economy", end, settled)
+    _warn_of_doubts(end, settled)
     return settled.state
 
 
@@ -105,6 +109,8 @@ def transition(
         if not old.state.ok:
             diagnosis.explain_steady_state("`before`", first, old)
         diagnosis.explain_steady_state("`after`, at its last values,", last, new)
+    _warn_of_doubts(first, old)
+    _warn_of_doubts(last, new)
     with watching(progress):
         result = _in_steps(journey)
     if (gap := float(result.horizon_gap)) > SETTLED_WITHIN:
@@ -115,6 +121,11 @@ def transition(
             HorizonWarning,
         )
     return result
+
+
+def _warn_of_doubts(end: End, settled: Settled) -> None:
+    for message in end.households.doubts(settled.state.lives):
+        warn(message, RiskWarning)
 
 
 def _in_steps(journey: Journey) -> Transition:

@@ -77,6 +77,14 @@ class Households(eqx.Module):
         With `leisure`, that rises by the same share.
         """
 
+    def finish(self, lives: Lives) -> Lives:
+        """`lives` at the equilibrium, with what a result needs and a search does not."""
+        return lives
+
+    def doubts(self, lives: Lives) -> list[str]:
+        """Reasons to distrust the known `lives` of a steady state."""
+        return []
+
 
 class Foresight(Households):
     """Households that face no risk but death."""

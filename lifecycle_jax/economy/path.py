@@ -81,7 +81,7 @@ def arrive(journey: Journey, problem: Problem, root: Root) -> Transition:
     anchored = old.ok & journey.new.state.ok
     accepted = jnp.maximum(journey.tolerance, largest_miss(root.misses.dtype))
     status = status_of(books, world.setting, valid, accepted, anchored)
-    values, lives = reported(books, status, anchored)
+    values, lives = reported(books, world.households, status, anchored)
     people = jnp.moveaxis(world.calendar.people, 0, -2)
     params, people = blank_unless(anchored, (books.lives.params, people))
     cohorts = Generations(

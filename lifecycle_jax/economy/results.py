@@ -136,6 +136,11 @@ class SteadyState(_Equilibrium):
         return self._households.utility(self.lives)
 
     @property
+    def doubts(self) -> list[str]:
+        """Under risk, why the grid may be too coarse. Each is also issued as a warning."""
+        return self._households.doubts(self.lives) if self.ok else []
+
+    @property
     def mean_welfare(self) -> Float[Array, ""]:
         """`welfare` before the type is known."""
         types = range(self.status.ndim, self.population.ndim - 1)
@@ -143,7 +148,7 @@ class SteadyState(_Equilibrium):
 
     def table(self) -> Table:
         """Prices and totals. `plan.table()` has the paths by age."""
-        notes = self._notes()
+        notes = [*self._notes(), *self.doubts]
         columns = reports.overview(self, "investment", "capital_output_ratio")
         return self._table("Steady state", columns, notes)
 
@@ -234,10 +239,10 @@ class Transition(_Equilibrium):
 
 
 def reported(
-    books: Books, status: Int[Array, ""], has_misses: Bool[Array, ""]
+    books: Books, households: Households, status: Int[Array, ""], has_misses: Bool[Array, ""]
 ) -> tuple[dict[str, Any], Lives]:
     """The fields that both results have, and the households. A failure leaves NaN."""
-    prices, lives = books.prices, books.lives
+    prices, lives = books.prices, households.finish(books.lives)
     policy = {name: x for name, x in prices.policy._asdict().items() if name != "transfer"}
     values = {"interest": prices.interest, "wage": prices.wage, "revenue": books.revenue}
     plan_status = jnp.where((status > 0) & lives.plan.ok, int(Status.INVALID), lives.plan.status)

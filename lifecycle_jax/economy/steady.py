@@ -55,7 +55,7 @@ def _settle(end: End, *, first_age: int | None) -> Settled:
     root = _find(world)
     books: Books = root.outcome
     status = status_of(books, world.setting, end.valid, largest_miss(root.misses.dtype))
-    values, lives = reported(books, status, end.valid)
+    values, lives = reported(books, world.households, status, end.valid)
     state = SteadyState(
         **values,
         population=jnp.where(status == 0, world.calendar.people, jnp.nan),
