@@ -22,7 +22,8 @@ from ...tables.opening import find_file
 from ..files.loading import Study
 from ..files.rows import as_inputs, passed_over, read_rows
 from ..kinds import HOUSEHOLD, kind_of
-from ..kinds.household import build
+from ..kinds.base import BUDGET, PROFILES, shows_budget
+from ..kinds.household import build, totals_under
 from ..kinds.setup import Inputs, Setup, setup_of
 from ..kinds.types import explain, map_rows
 from ..output.stream import table_writer
@@ -58,7 +59,8 @@ def batch(
         study: One household, with the values that the rows share.
         households: A CSV, TSV, xlsx or Parquet file.
         out: A CSV, TSV, xlsx or Parquet file. It appears only once it is whole.
-        paths: Write consumption, labor and wealth by age, after the summaries.
+        paths: Write consumption, labor and wealth by age, after the summaries. With a tax
+            schedule, a bequest or an earned pension, write taxes, pension and estate too.
         ignore: Columns that are not inputs.
         allow_blank: Give a row with a blank cell the status "invalid", in place of an error.
         progress: Called with the number of rows done, and their share of the file.
@@ -74,7 +76,7 @@ def batch(
     chunks = read_rows(
         source,
         setup.model,
-        setup.ages,
+        setup.inputs,
         folder=Path(),
         large_rates=study.content.large_rates,
         chunk_rows=size,
@@ -90,7 +92,7 @@ def batch(
                     raise StudyError(problem, file=source.file, column="birth_growth")
                 notes += passed_over(source, chunk)
                 size = min(size, 2 ** (len(chunk) - 1).bit_length())
-            rows = as_inputs(chunk.columns, setup.model, setup.inputs, setup.ages)
+            rows = as_inputs(chunk.columns, setup.model, setup.inputs)
             columns = _solve_chunk(setup, rows, size, paths)
             notes += _count_failures(failures, columns["status"], setup, chunk, rows, source)
             ids = done + 1 + np.arange(len(chunk)) if chunk.ids is None else chunk.ids
@@ -107,9 +109,11 @@ def _solve_chunk(setup: Setup, rows: Inputs, size: int, paths: bool) -> dict[str
     """The output's columns. Every chunk is padded to one `size`, so one program serves all."""
     count = len(next(iter(rows.values())))
     padded = {name: x[np.minimum(np.arange(size), count - 1)] for name, x in rows.items()}
-    status, summaries, by_age = jax.device_get(_solve_rows(setup, padded, paths))
+    status, summaries, flows, by_age = jax.device_get(_solve_rows(setup, padded, paths))
     columns = {"status": _STATUS_NAMES[status], **summaries._asdict()}
-    for name, values in by_age.items():
+    columns |= {f"mean_{name}": flows[name] for name in BUDGET if name in flows}
+    for name in (x for x in (*PROFILES, *BUDGET) if x in by_age):
+        values = by_age[name]
         columns |= {f"{name}_{age}": x for age, x in zip(setup.ages, values.T, strict=False)}
     return {name: x[:count] for name, x in columns.items()}
 
@@ -125,9 +129,9 @@ class _Summaries(NamedTuple):
 
 
 @eqx.filter_jit
-def _solve_rows(setup: Setup, rows: Inputs, paths: bool) -> tuple[Array, _Summaries, Any]:
-    def one(setup: Setup, row: Inputs) -> tuple[Array, _Summaries, Any]:
-        params = build(setup, row)[0]
+def _solve_rows(setup: Setup, rows: Inputs, paths: bool) -> tuple[Array, _Summaries, Any, Any]:
+    def one(setup: Setup, row: Inputs) -> tuple[Array, _Summaries, Any, Any]:
+        params, people, wage = build(setup, row)
         plan = solve(params, setup.method)
         lived, wealth = params.beta != 0, plan.wealth[:-1]
         summaries = _Summaries(
@@ -140,9 +144,26 @@ def _solve_rows(setup: Setup, rows: Inputs, paths: bool) -> tuple[Array, _Summar
         )
         summaries = _Summaries(*(jnp.where(plan.ok, x, jnp.nan) for x in summaries))
         by_age = {"consumption": plan.consumption, "labor": plan.labor, "wealth": wealth}
-        return plan.status, summaries, by_age if paths else {}
+        flows = {}
+        if shows_budget(setup, row):
+            flows = totals_under(setup, row, params, jnp.sign(people), wage, plan)
+            flows = {name: flows[name] for name in BUDGET if name in flows}
+        alive = people * (1 + setup.inputs["birth_growth"]) ** np.arange(params.periods)
+        means = _lifetime_means(flows, alive)
+        return plan.status, summaries, means, by_age | flows if paths else {}
 
     return map_rows(map_in_blocks, one, setup, rows)
+
+
+def _lifetime_means(flows: dict[str, Array], alive: Array) -> dict[str, Array]:
+    """Taxes over the ages lived, the pension over those that draw it, and the estate at death."""
+    weights = {
+        "taxes": alive > 0,
+        "pension": flows.get("pension", alive) != 0,
+        "estate": alive - jnp.append(alive[1:], 0),
+    }
+    sums = {k: (jnp.sum(x * weights[k]), weights[k].sum()) for k, x in flows.items()}
+    return {k: total / jnp.where(weight > 0, weight, 1) for k, (total, weight) in sums.items()}
 
 
 def _count_failures(

@@ -8,27 +8,22 @@ from typing import Any
 import numpy as np
 
 from ... import estimation
-from ...base.checks import FINITE, Domain
-from ...base.errors import NoSolutionError, ParameterError, StudyError, suggest
-from ...estimation.domains import DOMAINS
+from ...base.errors import NoSolutionError, ParameterError, StudyError
 from ...numerics.keeping import kept_shapes
 from ..errors import within
 from ..files.document import name_key
-from ..files.keywords import MODELS
 from ..files.loading import Study
-from ..files.schema import Calibrate, GivenTarget
+from ..files.schema import GivenTarget
 from ..kinds import HOUSEHOLD, kind_of
 from ..kinds.base import Findings, Outcomes
 from ..kinds.setup import Setup, setup_of
 from ..output.record import Record
 from .effort import is_brief
 from .fit_report import Comparison, report_fit
+from .free import free_inputs, placed, require_enough
 from .moments import model_moments, moment_of
 from .recording import record
 from .searching import search
-
-# At 0 every outcome is flat in a spread, so a search that got there would stop without a word.
-_SPREAD = Domain(1e-4, ends="[)")
 
 
 def calibrate(
@@ -51,9 +46,11 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
             "For an example, run: lifecycle-jax new DIR"
         )
     with within(key="calibrate"):
-        starts, bounds = _free_inputs(options, setup)
+        free = free_inputs(study, options, setup)
     kind = kind_of(setup)
     comparisons = _comparisons(targets, setup, kept_shapes(_outcomes, setup))
+    with within(key="calibrate"):
+        require_enough(free, sum(len(x.data) for x in comparisons))
     known_errors = comparisons[0].se is not None
     if options.bootstrap and not known_errors:
         raise StudyError("calibrate.bootstrap: it draws from the targets' `se`. Give them one.")
@@ -63,15 +60,15 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
         errors = {"cov": cov}
     problem: dict[str, Any] = errors | {
         "targets": [x.data for x in comparisons],
-        "bounds": bounds,
-        "args": (setup, [x.moment for x in comparisons]),
+        "bounds": free.bounds,
+        "domains": free.domains,
+        "args": (setup, [x.moment for x in comparisons], free.placements),
         "max_steps": options.max_steps,
     }
     try:
-        start = starts if options.starts else starts[0]
-        fit = search(
-            start, problem, progress, is_brief=kind is HOUSEHOLD and is_brief(study, "calibrate")
-        )
+        start = free.starts if options.starts else free.starts[0]
+        brief = kind is HOUSEHOLD and not free.placements and is_brief(study, "calibrate")
+        fit = search(start, problem, progress, is_brief=brief)
     except NoSolutionError:
         kind.solve(setup)  # says more, and tells a bad input from a model with no solution
         _require_defined(setup, comparisons)
@@ -90,7 +87,8 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
     found = report_fit(fit, refits, comparisons)
     if kind is HOUSEHOLD and not with_solution:  # the solution of another kind may hold a warning
         return found
-    solution = kind.solve(setup.with_values({k: np.asarray(x) for k, x in fit.estimate.items()}))
+    estimate = {name: np.asarray(x) for name, x in fit.estimate.items()}
+    solution = kind.solve(setup.with_values(placed(estimate, free.placements)))
     return found._replace(
         figures=found.figures | solution.figures,
         details=found.details | solution.tables | solution.details,
@@ -100,29 +98,6 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
 
 def _outcomes(setup: Setup) -> Outcomes:
     return kind_of(setup).outcomes(setup)
-
-
-def _free_inputs(options: Calibrate, setup: Setup) -> tuple[list[dict], dict[str, Any]]:
-    """The starts, with the study's own values first, and the bounds."""
-    start, bounds = {}, {}
-    for name in options.free:
-        start[name] = setup.number(name)
-        if start[name].ndim:
-            hint = " For its level, free wage_scale." * name.endswith("wage")
-            raise StudyError(f"{name} is a path by age, and only one number can be free.{hint}")
-        if name in setup.table or (setup.named and all(name in x for x in setup.named.values())):
-            hint = f' Free one type\'s, as in "{min(setup.named)}.{name}".' if setup.named else ""
-            raise StudyError(f"every type sets its own {name}, so this one has no effect.{hint}")
-        key = name.rpartition(".")[2]
-        rule = MODELS[setup.model].rules.get(key)
-        spread = _SPREAD if key.endswith("_sd") else FINITE
-        domain = rule.domain if rule else DOMAINS.get(key, spread)
-        low, high = options.bounds.get(name, domain[:2])
-        if name in options.bounds or name not in DOMAINS:
-            bounds[name] = max(low, domain.low), min(high, domain.high)
-    for name in {*options.bounds, *(k for other in options.starts for k in other)} - start.keys():
-        raise StudyError(f"{name!r} has bounds or a start, but is not free. {suggest(name, start)}")
-    return [start, *(start | other for other in options.starts)], bounds
 
 
 def _correlated(
@@ -144,7 +119,7 @@ def _correlated(
 
 def _require_defined(setup: Setup, comparisons: list[Comparison]) -> None:
     moments = [dataclasses.replace(x.moment, shares=None) for x in comparisons]
-    for index, rows in enumerate(model_moments({}, (setup, moments))):
+    for index, rows in enumerate(model_moments({}, (setup, moments, {}))):
         for first, last in moments[index].bands[~np.isfinite(rows)]:
             no_income = ", or has an income" * (moments[index].of == "wealth_over_income")
             raise StudyError(

@@ -6,6 +6,7 @@ long. The guess here changes no result beyond rounding.
 
 import math
 
+from ..files.forms import NESTED
 from ..files.keywords import ages_of
 from ..files.loading import Study
 
@@ -13,6 +14,7 @@ _BRIEF = 500_000  # periods of one household: about a second, once optimized
 _SOLVES = {"solve": 1, "elasticities": 3, "calibrate": 30}
 _SEARCHES = 4  # what an equilibrium, a household without a closed form or one without end costs
 _YEARS = 300
+_GENERAL = (*NESTED, "bequest_weight", "pension_accrual", "account_months")
 
 
 def is_brief(study: Study, command: str) -> bool:
@@ -24,7 +26,7 @@ def is_brief(study: Study, command: str) -> bool:
     periods = len(ages_of(inputs)) or _SEARCHES
     factors = [_SOLVES[command], periods, len(content.type) or 1]
     factors += [_SEARCHES] * (study.model == "economy")
-    factors += [_SEARCHES] * any(isinstance(x, dict) for x in inputs.values())
+    factors += [_SEARCHES] * any(name in inputs for name in _GENERAL)
     if shocks := content.shocks:
         factors += [shocks.states or len(shocks.levels or ()), shocks.grid_points]
     if content.population:

@@ -40,7 +40,9 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         part = {"target": [name] * len(data), "first_age": first, "last_age": last}
         part |= {"data": data, "model": model}
         part |= {} if se is None else {"se": se, "miss_in_se": (model - data) / se}
-        slopes = {f"d {k} / d data": np.asarray(fit.sensitivity[k][i]) / unit for k in fit.names}
+        each = (np.reshape(fit.sensitivity[k][i], (-1, len(data))) for k in fit.layout.names)
+        by_name = zip(fit.names, np.concatenate(list(each)), strict=True)
+        slopes = {f"d {k} / d data": x / unit for k, x in by_name}
         parts.append(part | slopes)
         title = in_words(name) if name.startswith(moment.of) else name
         if len(data) > FEW:
@@ -74,8 +76,11 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
     }
     summary["j_test"] = {"statistic": statistic, "dof": dof, "p_value": fit.j_test.p_value}
     summary["rms_miss"] = misses
+    if labelled := {x.name: x.axes[0] for x in fit.layout.leaves if x.axes}:
+        summary["estimated_at"] = {k: {x.name: x.labels} for k, x in labelled.items()}
     if (each := fit.runs) is not None:
-        ends = {"start": 1 + np.arange(len(each.loss)), **{k: each.estimate[k] for k in fit.names}}
+        ends = {"start": 1 + np.arange(len(each.loss))}
+        ends |= zip(fit.names, fit.layout.flatten(each.estimate).T, strict=True)
         ends |= {"loss": each.loss, "converged": each.converged}
         tables["runs"] = Table("Runs: where each start ended, the study's own first", ends)
         summary["runs"] = ends

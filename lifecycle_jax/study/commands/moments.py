@@ -1,6 +1,6 @@
 """The model's counterpart of each target."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,14 +10,14 @@ from jaxtyping import Array, Float, Int
 from ...base.errors import StudyError, suggest
 from ..files.schema import GivenTarget
 from ..kinds import kind_of
-from ..kinds.base import PROFILES, Outcomes
+from ..kinds.base import Outcomes
 from ..kinds.household import totals
 from ..kinds.setup import Setup
 from ..kinds.types import own_inputs
+from .free import Placement, placed
 
-_RATIOS = {name: (name, "people") for name in PROFILES} | {
-    "wealth_over_income": ("wealth", "income")
-}
+_RATIOS = {"wealth_over_income": ("wealth", "income")}
+_HINTS = {"estate": "With annuities no one leaves one: it needs annuities = false."}
 
 
 class Moment(eqx.Module):
@@ -42,17 +42,18 @@ class Moment(eqx.Module):
             return outcomes.statistics[self.of][None]
         age = np.array(ages)[None, :]
         inside = (self.bands[:, :1] <= age) & (age <= self.bands[:, 1:])
-        top, bottom = (
-            jnp.where(inside, outcomes.totals[name][None, :], 0).sum(1) for name in _RATIOS[self.of]
-        )
+        names = _RATIOS.get(self.of, (self.of, "people"))
+        top, bottom = (jnp.where(inside, outcomes.totals[x][None, :], 0).sum(1) for x in names)
         return self.combine(top / bottom)
 
 
 def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
     """The moment for a resolved target. Only the names in `outcomes` matter."""
-    choices = [*(_RATIOS if outcomes.totals else ()), *outcomes.statistics]
-    if target.of not in choices:
-        raise StudyError(f"this model has no outcome {target.of!r}. {suggest(target.of, choices)}")
+    paths = [*sorted(outcomes.totals.keys() - {"people"}), *(_RATIOS if outcomes.totals else ())]
+    if target.of not in (choices := [*paths, *outcomes.statistics]):
+        hint = _HINTS.get(target.of) if "taxes" in paths else None
+        hint = hint or suggest(target.of, choices)
+        raise StudyError(f"this model has no outcome {target.of!r}. {hint}")
     if target.type is not None and target.type not in setup.named:
         hint = suggest(target.type, setup.named) if setup.named else "Add a [[type]] of that name."
         raise StudyError(f"there is no type {target.type!r}. {hint}")
@@ -63,10 +64,12 @@ def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
     return Moment(target.of, target.type, bands, widths / widths.sum() if target.mean else None)
 
 
-def model_moments(theta: dict[str, Array], data: tuple[Setup, Sequence[Moment]]) -> list[Array]:
+def model_moments(
+    theta: dict[str, Array], data: tuple[Setup, Sequence[Moment], Mapping[str, Placement]]
+) -> list[Array]:
     """The `moments` that a study gives to `calibrate`."""
-    setup, moments = data
-    setup = setup.with_values(theta)
+    setup, moments, placements = data
+    setup = setup.with_values(placed(theta, placements))
     outcomes = {
         name: kind_of(setup).outcomes(setup)
         if name is None

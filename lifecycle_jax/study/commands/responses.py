@@ -20,7 +20,7 @@ from ..errors import within
 from ..files.loading import Study
 from ..files.schema import Elasticities
 from ..kinds import kind_of
-from ..kinds.base import PROFILES, Findings, Outcomes, Path, by_age
+from ..kinds.base import BUDGET, Findings, Outcomes, Path, by_age, shows_budget
 from ..kinds.setup import Setup, setup_of
 from ..labels import ELASTICITY, in_words
 from ..output.record import Record
@@ -75,7 +75,7 @@ def _elasticities(study: Study) -> Findings:
         tables["responses"] = by_age(
             setup, title, {k: own[k] for k in (*_WAGE_ELASTICITIES, *_PROPENSITIES)}
         )
-        if any("wealth_floor" in x for x in (setup.inputs, setup.table, *setup.named.values())):
+        if setup.sets("wealth_floor"):
             tables["responses"] = tables["responses"]._replace(notes=[_HICKS_ON_A_FLOOR])
         panels = [
             together(tables["responses"], _WAGE_ELASTICITIES, "Elasticity of labor to the wage"),
@@ -91,9 +91,12 @@ def _elasticities(study: Study) -> Findings:
         tables["statistics"] = Table("Elasticities", {"outcome": list(statistics)} | columns)
     if paths:
         shown = ("consumption", "labor", "wealth", "wealth_change")
+        listed = [*shown, *(x for x in BUDGET if x in paths and shows_budget(setup))]
         note = "wealth_change is the change in wealth for a rise of 1%."
         each = {
-            name: by_age(setup, f"Elasticities to {name}", {key: paths[key][:, i] for key in shown})
+            name: by_age(
+                setup, f"Elasticities to {name}", {key: paths[key][:, i] for key in listed}
+            )
             for i, name in enumerate(names)
         }
         tables |= {f"input_{i}": x._replace(notes=[note]) for i, x in enumerate(each.values(), 1)}
@@ -134,7 +137,7 @@ def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[dict[str, Array], 
     def levels(factors: Array) -> tuple[Outcomes, Outcomes]:
         changed = setup.scaled(dict(zip(names, factors, strict=True)))
         totals, statistics = kind_of(setup).outcomes(changed)
-        means = {k: ratio_or_nan(totals[k], totals["people"]) for k in PROFILES if totals}
+        means = {k: ratio_or_nan(totals[k], totals["people"]) for k in totals if k != "people"}
         return Outcomes(means, statistics), Outcomes(means, statistics)
 
     slopes, values = jax.jacfwd(levels, has_aux=True)(jnp.ones(len(names)))

@@ -1,13 +1,12 @@
 """The keywords of each model's table in a study, taken from the model's own signature."""
 
-import functools
 import inspect
+import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, NamedTuple
-
-from pydantic import Field, StrictBool, StrictInt, create_model
+from typing import Any, NamedTuple
 
 from ...base.checks import FINITE, GROWTH_RATE, NONNEGATIVE, POSITIVE, SHARE, Domain
+from ...core.additions import Rule
 from ...economy.economy import INPUTS as ECONOMY_INPUTS
 from ...economy.economy import Economy
 from ...models.household import INPUTS as HOUSEHOLD_INPUTS
@@ -17,11 +16,9 @@ from ...models.social_insurance import INPUTS as INSURANCE_INPUTS
 from ...models.social_insurance import social_insurance
 from ...models.textbook import INPUTS as TEXTBOOK_INPUTS
 from ...models.textbook import textbook
-from .. import limits
-from .schema import ChangeColumn, Column, Finite, Number, Schedule, Section, Whole, one_of
+from .forms import form_rules
 
 REQUIRED = inspect.Parameter.empty
-Role = Literal["model", "type", "change"]
 
 
 class Keywords(NamedTuple):
@@ -29,7 +26,7 @@ class Keywords(NamedTuple):
 
     build: Callable[..., Any] | None
     rules: Mapping[str, Input]
-    """The numbers. Any other keyword is a whole number or a flag, and sets a shape."""
+    """The numbers. Any other keyword is a table of its own, or a setting such as `last_age`."""
     defaults: Mapping[str, Any]
 
 
@@ -83,6 +80,14 @@ MODELS = {
 }
 HOUSEHOLDS = ("household", "social_insurance", "textbook")
 """The models that build `Params`."""
+_NEUTRAL = {
+    "wealth_floor": -math.inf,
+    "leisure_weight": 1.0,
+    "family_size": 1.0,
+    "bequest_weight": 0.0,
+    "pension_accrual": 0.0,
+}
+_FOLLOWS = {"bequest_elasticity": "gamma", "account_interest": "interest"}
 
 
 def ages_of(inputs: Mapping[str, Any]) -> range:
@@ -92,39 +97,19 @@ def ages_of(inputs: Mapping[str, Any]) -> range:
     return range(1, inputs.get("periods", 0) + 1)
 
 
-def row_keywords(model: str) -> dict[str, Input]:
+def rules_in(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
+    """The numbers that a model takes, with those of the forms that its flat `inputs` name."""
+    return {name: Rule(*rule) for name, rule in MODELS[model].rules.items()} | form_rules(inputs)
+
+
+def row_keywords(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
     """What one type, or one row of a table of households, may set for itself."""
-    keywords = MODELS[model]
-    ages = {name: _number(FINITE) for name in ("first_age", "last_age")}
-    return {k: x for k, x in {**keywords.rules, **ages}.items() if k in keywords.defaults}
+    ages = [name for name in ("first_age", "last_age") if name in MODELS[model].defaults]
+    return rules_in(model, inputs) | dict.fromkeys(ages, Rule(FINITE))
 
 
-@functools.cache
-def section(model: str, role: Role) -> type[Section]:
-    """The schema of a model's own table, of a `[[type]]`, or of a change such as `[after]`."""
-    keywords = MODELS[model]
-    fields: dict[str, Any] = {}
-    if role == "model":
-        for name, default in keywords.defaults.items():
-            kind = StrictBool if isinstance(default, bool) else Whole
-            if name in keywords.rules:
-                kind = _value(keywords.rules[name], role)
-            fields[name] = (kind, ... if default is REQUIRED else default)
-    elif role == "type":
-        fields = {name: (_value(rule, role), None) for name, rule in row_keywords(model).items()}
-        fields |= {"name": (str, None), "weight": (Annotated[Finite, Field(ge=0)], 1.0)}
-    else:
-        fields = {name: (_value(rule, role), None) for name, rule in keywords.rules.items()}
-        fields.pop("wage_scale", None)
-        fields["years"] = (Annotated[StrictInt, Field(ge=1, le=limits.YEARS)], None)
-    return create_model(f"{model}_{role}", __base__=Section, **fields)
-
-
-def _value(rule: Input, role: Role) -> Any:
-    forms: dict[str, Any] = {"number": Number}
-    if rule.by_age:
-        forms |= {"list": list[Number], "file": Column}
-    if role == "change":
-        forms |= {"list": list[Number], "file": ChangeColumn, "table": Schedule}
-        forms |= {"grid": list[list[Number]]} if rule.by_age else {}
-    return Annotated[Any, one_of(**forms)]
+def value_of(name: str, inputs: Mapping[str, Any]) -> Any:
+    """An input, or the value that has the effect of leaving it out. NaN if there is none."""
+    if name in inputs:
+        return inputs[name]
+    return inputs[_FOLLOWS[name]] if name in _FOLLOWS else _NEUTRAL.get(name, math.nan)

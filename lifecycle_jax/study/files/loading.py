@@ -11,11 +11,13 @@ from .. import limits
 from ..errors import within
 from . import document
 from .catalog import locate
-from .keywords import HOUSEHOLDS, MODELS, Role, ages_of, section
+from .forms import merged, nested
+from .keywords import HOUSEHOLDS, MODELS, ages_of, rules_in
 from .paths import PathReader
 from .provenance import describe
 from .rows import read_types
 from .schema import StudyFile, TypesInFile
+from .sections import checked
 from .targets import read_targets
 
 _GOES_WITH = {
@@ -67,32 +69,38 @@ def load(study: str | os.PathLike[str], *, settings: Iterable[str] = ()) -> Stud
 def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
     model = _model_of(content)
 
-    def checked(data: Any, role: Role, *place: str | int) -> tuple[str, dict[str, Any]]:
-        values = document.validate(section(model, role), data, *place)
-        return document.name_key(*place), {k: x for k, x in values if x is not None}
-
-    own = checked(getattr(content, model), "model", model)
+    own = checked(getattr(content, model), model, "model", {}, model)
     if content.population is not None:
         if "initial_wealth" in getattr(content, model):
             raise StudyError(
                 "textbook.initial_wealth: [population] makes it lognormal. Remove one of the two, "
                 "or set population.log_wealth_mean."
             )
-        del own[1]["initial_wealth"]
-    types = [checked(data, "type", "type", i) for i, data in enumerate(content.type)]
-    changes = [(key, getattr(content, key)) for key in ("baseline", "after")]
-    changes = [checked(data, "change", key) for key, data in changes if data is not None]
-    _check_size(content, model, own[1], dict(changes))
+        del own["initial_wealth"]
+    types = {
+        document.name_key("type", i): checked(data, model, "type", own, "type", i)
+        for i, data in enumerate(content.type)
+    }
+    changes, bases = {}, dict.fromkeys([model, *types, "baseline", "after"], own)
+    for key in ("baseline", "after"):
+        if (data := getattr(content, key)) is not None:
+            changes[key] = checked(data, model, "change", bases[key], key)
+            if key == "baseline":
+                bases["after"] = merged(own, changes[key])
+    _check_size(content, model, own, changes)
 
-    reader = PathReader(model, own[1], [x for _, x in types + changes], path.parent, content)
-    resolved: dict[str, Any] = {key: reader.resolve(key, x) for key, x in [own, *changes]}
-    resolved["type"] = [{"name": key} | reader.resolve(key, x) for key, x in types]
+    reader = PathReader(model, own, [*types.values(), *changes.values()], path.parent, content)
+    resolved: dict[str, Any] = {
+        key: nested(reader.resolve(key, x, rules_in(model, merged(bases[key], x))))
+        for key, x in ({model: own} | changes | types).items()
+    }
+    resolved["type"] = [{"name": key} | resolved.pop(key) for key in types]
     if len({x["name"] for x in resolved["type"]}) < len(types):
         raise StudyError("two types have the same name. Rename one.")
     notes += dict.fromkeys(reader.notes)
     if isinstance(content.types, TypesInFile):
         reader.key = "types"
-        resolved["types"] = read_types(content.types, reader, notes)
+        resolved["types"] = read_types(content.types, own, reader, notes)
     resolved |= read_targets(content, reader, notes)
     name = path.parent.resolve().name if path.stem in ("study", "record") else path.stem
     files = (path, *(file for _, file in reader.uses.values()))

@@ -10,15 +10,16 @@ import numpy as np
 from jaxtyping import Float
 
 from ...base.errors import StudyError
+from ...core.additions import Rule
 from ...tables import Source, read_path
 from ...tables.opening import find_file
 from .. import limits
 from ..errors import within
-from .keywords import MODELS, ages_of
+from .keywords import ages_of
 from .rates import CHANCES, find_percentage, find_swap
-from .schema import ChangeColumn, Column, Schedule, StudyFile
+from .schema import ChangeColumn, Column, Knots, Schedule, StudyFile
 
-_WHILE_WORKING = ("wage", "wage_tax", "efficiency")
+_WHILE_WORKING = ("wage", "wage_tax", "efficiency", "pension_accrual")
 _WHILE_RETIRED = ("pension", "medical_transfer")
 
 
@@ -51,15 +52,19 @@ class PathReader:
         self.uses[self.key] = source, find_file(source.file, self.folder)
         return self.folder
 
-    def resolve(self, table: str, values: Mapping[str, Any]) -> dict[str, Any]:
-        """`values` as numbers, lists at full length, and schedules."""
+    def resolve(
+        self, table: str, values: Mapping[str, Any], rules: Mapping[str, Rule]
+    ) -> dict[str, Any]:
+        """`values` as numbers, lists at full length, paths from a few ages, and schedules."""
         resolved = dict(values)
         for name, value in values.items():
-            if (rule := MODELS[self.model].rules.get(name)) is None:
+            if (rule := rules.get(name)) is None:
                 continue
             self.key = f"{table}.{name}"
             with within(key=self.key):
-                if isinstance(value, ChangeColumn) and (value.years or not rule.by_age):
+                if rule.listed:
+                    _check_lists(value)
+                elif isinstance(value, ChangeColumn) and (value.years or not rule.by_age):
                     value = self._by_year(name, value)
                 elif isinstance(value, Column):
                     value = self._by_age(name, value)
@@ -67,7 +72,7 @@ class PathReader:
                     value = self._full_length(name, value)
                 elif isinstance(value, list):
                     self._check_years(value)
-                self._check_rate(name, value, by_age=rule.by_age)
+                self._check_rate(name, spread(value, self.ages), by_age=rule.by_age)
             resolved[name] = value
         return resolved
 
@@ -149,14 +154,32 @@ class PathReader:
             raise StudyError(f"it {found[1]}")
 
 
+def _check_lists(value: Any) -> None:
+    rows = (value.values or []) if isinstance(value, Schedule) else value
+    limits.at_most(limits.YEARS, len(rows), "years or brackets")
+    if len({np.shape(row) for row in rows}) > 1:
+        raise StudyError("give each year as many values.")
+
+
+def spread(value: Any, ages: range) -> Any:
+    """A path from a few ages, as a list for all of `ages`. Any other value stays as it is."""
+    return np.interp(ages, value.ages, value.values).tolist() if isinstance(value, Knots) else value
+
+
 def scheduled(schedule: Schedule, old: Any, *, by_age: bool) -> Float[np.ndarray, "years ..."]:
-    """An input by year, and by age if it may be. It stays at `old` until the first year listed."""
+    """An input by year, and then by age or bracket. It is `old` until the first year listed."""
     years = np.arange(1, schedule.years[-1] + 1)
     listed = np.array(schedule.times if schedule.values is None else schedule.values)
     if schedule.steps:
         path = listed[np.searchsorted(schedule.years, years, "right") - 1]
     else:
-        path = np.interp(years, schedule.years, listed)
-    if by_age:
-        years, path = years[:, None], path[:, None]
-    return np.where(years < schedule.years[0], old, path * old if schedule.values is None else path)
+        path = np.apply_along_axis(lambda x: np.interp(years, schedule.years, x), 0, listed)
+    if path.ndim == 1 and (by_age or np.ndim(old)):
+        path = path[:, None]
+    if schedule.values is None:
+        path = path * old
+    if (wait := schedule.years[0] - 1) == 0:
+        return path
+    if not by_age and np.shape(old) != path.shape[1:]:
+        raise StudyError("give as many values as it had before, or start in year 1.")
+    return np.where((years <= wait).reshape(-1, *(1,) * (path.ndim - 1)), old, path)

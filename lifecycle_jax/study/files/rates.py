@@ -9,7 +9,9 @@ from ...tables.chances import Chance
 
 CHANCES: dict[str, Chance] = {"mortality": "dying", "survival": "surviving"}
 
-_RATE = re.compile(r".*(interest|_tax|_rate|_share|_growth|mortality|depreciation|copayment)")
+_RATE = re.compile(
+    r".*(interest|_tax|[._]rates?|_share|_growth|_accrual|_bonus|mortality|depreciation|copayment)"
+)
 _MAY_BE_ONE = re.compile(r"mortality|depreciation|copayment|collection_rate|medical_account_share")
 _ESCAPE = "If a period is so long that it is right, set large_rates = true at the top of the study."
 

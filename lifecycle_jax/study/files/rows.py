@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Float
 
 from ...base.errors import StudyError
+from ...core.additions import Rule
 from ...tables import Chunk, Source, stream_rows
 from .. import limits
-from .keywords import row_keywords
+from .keywords import ages_of, row_keywords, value_of
 from .paths import PathReader
 from .rates import find_percentage, find_swap
 from .schema import GivenTypes, TypesInFile
@@ -18,20 +19,29 @@ from .schema import GivenTypes, TypesInFile
 Columns = Mapping[str, Float[np.ndarray, "rows ..."]]
 
 
-def known_columns(model: str, ages: range) -> dict[str, tuple[str, int | None]]:
-    """The input that each column may set, and the index of its one age, as for `wage_21`."""
-    rules = row_keywords(model)
+def known_columns(model: str, inputs: Mapping[str, Any]) -> dict[str, tuple[str, int | None]]:
+    """The input that each column may set, and the index of its one age or bracket.
+
+    `wage_21` is the wage at age 21, and `tax.rates_2` the rate of the second bracket.
+    """
+    rules = row_keywords(model, inputs)
     known: dict[str, tuple[str, int | None]] = {name: (name, None) for name in rules}
     for name, rule in rules.items():
-        if rule.by_age:
-            known |= {f"{name}_{age}": (name, index) for index, age in enumerate(ages)}
+        known |= {f"{name}_{x}": (name, i) for i, x in enumerate(_places(name, rule, inputs))}
     return known
+
+
+def _places(name: str, rule: Rule, inputs: Mapping[str, Any]) -> range:
+    """The ages or the brackets for which an input may have a value each."""
+    if rule.listed:
+        return range(1, len(inputs[name]) + 1)
+    return ages_of(inputs) if rule.by_age else range(0)
 
 
 def read_rows(
     source: Source,
     model: str,
-    ages: range,
+    inputs: Mapping[str, Any],
     *,
     folder: Path,
     large_rates: bool,
@@ -39,7 +49,7 @@ def read_rows(
     **options: Any,
 ) -> Iterator[Chunk]:
     """`stream_rows` for a model's inputs and the `extra` columns, with slips in rates refused."""
-    known, rules = known_columns(model, ages), row_keywords(model)
+    known, rules = known_columns(model, inputs), row_keywords(model, inputs)
     for option in source.by_age_options:
         problem = f"`{option}` is for a table by age. Here a row is a household."
         raise StudyError(problem, file=source.file)
@@ -47,10 +57,14 @@ def read_rows(
         for column, values in chunk.columns.items():
             name, index = known.get(column, (column, 0))
             row, problem = 0, ""
-            if values.ndim > 1 and (index is not None or not rules[name].by_age):
+            whole = _places(name, rules[name], inputs) if index is None else ()
+            if values.ndim > 1 and not whole:
                 problem = "it holds lists, but takes one number a row."
-            elif values.ndim > 1 and values.shape[1] != len(ages):
-                problem = f"its lists have {values.shape[1]} values, for {len(ages)} ages."
+            elif values.ndim > 1 and values.shape[1] != len(whole):
+                each = "brackets" if rules[name].listed else "ages"
+                problem = f"its lists have {values.shape[1]} values, for {len(whole)} {each}."
+            elif values.ndim == 1 and whole and rules[name].listed:
+                problem = f"it takes a list a row. Give each bracket a column, as in {name}_2."
             elif not large_rates:
                 paths = values.reshape(len(chunk), -1)
                 if found := find_percentage(name, values) or find_swap(column, paths):
@@ -61,30 +75,32 @@ def read_rows(
 
 
 def as_inputs(
-    columns: Columns, model: str, inputs: Mapping[str, Any], ages: range
+    columns: Columns, model: str, inputs: Mapping[str, Any]
 ) -> dict[str, Float[np.ndarray, "rows ..."]]:
     """The inputs that rows set. Columns for single ages go into the path that they change."""
-    known = known_columns(model, ages)
+    known, rules = known_columns(model, inputs), row_keywords(model, inputs)
     own = {name: values for name, values in columns.items() if known[name][1] is None}
     changed: dict[str, np.ndarray] = {}
     for column, values in columns.items():
         name, index = known[column]
         if index is not None:
             if name not in changed:
-                rows = len(values)
-                path = own[name].reshape(rows, -1) if name in own else inputs.get(name, -np.inf)
-                changed[name] = np.array(np.broadcast_to(path, (rows, len(ages))), float)
+                rows, size = len(values), len(_places(name, rules[name], inputs))
+                path = own[name].reshape(rows, -1) if name in own else value_of(name, inputs)
+                changed[name] = np.array(np.broadcast_to(path, (rows, size)), float)
             changed[name][:, index] = values
     return own | changed
 
 
-def read_types(source: TypesInFile, reader: PathReader, notes: list[str]) -> GivenTypes:
+def read_types(
+    source: TypesInFile, inputs: Mapping[str, Any], reader: PathReader, notes: list[str]
+) -> GivenTypes:
     """A whole table of types."""
     chunks, cells = [], 0
     for chunk in read_rows(
         source,
         reader.model,
-        reader.ages,
+        inputs,
         folder=reader.note(source),
         large_rates=reader.large_rates,
         extra=["weight"],

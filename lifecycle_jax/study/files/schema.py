@@ -46,12 +46,14 @@ def one_of(**forms: Any) -> BeforeValidator:
     """Pick the form of a union by the value's shape, so that a mistake gets one message.
 
     The forms are a `number`, a `list`, a list of lists (`grid`), `text`, a table that names a
-    `file`, and any other `table`. A value that has none of them is tried as the first.
+    `file`, one that lists ages (`knots`), and any other `table`. A value that has none of them is
+    tried as the first.
     """
 
     def validate(value: Any) -> Any:
         if isinstance(value, dict):
-            fits = ["file"] if {"file", "column"} & value.keys() else ["table", "file"]
+            fits = ["knots"] * ("ages" in value) + ["table"] + ["knots"] * ("values" in value)
+            fits = ["file"] if {"file", "column"} & value.keys() else [*fits, "file"]
         elif isinstance(value, list):
             fits = ["grid", "list"] if value and isinstance(value[0], list) else ["list"]
         else:
@@ -60,6 +62,9 @@ def one_of(**forms: Any) -> BeforeValidator:
         return TypeAdapter(forms[form]).validate_python(value)
 
     return BeforeValidator(validate)
+
+
+Values = Annotated[float | list[float], one_of(number=Finite, list=list[Finite])]
 
 
 class Column(Section, Source):
@@ -85,6 +90,22 @@ class ChangeColumn(Column):
         return self
 
 
+class Knots(Section):
+    """A path that is linear between `ages`, and flat outside them."""
+
+    ages: list[Whole] = Field(min_length=1, max_length=limits.PERIODS)
+    values: list[Finite]
+
+    @model_validator(mode="after")
+    def _has_a_value_an_age(self) -> Self:
+        if len(self.values) != len(self.ages):
+            raise ValueError(f"it has {len(self.values)} values for {len(self.ages)} ages.")
+        for age, later in pairwise(self.ages):
+            if later <= age:
+                raise ValueError(f"`ages` must rise, but {later} follows {age}.")
+        return self
+
+
 class Schedule(Section):
     """An input that reaches `values`, or `times` its old value, in `years`, and then stays."""
 
@@ -102,6 +123,12 @@ class Schedule(Section):
         if any(later <= year for year, later in pairwise(self.years)):
             raise ValueError("`years` must rise.")
         return self
+
+
+class ListSchedule(Schedule):
+    """A schedule for an input that is a list, such as the rates of a tax's brackets."""
+
+    values: list[list[Finite]] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
 
 
 class Target(Section):
@@ -141,16 +168,29 @@ class TargetInFile(Target, Source):
 
 
 class GivenTarget(Target):
-    value: Annotated[float | list[float], one_of(number=Finite, list=list[Finite])]
+    value: Values
     se: Annotated[float | list[float], one_of(number=Positive, list=list[Positive])] | None = None
     bands: list[Span] | None = None
     """The ages that each value stands for."""
 
 
+def _dotted(table: Any) -> Any:
+    """TOML reads `tax.rate = 0.2` as a table inside a table. Here it is one name."""
+    if not isinstance(table, dict):
+        return table
+    found = {}
+    for name, x in table.items():
+        inside = _dotted(x) if isinstance(x, dict) and x else {"": x}
+        found |= {f"{name}.{key}" if key else name: value for key, value in inside.items()}
+    return found
+
+
 class Calibrate(Section):
     free: list[str] = Field(min_length=1)
-    bounds: dict[str, tuple[Number, Number]] = {}
-    starts: list[dict[str, Finite]] = Field([], max_length=limits.STARTS)
+    bounds: Annotated[dict[str, tuple[Number, Number]], BeforeValidator(_dotted)] = {}
+    starts: list[Annotated[dict[str, Values], BeforeValidator(_dotted)]] = Field(
+        [], max_length=limits.STARTS
+    )
     """Starts to try beside the study's own values."""
     bootstrap: StrictInt | None = Field(None, ge=2, le=limits.DRAWS)
     seed: StrictInt = Field(0, ge=0, lt=2**32)

@@ -1,12 +1,13 @@
 """What every kind of study provides."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
+from ...analysis import budget
 from ...base.display import Table, period_labels
 from ...core.params import Params
 from ...core.plan import Plan
@@ -15,13 +16,16 @@ from .setup import Setup
 
 Path = Float[Array, " S"]
 PROFILES = ("consumption", "labor", "wealth", "earnings", "income")
+BUDGET = ("taxes", "pension", "estate")
+_NEED_A_BUDGET = ("tax.form", "bequest_weight", "pension_accrual", "account_months")
 
 
 class Outcomes(NamedTuple):
     """What targets and elasticities can be of. A model that fails gives NaN."""
 
     totals: dict[str, Path]
-    """By age: the `people` alive, and their sum of each of `PROFILES`. Empty without ages."""
+    """By age: the `people` alive, and their sum of each of `PROFILES` and of any other path that
+    the model knows, such as "taxes". Empty without ages."""
     statistics: dict[str, Float[Array, ""]]
 
 
@@ -64,10 +68,36 @@ def totals_of(
     return {"people": people} | {name: people * path for name, path in paths.items()}
 
 
+def plan_totals(
+    params: Params, people: Path, wage: Array, plan: Plan, *, pension: Any, annuities: bool
+) -> dict[str, Path]:
+    """`totals_of` a plan, with its taxes, its pension, and without annuities, its estate.
+
+    Taxes are all that parts income from disposable income. `pension` is the part that is in F.
+    """
+    totals = totals_of(params, people, wage, **paths_of(plan))
+    schedule = earned = 0
+    if params.tax is not None or params.pension is not None:
+        found = budget(params, plan)
+        schedule, earned = found.taxes, found.pension
+    totals["income"] += people * earned
+    totals["taxes"] = people * (
+        (jnp.where(params.D > 0, wage, 0) - params.D) * plan.labor + schedule
+    )
+    totals["pension"] = people * jnp.where(jnp.isnan(plan.labor), jnp.nan, pension + earned)
+    return totals | ({} if annuities else {"estate": people * plan.wealth[1:]})
+
+
+def shows_budget(setup: Setup, row: Collection[str] = ()) -> bool:
+    """Whether tables list taxes, pension and estate: where the inputs do not make them plain."""
+    return any(setup.sets(name) or name in row for name in _NEED_A_BUDGET)
+
+
 def means_of(totals: dict[str, Any]) -> dict[str, np.ndarray]:
-    """Each of `PROFILES` for one person. NaN at ages with no one alive."""
+    """Each total for one person, `PROFILES` first. NaN at ages with no one alive."""
+    names = dict.fromkeys(x for x in (*PROFILES, *BUDGET, *totals) if x in totals and x != "people")
     with np.errstate(invalid="ignore"):
-        return {name: np.asarray(totals[name]) / np.asarray(totals["people"]) for name in PROFILES}
+        return {name: np.asarray(totals[name]) / np.asarray(totals["people"]) for name in names}
 
 
 def by_age(setup: Setup, title: str, columns: dict[str, Any]) -> Table:

@@ -1,27 +1,32 @@
 """A change that comes by surprise: to cohorts at given prices, or to a whole economy."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from ...base.errors import StudyError
 from ...economy import Transition, transition
 from ...models import Cohorts, cohorts
-from ..files.keywords import MODELS
+from ..errors import within
+from ..files.forms import merged
+from ..files.keywords import MODELS, rules_in, value_of
 from ..files.paths import scheduled
 from ..files.schema import Schedule
 from ..output.panels import reform_panels
 from .base import Findings
 from .economy import economy_of
 from .household import keywords_of
-from .setup import Inputs, Setup
+from .setup import Inputs, Setup, inputs_of
 
 _TRANSITION_YEARS = 300
 
 
 def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findings:
     """The years after the surprise. `after` comes on top of `baseline`, and is compared with it."""
-    changes = {name: x for name, x in after.items() if name != "years"}
-    result: Any = _scenario(setup, (baseline or {}) | changes, after.get("years"))
+    changes = inputs_of({name: x for name, x in after.items() if name != "years"}, setup.ages)
+    baseline = None if baseline is None else inputs_of(baseline, setup.ages)
+    result: Any = _scenario(setup, merged(baseline or {}, changes), after.get("years"))
     base = None if baseline is None else _scenario(setup, baseline, len(result.year))
     years, gains = result.table(), result.cohort_table(base)
     summary, scenarios, details = {**years.columns, **gains.columns}, {"After": result}, {}
@@ -38,16 +43,25 @@ def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findin
     return Findings(summary, {"years": years, "cohorts": gains}, {"reform": figure}, details)
 
 
+def changed(setup: Setup, changes: Inputs) -> Inputs:
+    """The study's inputs after flat `changes`. Those that follow a schedule have a row a year."""
+    after = merged(setup.inputs, changes)
+    rules, old_rules = (rules_in(setup.model, x) for x in (after, setup.inputs))
+    for name in changes.keys() & rules.keys():
+        if isinstance(schedule := changes[name], Schedule):
+            old = value_of(name, setup.inputs) if old_rules.get(name) == rules[name] else math.nan
+            if old is math.nan and (schedule.years[0] > 1 or schedule.times):
+                raise StudyError(f"{name} has no old value. Give `values`, from year 1 on.")
+            with within(key=name):
+                after[name] = scheduled(schedule, old, by_age=rules[name].by_age)
+        after[name] = np.asarray(after[name], float)
+    return after
+
+
 def _scenario(setup: Setup, changes: Inputs, years: int | None) -> Cohorts | Transition:
-    before, keywords = setup.inputs, MODELS[setup.model]
-    after = dict(before)
-    for name, value in changes.items():
-        if isinstance(value, Schedule):
-            old = before.get(name, -np.inf)  # what is not set is no floor, or fails its checks
-            value = scheduled(value, old, by_age=keywords.rules[name].by_age)
-        after[name] = np.asarray(value, float)
+    before, after = setup.inputs, changed(setup, changes)
     if setup.model == "economy":
         return transition(economy_of(before), economy_of(after), years or _TRANSITION_YEARS)
     old, new = (keywords_of(x) | {"birth_growth": x["birth_growth"]} for x in (before, after))
-    builder: Any = keywords.build
+    builder: Any = MODELS[setup.model].build
     return cohorts(old, new, years=years, builder=builder)

@@ -1,6 +1,7 @@
 """A study's numbers as a pytree, so that new values reuse a compiled program."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -13,12 +14,15 @@ from ...base.checks import Numbers
 from ...base.errors import StudyError, suggest
 from ...core.optimum import Method
 from ..errors import within
-from ..files.keywords import MODELS, ages_of
+from ..files.forms import flat
+from ..files.keywords import ages_of, row_keywords, rules_in
 from ..files.loading import Study
+from ..files.paths import spread
 from ..files.rows import as_inputs, known_columns
 from ..files.schema import GivenTypes, Section
 
 Inputs = dict[str, Any]
+_FIXED = re.compile(r".*_age|weight|quantiles|levels|transition")
 
 
 class Setup(eqx.Module):
@@ -27,7 +31,7 @@ class Setup(eqx.Module):
     model: str
     method: Method
     inputs: Inputs
-    """The model's table."""
+    """The model's table, flat and with every path at full length. See `files.forms`."""
     extras: Inputs
     """The table [shocks] or [population]."""
     named: dict[str, Inputs]
@@ -44,20 +48,35 @@ class Setup(eqx.Module):
         """Every input that can vary, by name. A type's own are `type.input`."""
         own = {f"{name}.{k}": x for name, values in self.named.items() for k, x in values.items()}
         found = self.inputs | self.extras | own
-        fixed = ("_age", "weight", "quantiles", "levels", "transition")
-        return {k: x for k, x in found.items() if eqx.is_array(x) and not k.endswith(fixed)}
+        return {
+            name: x
+            for name, x in found.items()
+            if eqx.is_array(x) and not _FIXED.fullmatch(self.owner_of(name)[1])
+        }
+
+    def owner_of(self, name: str) -> tuple[str | None, str]:
+        """The [[type]] whose input `name` is, if any, and its name there."""
+        owners = [x for x in self.named if name.startswith(f"{x}.") and name not in self.inputs]
+        owner = max(owners, key=len, default=None)
+        return owner, name if owner is None else name[len(owner) + 1 :]
 
     def number(self, name: str) -> Any:
         """The value of one of `numbers`."""
         if name in (numbers := self.numbers()):
             return numbers[name]
-        owner, _, key = name.rpartition(".")
-        if name in self.inputs | self.extras or key in self.named.get(owner, ()):
+        owner, key = self.owner_of(name)
+        if key in (self.inputs | self.extras if owner is None else self.named[owner]):
             raise StudyError(f"{name} is held fixed, so it has no derivative.")
-        if key in MODELS[self.model].rules and (not owner or owner in self.named):
-            table = f"the [[type]] {owner!r}" if owner else f"[{self.model}]"
+        if key in rules_in(self.model, self.inputs):
+            table = f"[{self.model}]" if owner is None else f"the [[type]] {owner!r}"
             raise StudyError(f"{name} has no value to start from. Set {key} in {table}.")
+        if inside := [x for x in numbers if x.startswith(f"{name}.")]:
+            raise StudyError(f"{name} is a table. Name its numbers: {', '.join(inside)}.")
         raise StudyError(f"there is no input {name!r}. {suggest(name, numbers)}")
+
+    def sets(self, name: str) -> bool:
+        """Whether the model's table, or any type, sets this input."""
+        return any(name in x for x in (self.inputs, self.table, *self.named.values()))
 
     def can_scale(self, name: str) -> bool:
         """Whether `scaled` would move this input, at any age and for any type."""
@@ -92,14 +111,23 @@ def times(x: Numbers, factor: Numbers) -> Array:
     return jnp.where(jnp.isfinite(x), jnp.where(jnp.isfinite(x), x, 0) * factor, x)
 
 
+def inputs_of(table: Mapping[str, Any], ages: range) -> Inputs:
+    """A loaded table as flat inputs, in which a path from a few ages has all of `ages`."""
+    return {name: spread(value, ages) for name, value in flat(table).items()}
+
+
 def setup_of(study: Study) -> Setup:
     """The numbers of a loaded study."""
     content = study.content
+    inputs = inputs_of(study.inputs, ages := ages_of(study.inputs))
+    rules = row_keywords(study.model, inputs).keys() | {"weight"}
+    inputs = _as_arrays(inputs, lambda name, _: name in rules_in(study.model, inputs))
     named = {
-        own["name"]: _as_arrays({k: x for k, x in own.items() if k != "name"}, lambda *_: True)
+        own["name"]: {
+            k: np.asarray(x, float) for k, x in inputs_of(own, ages).items() if k in rules
+        }
         for own in content.type
     }
-    inputs = _as_arrays(study.inputs, lambda name, _: name in MODELS[study.model].rules)
     extras: Section | None = content.shocks or content.population
     given = {name: x for name, x in extras or () if x is not None}
     with within(key="shocks"):
@@ -122,13 +150,12 @@ def _as_arrays(values: Mapping[str, Any], is_number: Callable[[str, Any], bool])
 
 
 def _table(types: GivenTypes, model: str, inputs: Inputs) -> Inputs:
-    ages = ages_of(inputs)
     columns = _as_arrays(types.columns, lambda *_: True)
-    for name in columns.keys() - (known := {*known_columns(model, ages), "weight"}):
+    for name in columns.keys() - (known := {*known_columns(model, inputs), "weight"}):
         raise StudyError(f"there is no column {name!r}. {suggest(name, sorted(known))}")
     if len(lengths := {len(x) for x in columns.values()}) != 1 or columns.keys() <= {"weight"}:
         raise StudyError("give a column or more beside `weight`, all equally long.")
     weights = columns.pop("weight", np.ones(lengths.pop()))
     if weights.ndim > 1 or not np.all(np.isfinite(weights) & (weights >= 0)):
         raise StudyError("each weight must be one finite number, 0 or more.")
-    return as_inputs(columns, model, inputs, ages) | {"weight": weights}
+    return as_inputs(columns, model, inputs) | {"weight": weights}

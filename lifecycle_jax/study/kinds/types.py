@@ -1,6 +1,7 @@
 """A weighted population of household types, solved as one batch."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 
 import equinox as eqx
@@ -9,12 +10,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from ...base.errors import NoSolutionError, ParameterError, reworded
+from ...base.errors import NoSolutionError, ParameterError, StudyError, reworded
 from ...core.params import Params
 from ...numerics.blocks import map_in_blocks
 from ...numerics.sums import weighted_sum
+from ..files.keywords import value_of
 from ..output.panels import compared
-from .base import Findings, Kind, Outcomes, Path, by_age, means_of, plan_summary
+from .base import (
+    BUDGET,
+    Findings,
+    Kind,
+    Outcomes,
+    Path,
+    by_age,
+    means_of,
+    plan_summary,
+    shows_budget,
+)
 from .household import build, solved, totals
 from .setup import Inputs, Setup
 
@@ -50,9 +62,12 @@ def _rows(setup: Setup) -> tuple[Inputs, Array]:
     """The inputs in which types differ, a row a type, and their shares of births."""
     rows = dict(setup.table)
     for name in sorted({name for own in setup.named.values() for name in own}):
-        default = setup.inputs.get(name, -np.inf)  # only a floor can be missing
-        values = (jnp.asarray(own.get(name, default), float) for own in setup.named.values())
-        rows[name] = jnp.stack(jnp.broadcast_arrays(*values))
+        values = [value_of(name, setup.inputs | own) for own in setup.named.values()]
+        if any(x is math.nan for x in values):
+            raise StudyError(f"only some types set {name}. Set it for all, or in [{setup.model}].")
+        if len({np.shape(x) for x in values} - {()}) > 1:
+            raise StudyError(f"the types' {name} differ in length. Give each as many values.")
+        rows[name] = jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(x, float) for x in values)))
     weights = rows.pop("weight")
     return rows or {
         "wage_scale": jnp.full_like(weights, setup.inputs["wage_scale"])
@@ -95,7 +110,8 @@ def _solve(setup: Setup) -> Findings:
             raise explain(setup, own_inputs(setup, names[index]), f"Type {names[index]!r}")
         row = {name: x[index] for name, x in setup.table.items() if name != "weight"}
         raise explain(setup, row, f"Household {index + 1:,} of the table")
-    means = means_of(sums)
+    hidden = () if shows_budget(setup) else BUDGET
+    means = means_of({k: x for k, x in sums.items() if k not in hidden})
     count = len(names) or len(setup.table["weight"])
     tables = {
         "Mean": by_age(setup, f"Mean plan of {count:,} types", {**means, "people": sums["people"]})
@@ -103,13 +119,13 @@ def _solve(setup: Setup) -> Findings:
     details = {}
     each = jax.device_get(_each(setup)) if names else {}
     for number, name in enumerate(setup.named, 1):
-        own = means_of({key: x[names.index(name)] for key, x in each.items()})
+        own = means_of({key: x[names.index(name)] for key, x in each.items() if key not in hidden})
         details[f"type_{number}"] = by_age(setup, f"Plan of {name}", own)
         if count <= _MOST_SHOWN:
             tables[f"Type: {name}"] = details[f"type_{number}"]
-    summary = plan_summary(
-        setup, means["consumption"], means["labor"], np.append(means["wealth"], 0)
-    )
+    wealth = np.append(means["wealth"], np.nan_to_num(means.get("estate", [0])[-1]))
+    summary = plan_summary(setup, means["consumption"], means["labor"], wealth)
+    summary |= {name: means[name] for name in BUDGET if name in means}
     figure = compared(tables, ["consumption", "labor", "wealth"])
     return Findings(summary, {"plan": tables["Mean"]}, {"plan": figure}, details)
 

@@ -1,0 +1,123 @@
+"""Checking a model's table, a `[[type]]` or a change against the model's keywords."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictBool, StrictInt, create_model
+
+from ...base.errors import StudyError, suggest
+from ...core.additions import Rule
+from .. import limits
+from .document import name_key, validate
+from .forms import NESTED, flat, numbers_in, settings_of
+from .keywords import MODELS, REQUIRED, row_keywords, rules_in
+from .schema import (
+    ChangeColumn,
+    Column,
+    Finite,
+    Knots,
+    ListSchedule,
+    Number,
+    Schedule,
+    Section,
+    Whole,
+    one_of,
+)
+
+Role = Literal["model", "type", "change"]
+
+
+def checked(
+    data: Any, model: str, role: Role, base: Mapping[str, Any], *place: str | int
+) -> dict[str, Any]:
+    """The table at `place` as flat inputs. `base` holds those that a type or a change alters."""
+    table = _given(validate(section(model, role), data, *place))
+    for name in (name for name in NESTED if name in table):
+        table[name] = _nested_table(name, table[name], role, base, *place, name)
+    return flat(table)
+
+
+@functools.cache
+def section(model: str, role: Role) -> type[Section]:
+    """The schema of a model's own table, of a `[[type]]`, or of a change such as `[after]`."""
+    keywords, rules = MODELS[model], rules_in(model, {})
+    fields: dict[str, Any] = {}
+    if role == "model":
+        for name, default in keywords.defaults.items():
+            kind = _value(rules[name], role) if name in rules else _setting(default)
+            fields[name] = (kind, ... if default is REQUIRED else default)
+    elif role == "type":
+        own = row_keywords(model, {})
+        fields = {name: (_value(rule, role), None) for name, rule in own.items()}
+        fields |= {"name": (str, None), "weight": (Annotated[Finite, Field(ge=0)], 1.0)}
+    else:
+        fields = {name: (_value(rule, role), None) for name, rule in rules.items()}
+        fields.pop("wage_scale", None)
+        fields["years"] = (Annotated[StrictInt, Field(ge=1, le=limits.YEARS)], None)
+    fields |= {name: (Any, None) for name in NESTED if name in keywords.defaults}
+    return create_model(f"{model}_{role}", __base__=Section, **fields)
+
+
+def _nested_table(
+    name: str, data: Any, role: Role, base: Mapping[str, Any], *place: str | int
+) -> dict[str, Any]:
+    """A table that names its form stands alone. Any other changes some numbers of the base's."""
+    key, forms, old = name_key(*place), NESTED[name], settings_of(name, base)
+    if not isinstance(data, dict):
+        form = data if isinstance(data, str) and data in forms else next(iter(forms))
+        raise StudyError(f'{key}: {data!r:.60} is not a table. Write {{ form = "{form}", ... }}.')
+    if role == "type" and not old:
+        raise StudyError(f"{key}: types share one form of it. Set {name} in the model's table too.")
+    whole, form = "form" in data, data.get("form", old.get(f"{name}.form"))
+    if not isinstance(form, str) or form not in forms:
+        problem = f"there is no form {form!r:.60}" if whole else "this key is needed"
+        raise StudyError(f"{key}.form: {problem}. {suggest(form or '', forms)}")
+    by_age = (data.get("by_age") if whole else old.get(f"{name}.by_age")) is True
+    if by_age and any(x.listed for x in numbers_in(forms[form], by_age=True).values()):
+        raise StudyError(f"{key}.by_age: in a study, {form} cannot vary by age.")
+    table = _given(validate(_form_section(name, form, role, by_age, whole), data, *place))
+    if role == "type" and whole:
+        for setting, value in settings_of(name, flat({name: table})).items():
+            if value != old.get(setting):
+                raise StudyError(
+                    f"{name_key(*place[:-1], setting)}: it is {value!r}, and {old.get(setting)!r} "
+                    "in the model's table. Types are one batch, and differ only in numbers."
+                )
+    return table
+
+
+@functools.cache
+def _form_section(name: str, form: str, role: Role, by_age: bool, whole: bool) -> type[Section]:
+    build = NESTED[name][form]
+    rules = numbers_in(build, by_age=by_age)
+    fields: dict[str, Any] = {"form": (str, None)}
+    for field in dataclasses.fields(build):
+        default = ... if field.default is dataclasses.MISSING else field.default
+        if field.name in rules:
+            fields[field.name] = (_value(rules[field.name], role), default if whole else None)
+        elif whole:
+            fields[field.name] = (StrictBool if field.type is bool else field.type, default)
+    return create_model(f"{form}_{role}", __base__=Section, **fields)
+
+
+def _given(values: Section) -> dict[str, Any]:
+    return {name: x for name, x in values if x is not None}
+
+
+def _setting(default: Any) -> Any:
+    """The type of a keyword that is no number of the model."""
+    return {bool: StrictBool, str: str}.get(type(default), Whole)
+
+
+def _value(rule: Rule, role: Role) -> Any:
+    forms: dict[str, Any] = {"list": list[Number]} if rule.listed else {"number": Number}
+    if rule.by_age:
+        forms |= {"list": list[Number], "file": Column, "knots": Knots}
+    if role == "change" and rule.listed:
+        forms |= {"grid": list[list[Number]], "table": ListSchedule}
+    elif role == "change":
+        forms |= {"list": list[Number], "file": ChangeColumn, "table": Schedule}
+        forms |= {"grid": list[list[Number]]} if rule.by_age else {}
+    return Annotated[Any, one_of(**forms)]
