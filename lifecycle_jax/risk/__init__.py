@@ -1,4 +1,4 @@
-"""Wage risk: Markov chains, the household that lives for ever, and the life cycle."""
+"""Risk: Markov chains, the household that lives for ever, and the life cycle."""
 
 from .chains import Chain, rouwenhorst, tauchen
 from .decisions import Decisions

@@ -62,6 +62,12 @@ def with_midpoints(grid: Float[Array, " grid"]) -> Float[Array, " 2*grid-1"]:
     return (twice[1:] + twice[:-1]) / 2
 
 
+def halved(grid: Float[Array, "... grid"]) -> Float[Array, "... half"]:
+    """A grid of half the size. It shares only the ends, so that it makes errors of its own."""
+    middles = (grid[..., 1:-2:2] + grid[..., 2:-1:2]) / 2
+    return jnp.concatenate([grid[..., :1], middles, grid[..., -1:]], -1)
+
+
 def every_state(states: int) -> Int[Array, "states 1"]:
     """The index of each state, ready to meet a (states, grid) array."""
     return jnp.arange(states, dtype=jnp.int32)[:, None]
@@ -98,8 +104,10 @@ class Bracket(NamedTuple):
         return jax.linear_transpose(self.read, mass)(mass)[0]
 
 
-def locate(knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."]) -> Bracket:
-    """Bracket each query among the rising knots of its state."""
+def locate(
+    knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."], lowest: Array | int = 0
+) -> Bracket:
+    """Bracket each query among the knots of its state, which rise from index `lowest` on."""
     # On a CPU this bisection takes less than half the time of `jnp.searchsorted`, or of the same
     # steps unrolled.
     last = knots.shape[-1] - 2
@@ -110,7 +118,7 @@ def locate(knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."])
         return jnp.where(_take(fixed_knots, state, middle) <= fixed_queries, middle, low), None
 
     strides = jnp.asarray(2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1])
-    low = jnp.zeros(jnp.broadcast_shapes(queries.shape, state.shape), jnp.int32)
+    low = jnp.full(jnp.broadcast_shapes(queries.shape, state.shape), lowest, jnp.int32)
     low, _ = lax.scan(bisect, low, strides)
     below, above = _take(knots, state, low), _take(knots, state, low + 1)
     return Bracket(state, low, (queries - below) / jnp.where(above > below, above - below, 1))

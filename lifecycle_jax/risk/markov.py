@@ -36,9 +36,10 @@ def require_shares(name: str, value: Numbers) -> Float[Array, "... states"]:
     sums = np.asarray(shares).sum(-1).reshape(-1)
     for row in np.flatnonzero(abs(sums - 1) > _SUM_TOLERANCE):
         what, hint = name, "Divide it by its sum."
-        if shares.ndim == 2:
-            what = f"The row at index {row} of {name}"
-            if are_shares(shares.T):
+        if shares.ndim >= 2:
+            index = ", ".join(map(str, np.unravel_index(row, shares.shape[:-1])))
+            what = f"The row at index {index} of {name}"
+            if are_shares(shares.mT):
                 hint = "Its columns do, so transpose it: a row is today's state."
         raise ParameterError(
             f"{what} sums to {sums[row]:.10g}, but must sum to 1. {hint}",
@@ -58,15 +59,25 @@ def require_transition(value: Numbers) -> Transition:
             f"transition must be a matrix, not a {type(value).__name__}. Pass its .transition.",
             field="transition",
         )
-    matrix = as_floats("transition", square_by_label("transition", value))
+    matrix = as_floats("transition", in_order(value))
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ParameterError(
             f"transition has shape {matrix.shape}, but must be square: (states, states). "
             "Without risk it is [[1.0]].",
             field="transition",
         )
-    count("states", len(matrix), 1, MAX_STATES)
+    count_states(len(matrix))
     return require_shares("transition", matrix)
+
+
+def in_order(transition: Numbers, labels: tuple | None = None) -> Numbers:
+    """A labelled matrix with its columns in the order of its rows, or both in that of `labels`."""
+    return square_by_label("transition", transition, labels)
+
+
+def count_states(states: int) -> None:
+    """Refuse a chain with no states, or too many."""
+    count("states", states, 1, MAX_STATES)
 
 
 def reached_by_all(transition: Transition) -> Bool[Array, " states"]:

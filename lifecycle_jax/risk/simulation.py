@@ -14,9 +14,8 @@ from ..base.display import Result, Table, period_labels, require_one
 from ..base.errors import ParameterError
 from ..numerics.incomplete import flag_incomplete
 from .chains import Chain
-from .finite import induction
-from .finite.ages import Age
-from .finite.result import LifeCycle, ages_in
+from .finite.induction import Rule
+from .finite.result import LifeCycle, rules_of
 from .grids import locate
 from .infinite import bellman
 from .infinite.distribution import stationary
@@ -89,6 +88,12 @@ def simulate(
             raise ParameterError(
                 "A life cycle sets its own periods and start. Give k1 in params, and "
                 "initial_shares to solve_life_cycle."
+            )
+        if solution._risks.survival is not None:
+            raise ParameterError(
+                "No one dies in a panel, so it cannot honor survival by state. Use the "
+                "distribution's own statistics, such as mean and quantile.",
+                field="survival",
             )
         limit_size(MAX_ENTRIES, periods=solution.params.periods, households=households)
         _held_fixed(solution.transition, "states", "the transition matrix")
@@ -176,16 +181,15 @@ def _for_ever(policy: Policy, state: Array, assets: Array, key: Array, periods: 
 def _life_cycle(life: LifeCycle, start_key: Array, key: Array, households: int) -> Panel:
     lived, k1 = life.params.beta != 0, life.params.k1
 
-    def step(now: tuple[Array, Array], period: tuple[Age, Array, Array, Array, Array]) -> tuple:
-        (state, wealth), (age, thresholds, next_grid, lived, key) = now, period
-        choice, _ = induction.choose(age, thresholds, next_grid, state, wealth)
-        later = or_else(lived, (_move(key, life.transition, state), choice.next_assets), now)
-        return later, jax.tree.map(lambda x: jnp.where(lived, x, 0), (*now, *choice))
+    def step(now: tuple[Array, Array], period: tuple[Rule, Array, Array]) -> tuple:
+        (state, wealth), (rule, lived, key) = now, period
+        (consumption, labor, *_), saved, _ = rule.choose(wealth, state)
+        later = or_else(lived, (_move(key, rule.age.transition, state), saved), now)
+        return later, or_else(lived, (*now, consumption, labor, saved), (0,) * 5)
 
     shares = life.distribution[lived.argmax()].sum(1)
     start = _draw(start_key, shares, households), jnp.full(households, k1)
-    next_grids, keys = jnp.roll(life.wealth_grid, -1, 0), jax.random.split(key, len(lived))
-    periods = (ages_in(life), life.thresholds, next_grids, lived, keys)
+    periods = rules_of(life), lived, jax.random.split(key, len(lived))
     _, (state, *paths) = lax.scan(step, start, periods)
     return Panel(
         state.T, *or_nan(life.status, [x.T for x in paths]), first_age=life.params.first_age

@@ -5,9 +5,10 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from ..base.display import require_one
+from ..core import status as core_status
 from ..numerics.isolation import blank_unless
 
 Tree = TypeVar("Tree")
@@ -16,6 +17,8 @@ PILED_UP = 1e-4
 """The share of households at the top of the grid that draws a warning."""
 COARSE = 1e-4
 """The mean Euler error that draws a warning. Over the years it can add up to 1% or so."""
+ROUGH = 0.005
+"""The estimated error of a mean that draws a warning."""
 
 
 class RiskWarning(UserWarning):
@@ -34,6 +37,8 @@ class Status(enum.IntEnum):
     OVERFLOW = 4
     NOT_CONVERGED = 5
     NOT_UNIQUE = 6
+    NOT_CONCAVE = core_status.Status.NOT_CONCAVE.value
+    NEGATIVE_INCOME = core_status.Status.NEGATIVE_INCOME.value
 
     @property
     def message(self) -> str:
@@ -60,6 +65,14 @@ _MESSAGES = {
         "There is no unique stationary distribution: where households end up depends on where "
         "they start."
     ),
+    Status.NOT_CONCAVE: (
+        "Utility is not concave, or marginal tax rates fall, so a policy that meets the "
+        "first-order conditions need not be the best. Check the signs in the preferences."
+    ),
+    Status.NEGATIVE_INCOME: (
+        "A negative return makes income negative, where its tax is not defined. Tax earnings "
+        "instead, or let the return be at least 1."
+    ),
 }
 
 
@@ -82,6 +95,34 @@ def failure(status: Int[Array, ""]) -> tuple[str, ...]:
     """The status in words, or nothing if it is OK."""
     require_one(status)
     return (Status(int(status)).message,) if status else ()
+
+
+def error_of_means(
+    means: dict[str, Array], rough: dict[str, Array], points: int
+) -> Float[Array, ""]:
+    """The largest relative error of `means`, judged by the `rough` ones of half the `points`.
+
+    Errors fall about fourfold as points double, which would make them a third of the gap. Kinks
+    make that uneven, so twice as much is allowed. Each mean is measured against itself, or if it
+    is near 0, against a tenth of its largest size, or for wealth, of that of consumption.
+    """
+    errors = []
+    for name, mean in means.items():
+        peak = jnp.maximum(abs(mean), means["consumption"] if name == "wealth" else 0).max()
+        size = jnp.maximum(abs(mean), peak / 10)
+        errors.append((abs(rough[name] - mean) / jnp.where(size > 0, size, 1)).max())
+    error = 2 / 3 * jnp.stack(errors).max()
+    return jnp.where(jnp.isnan(error) | (points < 3), jnp.inf, error)
+
+
+def rough_means(error: Any, remedy: str) -> list[str]:
+    """A warning if the estimated error of the means is large. `remedy` is what to have more of."""
+    if error <= ROUGH:
+        return []
+    return [
+        f"The grid may leave the means off by {float(error):.2%}, to judge by one of half the "
+        f"size. Use more {remedy}: twice as many cut the error about fourfold."
+    ]
 
 
 def coarse_grid(euler_error: Any) -> list[str]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..core.utility import felicity
+from ..core.felicity import Felicity, felicity
 from ..numerics.kernels import divide
 from .decisions import OnGrid
 from .grids import Bracket
@@ -38,6 +38,16 @@ def value_reader(
         return share_below * below + (1 - share_below) * above
 
     return read
+
+
+def finite_value(term: Felicity) -> Array:
+    """The value of a term of utility, cut off just before it would overflow."""
+    return term._replace(amount=above_overflow(term.amount, term.curvature)).value
+
+
+def hair(like: Array) -> float:
+    """The share of a sum of money that is next to nothing, yet well above its rounding."""
+    return max(1e-10, 16 * float(jnp.finfo(like.dtype).eps))
 
 
 def above_overflow(amount: Array, curvature: Float[Array, ""]) -> Array:

@@ -7,7 +7,8 @@ from .examples import impatient
 
 @pytest.fixture(scope="package")
 def population():
-    return risk.stationary(impatient())
+    with pytest.warns(risk.RiskWarning, match="means off by"):
+        return risk.stationary(impatient())
 
 
 @pytest.fixture(scope="package")

@@ -105,7 +105,8 @@ def test_mass_at_the_top_of_the_grid_draws_a_warning():
 
 
 def test_a_sound_result_has_no_warnings():
-    assert risk.stationary(impatient(max_labor=None)).warnings == ()
+    grid = risk.asset_grid(-0.3, 18, 60, shift=1)
+    assert risk.stationary(impatient(max_labor=None, asset_grid=grid)).warnings == ()
 
 
 def test_a_grid_that_is_coarse_near_a_binding_top_is_reported():

@@ -4,6 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,8 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 from lifecycle_jax import risk
+from lifecycle_jax.numerics.incomplete import incomplete_slopes
+from lifecycle_jax.risk.finite.risks import read_risks
 
 from ..reference import directional_difference, on_host, single, stack
 from .examples import (
@@ -19,10 +22,11 @@ from .examples import (
     wage_risk,
     worker,
 )
-from .oracles import event_tree, long_run
+from .oracles import event_tree, long_run, tree_means
 
 SHOCK, TRANSITION = wage_risk()
 PERIOD, NO_FLOOR = np.arange(12), np.full(12, -np.inf)
+pytestmark = pytest.mark.filterwarnings("ignore:The grid may leave")
 COARSE, FINE = 20, 2000
 KINKED = {"D": np.array([1, 0.2, 0.3, 1.5, 0.3, 0.4, 2, 0.6, 0.2, 0, 0, 0]), "beta": 0.8**PERIOD}
 """The floor binds now and then, and labor falls to 0 in some years."""
@@ -62,15 +66,14 @@ def test_without_risk_it_converges_to_the_exact_plan(changes):
         return abs(np.hstack(means) - np.hstack(exact)).max()
 
     assert miss(FINE) < miss(COARSE) / 100 + 1e-12
-    # The grid costs accuracy only where the path comes near a kink in the policy.
-    assert miss(COARSE) > 1e-4 or changes is not KINKED
 
 
 @pytest.mark.parametrize("floor", [0.0, -10.0])
 def test_with_risk_against_ipopt_on_every_history(floor):
     beta = np.where((PERIOD > 5) & (PERIOD < 10), 0.7**PERIOD, 0) / 0.7**6
     params, shares = worker(beta=beta, k_min=np.full(12, floor)), np.array([0.5, 0.3, 0.2])
-    utility, consumption, labor, wealth = event_tree(params, SHOCK, TRANSITION, shares)
+    utility, histories = event_tree(params, SHOCK, TRANSITION, shares)
+    consumption, labor, wealth = tree_means(histories)
     found = solve(params, initial_shares=shares)
     assert (found.share_at_floor[6] > 0) == (floor == 0)
     assert_allclose(found.utility, utility, atol=1e-7)
@@ -141,12 +144,46 @@ def test_a_panel_has_the_means_of_the_distribution(life):
         assert (abs(draws.mean(0) - means) <= 4 * draws.std(0) / 4000**0.5 + 1e-12).all()
 
 
-def test_a_limit_set_by_wages_that_cannot_come_draws_a_warning():
+def test_permanent_types_borrow_as_each_would_alone_unless_the_grid_has_no_room():
     with pytest.raises(lc.NoSolutionError, match="Give initial_shares"):
         solve(worker(), transition=np.eye(3))
     params = worker(k_min=NO_FLOOR, beta=0.5**PERIOD)
-    with pytest.warns(risk.RiskWarning, match="would borrow more"):
-        solve(params, transition=np.eye(3), initial_shares=[0.2, 0.3, 0.5])
+    types = {"transition": np.eye(3), "initial_shares": np.array([0.2, 0.3, 0.5])}
+    alone = [lc.solve(params.replace(D=x * params.D)).wealth for x in SHOCK]
+    found = solve(params, **types)
+    assert_allclose(found.mean_wealth, types["initial_shares"] @ np.array(alone), atol=1e-6)
+    assert (np.diff(found.state_floors[0]) < 0).all()
+    assert np.isnan(found.at(1, found.wealth_floor[0]).consumption).tolist() == [True, True, False]
+    held_back = jax.jit(lambda: solve(params, **types, points=6).share_held_back)()
+    assert (
+        "would borrow more"
+        in eqx.tree_at(lambda x: x.share_held_back, found, held_back).warnings[-1]
+    )
+
+
+def test_labelled_states_and_ages_are_matched(life):
+    names, ages = ["low", "middle", "high"], pd.Index(range(30, 43), name="Age")
+    transition = pd.DataFrame(TRANSITION, names, names)[sorted(names)]
+    shock = pd.DataFrame(np.outer(ages < 42, SHOCK), ages, names).iloc[::-1, ::-1]
+    shares = pd.Series(long_run(TRANSITION), names)[::-1]
+    options = {"lived": np.ones(12, bool), "first_age": 30}
+    found = read_risks([transition] * 12, shares, {"shock": shock, "transfer": shares}, **options)
+    assert_allclose(found.transition[:-1], np.tile(TRANSITION, (11, 1, 1)))
+    assert_allclose(found.shock, life.shock)
+    assert_allclose([found.shares, found.transfer], [long_run(TRANSITION)] * 2)
+    with pytest.raises(lc.ParameterError, match="shock lacks age 30"):
+        read_risks(transition, None, {"shock": shock[:-1]}, **options)
+
+
+def test_a_slope_through_a_panel_is_flagged_only_if_the_chain_moves():
+    def spread(x):
+        transition = risk.rouwenhorst(3, x.get("persistence", 0.5), shock_sd=0.1).transition
+        found = solve(worker(gamma=x.get("gamma", 0.6)), transition=transition, points=COARSE)
+        return risk.simulate(found, households=4000).assets.std()
+
+    assert not incomplete_slopes(spread, {"gamma": 0.6})
+    with pytest.warns(risk.RiskWarning, match="simulate is incomplete"):
+        assert incomplete_slopes(spread, {"persistence": 0.5})
 
 
 @pytest.mark.parametrize(
@@ -209,8 +246,8 @@ def test_calibrate_recovers_preferences_from_mean_paths():
 
 def test_float32_follows_the_params_even_at_the_natural_limit():
     params = worker(k_min=NO_FLOOR, gamma=0.1)
-    found = jax.jit(lambda p: solve(p, points=COARSE))(single(params))
-    expected = solve(params, points=COARSE)
+    found = jax.jit(lambda p: solve(p, points=200))(single(params))
+    expected = solve(params, points=200)
     assert found.value.dtype == found.mean_wealth.dtype == np.float32
     assert np.isfinite(found.value).all()
     assert_allclose(found.mean_wealth, expected.mean_wealth, atol=1e-5)

@@ -1,127 +1,106 @@
-"""The life cycle under wage risk, period by period: its choices, its floors and its grids."""
+"""The life cycle under risk, period by period: each state's budget, and the link to the next."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
+from ...core.additions import Bequest
+from ...core.felicity import Felicity
 from ...core.life import Life
-from ...numerics.kernels import following
-from ..grids import BEND, unit_grid
+from ...numerics.kernels import following, log
+from ..grids import euler_mean
+from .risks import Risks
+from .within import Budget, budgets_of
 
-Path = Float[Array, " S"]
-
-_HEADROOM = 1.1  # how far the grid reaches beyond the most that anyone can hold
+Column = Float[Array, "*S states 1"]
+Cells = Float[Array, "states points"]
+Found = TypeVar("Found")
 
 
 class Age(NamedTuple):
-    """One period's budget, A k' = B k + wage l - E c + F. Stacked, it is every period's."""
+    """A period, and how it leads to the next. Stacked, it is every period's."""
 
+    budget: Budget
+    """With a value for each state in every leaf."""
     A: Array
-    B: Array
-    E: Array
-    F: Array
-    lbar: Array
-    wage: Float[Array, "*S states"]
-    leisure: Float[Array, "*S states"]
-    """Desired leisure for each unit of consumption: (alpha E / wage)^gamma (1 - q)^(1 - gamma)."""
-    log_growth: Array
-    """Of consumption into the next period, were there no risk and no floor."""
+    gamma: Array
+    transition: Float[Array, "*S states states"]
+    survival: Column
+    discount: Column
+    """The next period's weight over this one's, with the state's survival. 1 in the last."""
+    bequest: Bequest | None
+    """Its weight is a column."""
     goes_on: Bool[Array, "*S"]
     """Whether this period and the next are both lived."""
+    saves: Bool[Array, "*S"]
+    """Whether wealth that is carried out of it is worth anything."""
 
-    def cash(self, wealth: Array) -> Array:
-        """What the household has before it works."""
-        return self.B * wealth + self.F
+    def each(
+        self, method: Callable[..., Found], *values: Array, state: Int[Array, "..."] | None = None
+    ) -> Found:
+        """`method(budget, *values)` on scalars: with a row for each state, or in each `state`."""
+        if state is None:
+            shape = jnp.broadcast_shapes(self.survival.shape, *(x.shape for x in values))
+            row = jax.vmap(method, (None, *[0] * len(values)), axis_size=shape[1])
+            return jax.vmap(row)(self.budget, *(jnp.broadcast_to(x, shape) for x in values))
+        state, *cells = jnp.broadcast_arrays(state, *values)
+        found = jax.vmap(method)(pick(self.budget, state.ravel()), *(x.ravel() for x in cells))
+        return jax.tree.map(lambda x: x.reshape(state.shape), found)
 
-    def labor(self, state: Array, consumption: Array) -> Array:
-        """Labor that goes with this consumption."""
-        labor = self.lbar - self.leisure[state] * consumption
-        return jnp.where((self.wage[state] > 0) & (labor > 0), labor, 0)
-
-    def consumption(self, state: Array, budget: Array) -> Array:
-        """The c that solves E c - wage l(c) = budget."""
-        wage, leisure = self.wage[state], self.leisure[state]
-        at_work = (budget + wage * self.lbar) / (self.E + wage * leisure)
-        return jnp.where(leisure * at_work < self.lbar, at_work, budget / self.E)
-
-
-def ages_of(life: Life, shock: Float[Array, "S states"]) -> Age:
-    """Every period's terms."""
-    alpha, gamma, useful = life.alpha, life.gamma, 1 - life.q
-    wage = life.D[:, None] * jnp.where(life.lived[:, None], shock, 1)
-    price = (jnp.where(alpha > 0, alpha, 1) * life.E / useful)[:, None]
-    leisure = (price / jnp.where(wage > 0, wage, 1)) ** gamma * useful[:, None]
-    leisure *= jnp.where(alpha > 0, 1, jnp.where(gamma == 1, alpha, 0))  # as in the closed form
-
-    goes_on = life.lived & following(life.lived, False)
-    level = gamma * jnp.log(life.beta * useful / life.E) - jnp.log(useful)
-    growth = jnp.roll(level, -1) - level + gamma * jnp.log(jnp.roll(life.B, -1) / life.A)
-    wage, leisure = jnp.where(wage > 0, wage, 0), jnp.where(wage > 0, leisure, 0)
-    growth = jnp.where(goes_on, growth, 0)
-    return Age(life.A, life.B, life.E, life.F, life.lbar, wage, leisure, growth, goes_on)
-
-
-def find_floors(life: Life, ages: Age, transition: Array) -> tuple[Path, Bool[Array, "S states"]]:
-    """The least wealth that can be carried out of each period, and where that is too strict.
-
-    It is `k_min` or the natural limit, whichever is higher. The natural limit is what leaves a
-    hair of consumption if the worst wage comes in every later period. All states share it, so it
-    is too strict for one that cannot meet that run of wages.
-    """
-    income = ages.wage * ages.lbar[:, None] + ages.F[:, None]
-    hair = max(1e-10, 16 * float(jnp.finfo(income.dtype).eps))
-    size = abs(income).max() + abs(life.k1)
-    k_min = jnp.full_like(life.A, -jnp.inf) if life.k_min is None else life.k_min
-
-    def back(needs: tuple[Array, Array], period: tuple[Age, Array, Array]) -> tuple:
-        (need, own_need), (age, income, k_min) = needs, period
-        margin = lax.stop_gradient(hair * (size + abs(need)))
-        own_need = jnp.where(transition > 0, own_need[None, :], -jnp.inf).max(1)
-        floor, own = (
-            jnp.where(age.goes_on, jnp.where(k_min > x + margin, k_min, x + margin), 0)
-            for x in (need, own_need)
+    def estate(self, saved: Cells) -> Felicity:
+        """The warm glow of what is saved."""
+        assert self.bequest is not None
+        weight, estate = self.bequest.weight, self.bequest.shift + self.A * saved
+        return Felicity(
+            weight, jnp.where((weight > 0) & (estate > 0), estate, 1), self.bequest.elasticity
         )
-        own_need = lax.stop_gradient((age.A * own - income) / age.B)
-        return ((age.A * floor - income.min()) / age.B, own_need), (floor, floor > own + margin)
 
-    nothing = jnp.zeros_like(income[0])
-    return lax.scan(back, (nothing[0], nothing), (ages, income, k_min), reverse=True)[1]
-
-
-def find_grids(life: Life, ages: Age, floors: Path, points: int) -> Float[Array, "S points"]:
-    """Wealth at the start of each period, from the least that anyone holds to beyond the most.
-
-    No one saves more than a pessimist with the best luck: one who plans to pay for all later
-    consumption and leisure from what is saved above the floor, yet always draws the wage that
-    makes saving largest. That bound is smooth in the parameters, so the grid moves with them.
-    """
-    bottoms = jnp.where(life.first, life.k1, jnp.roll(floors, 1))
-    state = jnp.arange(ages.wage.shape[1])
-
-    def back(later: Array, age: Age) -> tuple[Array, Array]:
-        """The most that the future can cost, for each unit of consumption now."""
-        future = jnp.where(age.goes_on, age.A * jnp.exp(age.log_growth) * later, 0)
-        return (age.E + _smooth_max(age.wage * age.leisure) + future) / age.B, future
-
-    def forward(span: Array, period: tuple[Age, Array, Array, Array]) -> tuple[Array, Array]:
-        age, future, bottom, floor = period
-        budget = age.cash(bottom + span) - age.A * floor
-        consumption = age._replace(E=age.E + future).consumption(state, budget)
-        return future * consumption.max() / age.A, span
-
-    zero = jnp.zeros_like(life.k1)
-    _, futures = lax.scan(back, zero, ages, reverse=True)
-    _, spans = lax.scan(forward, zero, (ages, futures, bottoms, floors))
-    # Everyone starts with k1, so the first grid is only there to be looked at.
-    start = abs(life.k1) + ages.wage.max(1) * ages.lbar + abs(ages.F)
-    spans = jnp.where(life.lived, jnp.where(life.first, start, _HEADROOM * spans), 1)
-    return bottoms[:, None] + jnp.outer(spans, unit_grid(points, zero + BEND))
+    def worth(self, tomorrow: Cells, saved: Cells) -> Cells:
+        """The Euler equation: log x today, from tomorrow's `log_scale` at the wealth `saved`."""
+        mean, _ = euler_mean(tomorrow, self.transition, 1 / self.gamma)
+        log_x = mean - self.gamma * jnp.log(self.discount / self.A)
+        if self.bequest is None:
+            return log_x
+        weight, amount, elasticity = self.estate(saved)
+        glow = log(jnp.where(weight > 0, weight, 1)) - log(amount) / elasticity
+        marginal = jnp.where(self.goes_on, jnp.logaddexp(glow, -log_x / self.gamma), glow)
+        return jnp.where(weight > 0, -self.gamma * marginal, log_x)
 
 
-def _smooth_max(costs: Float[Array, " states"]) -> Float[Array, ""]:
-    """A little over the largest. With log utility all are equal, and `max` would have a kink."""
-    largest = lax.stop_gradient(costs.max())
-    ratios = jnp.where(largest > 0, costs / jnp.where(largest > 0, largest, 1), 1)
-    return largest * (ratios**32).sum() ** (1 / 32)
+def ages_of(life: Life, risks: Risks) -> Age:
+    """Every period's terms."""
+    periods, states = risks.shock.shape
+    ones = jnp.ones_like(life.A)
+
+    def by_state(value: Array | None, otherwise: Any) -> Float[Array, "S states"]:
+        otherwise = jnp.broadcast_to((otherwise * ones)[:, None], (periods, states))
+        return otherwise if value is None else jnp.where(life.lived[:, None], value, otherwise)
+
+    def in_state(shock: Array, transfer: Array, q: Array) -> Budget:
+        wage = life.D * shock
+        return budgets_of(life._replace(D=jnp.where(wage > 0, wage, 0), F=life.F + transfer, q=q))
+
+    budget = jax.vmap(in_state, 1, 1)(
+        by_state(risks.shock, 1), by_state(risks.transfer, 0), by_state(risks.health_share, life.q)
+    )
+    goes_on = saves = life.goes_on
+    survival = by_state(risks.survival, 1)[:, :, None]
+    discount = (following(life.beta, 1) / life.beta)[:, None, None] * survival
+    discount = jnp.where(goes_on[:, None, None], discount, 1)
+    if (bequest := life.bequest) is not None:
+        # Those whom their state kills weigh their estate as all do in the last period.
+        weight, last = bequest.weight[:, None, None], jnp.where(goes_on, 0, bequest.weight).sum()
+        saves |= bequest.weight > 0
+        weight = survival * weight + (1 - survival) * last
+        bequest = Bequest(weight, bequest.shift * ones, bequest.elasticity * ones)
+    transition = jnp.broadcast_to(risks.transition, (periods, states, states))
+    gamma = life.gamma * ones
+    return Age(budget, life.A, gamma, transition, survival, discount, bequest, goes_on, saves)
+
+
+def pick(stacked: Any, index: Any) -> Any:
+    """One period's part of what is stacked by period, or one state's."""
+    return jax.tree.map(lambda x: x[index], stacked)

@@ -1,117 +1,115 @@
-"""The life cycle under wage risk: policies and values backwards, and the population forwards."""
+"""The life cycle under risk: policies and values backwards, and the population forwards."""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from ...core.life import Life
-from ...core.utility import felicity
-from ...numerics.kernels import following, matmul
-from ..decisions import Choice, OnGrid
-from ..grids import Bracket, euler_mean, euler_miss, every_state, locate, with_midpoints
-from ..values import above_overflow, value_reader
+from ...numerics.kernels import matmul
+from ..decisions import OnGrid
+from ..grids import Bracket, euler_mean, every_state, locate
+from ..statistics import share_below, stretches
+from ..values import finite_value, value_reader
 from .ages import Age
+from .floors import Rung
+from .within import Budget, Outlay
 
 ByAge = Float[Array, "S states grid"]
 Grids = Float[Array, "S grid"]
 
 
-def choose(
-    age: Age, thresholds: OnGrid, next_grid: Array, state: Array, wealth: Array
-) -> tuple[Choice, Bracket]:
-    """The policy at any wealth, and where it leads on the next period's grid."""
-    bracket = locate(thresholds, age.cash(wealth), state).clipped()
-    saved = jnp.where(age.goes_on, bracket.read(next_grid), 0)
-    consumption = jnp.maximum(age.consumption(state, age.cash(wealth) - age.A * saved), 0)
-    return Choice(consumption, age.labor(state, consumption), saved), bracket
+class Rule(NamedTuple):
+    """A period's policy. Stacked, it is every period's."""
+
+    age: Age
+    rung: Rung
+    thresholds: OnGrid
+    """The endogenous grid: the cash at which each point of the next grid is chosen."""
+
+    def bracket(self, wealth: Array, state: Int[Array, "..."] | None = None) -> Bracket:
+        """Where on the next grid this wealth leads: in every state, or in those given."""
+        cash, lowest = self.age.each(Budget.cash, wealth, state=state), self.rung.lowest
+        if state is None:
+            return locate(self.thresholds, cash, every_state(len(lowest)), lowest)
+        return locate(self.thresholds, cash, state, lowest[state, 0])
+
+    def choose(self, wealth: Array, state: Int[Array, "..."] | None = None) -> "Choice":
+        """The policy at that wealth. Less than a state can live on counts as just enough."""
+        least = self.rung.least if state is None else self.rung.least[state, 0]
+        wealth = jnp.where(wealth < least, least, wealth)
+        lottery = self.bracket(wealth, state).clipped()
+        saved = jnp.where(self.age.saves, lottery.read(self.rung.grid), 0)
+        outlay = self.age.each(type(self.age.budget).spend, wealth, saved, state=state)
+        return Choice(outlay, saved, lottery)
 
 
-def find_policies(
-    ages: Age, grids: Grids, transition: Array, gamma: Array
-) -> tuple[Choice, Bracket, ByAge]:
-    """The endogenous grid method, from the last period back: choices, lotteries and thresholds."""
-    state = every_state(len(transition))
+class Choice(NamedTuple):
+    """What is spent and saved, and the lottery over the next grid that has that mean."""
 
-    def step(tomorrow: OnGrid, period: tuple[Age, Array, Array]) -> tuple[OnGrid, tuple]:
-        age, grid, next_grid = period
-        consumption = jnp.exp(euler_mean(tomorrow, transition, 1 / gamma)[0] - age.log_growth)
-        earnings = age.wage[state] * age.labor(state, consumption)
-        thresholds = age.A * next_grid[None, :] + age.E * consumption - earnings
-        choice, lottery = choose(age, thresholds, next_grid, state, grid[None, :])
-        return _log(choice.consumption), (choice, lottery, thresholds)
-
-    after_life = jnp.zeros((len(transition), grids.shape[1]), grids.dtype)
-    return lax.scan(step, after_life, (ages, grids, jnp.roll(grids, -1, 0)), reverse=True)[1]
+    outlay: Outlay
+    saved: Array
+    lottery: Bracket
 
 
-def find_distributions(life: Life, lotteries: Bracket, transition: Array, shares: Array) -> ByAge:
-    """The shares of those alive in each period. All start at the first grid point, which is k1."""
-    newborn = jnp.zeros_like(lotteries.weight[0]).at[:, 0].set(shares)
-
-    def step(mass: OnGrid, period: tuple[Bracket, Array]) -> tuple[OnGrid, OnGrid]:
-        lottery, first = period
-        mass = jnp.where(first, newborn, mass)
-        return matmul(transition.T, lottery.spread(mass)), mass
-
-    return lax.scan(step, newborn, (lotteries, life.first))[1]
+def opening_grids(rungs: Rung, first: Bool[Array, " S"], grid: Float[Array, " grid"]) -> Grids:
+    """Wealth at the start of each period, where the first has `grid`."""
+    return jnp.where(first[:, None], grid[None, :], jnp.roll(rungs.grid, 1, 0))
 
 
-def find_values(
-    life: Life, ages: Age, consumption: ByAge, lotteries: Bracket, transition: Array
-) -> ByAge:
+def find_policies(ages: Age, rungs: Rung, grids: Grids) -> tuple[Rule, Choice]:
+    """The endogenous grid method, from the last period back."""
+
+    def step(tomorrow: OnGrid, now: tuple[Age, Rung, Array]) -> tuple[OnGrid, tuple]:
+        age, rung, grid = now
+        saved = rung.grid[None, :]
+        thresholds = age.each(type(age.budget).cash_for, age.worth(tomorrow, saved), saved)
+        choice = Rule(age, rung, thresholds).choose(grid[None, :])
+        return choice.outlay.log_scale, (thresholds, choice)
+
+    after_life = jnp.zeros((ages.transition.shape[-1], grids.shape[1]), grids.dtype)
+    _, (thresholds, choices) = lax.scan(step, after_life, (ages, rungs, grids), reverse=True)
+    return Rule(ages, rungs, thresholds), choices
+
+
+def find_distributions(
+    ages: Age, lotteries: Bracket, first: Bool[Array, " S"], start: OnGrid
+) -> tuple[ByAge, Float[Array, " S"]]:
+    """The shares of those alive in each period, and the share of them that its states spare."""
+
+    def step(mass: OnGrid, now: tuple[Age, Bracket, Array]) -> tuple[OnGrid, tuple]:
+        age, lottery, first = now
+        mass, shares = jnp.where(first, start[0], mass[0]), jnp.where(first, start[1], mass[1])
+        survivors = (shares * age.survival).sum()
+        moves = (age.transition * age.survival).T / survivors
+        return (matmul(moves, lottery.spread(mass)), matmul(moves, shares)), (mass, survivors)
+
+    start = start, start.sum(1, keepdims=True)
+    return lax.scan(step, start, (ages, lotteries, first))[1]
+
+
+def share_at_floor(rules: Rule, grids: Grids) -> ByAge:
+    """The part of the households at each grid point who end the period on their floor."""
+    budget = rules.age.budget
+    cash = jnp.take_along_axis(rules.thresholds, rules.rung.lowest, 2)
+    most = (cash - budget.F[:, :, None]) / budget.period.B[:, :, None]
+    shares = share_below(*stretches(grids[:, None, :]), most)
+    return jnp.where(rules.age.goes_on[:, None, None], shares, 0)
+
+
+def find_values(ages: Age, choices: Choice) -> ByAge:
     """Expected utility from each period on, over that period's weight beta."""
-    wanted = jnp.minimum(ages.leisure[:, :, None] * consumption, ages.lbar[:, None, None])
-    chooses = (ages.wage[:, :, None] > 0) & (life.alpha > 0)
-    leisure = jnp.where(chooses, wanted, ages.lbar[:, None, None])
-    curvature, risk_aversion = 1 - 1 / life.gamma, 1 / life.gamma
-    goods = useful(life.q[:, None, None], consumption, life.gamma)
-    leisure = above_overflow(leisure, curvature)
-    flows = felicity(goods, curvature) + life.alpha * felicity(leisure, curvature)
 
-    def step(value: OnGrid, period: tuple[OnGrid, Array, OnGrid, Bracket]) -> tuple[OnGrid, OnGrid]:
-        flow, discount, next_goods, lottery = period
-        tomorrow, _ = euler_mean(jnp.log(next_goods), transition, risk_aversion)
-        read = value_reader(lottery, tomorrow, risk_aversion)
-        value = flow + discount * read(matmul(transition, value))
-        return value, value
+    def step(later: tuple[OnGrid, OnGrid], now: tuple[Age, Choice]) -> tuple[tuple, OnGrid]:
+        (value, log_scale), (age, choice) = later, now
+        risk_aversion = 1 / age.gamma
+        tomorrow, _ = euler_mean(log_scale, age.transition, risk_aversion)
+        read = value_reader(choice.lottery, tomorrow, risk_aversion)
+        future = jnp.where(age.goes_on, age.discount * read(matmul(age.transition, value)), 0)
+        value = age.each(Budget.utility, *choice.outlay[:2]) + future
+        if age.bequest is not None:
+            value += finite_value(age.estate(choice.saved))
+        return (value, choice.outlay.log_scale), value
 
-    discounts = jnp.where(ages.goes_on, following(life.beta, 0) / life.beta, 0)
-    periods = (flows, discounts, jnp.roll(goods, -1, 0), lotteries)
-    return lax.scan(step, jnp.zeros_like(flows[0]), periods, reverse=True)[1]
-
-
-def useful(q: Array, consumption: Array, gamma: Array) -> Array:
-    """The consumption that gives utility, kept where that utility is finite."""
-    return above_overflow((1 - q) * consumption, 1 - 1 / gamma)
-
-
-def euler_errors(
-    ages: Age, grids: Grids, thresholds: ByAge, transition: Array, gamma: Array
-) -> Float[Array, "S states 2*grid-1"]:
-    """|c* / c - 1| at and between grid points, where c* is what the Euler equation asks for."""
-    state = every_state(len(transition))
-
-    def errors(period: Array) -> Array:
-        def policy(period: Array, wealth: Array) -> Choice:
-            age = Age(*(jnp.take(x, period, axis=0, mode="wrap") for x in ages))
-            next_grid = grids[(period + 1) % len(grids)]
-            return choose(age, thresholds[period % len(grids)], next_grid, state, wealth)[0]
-
-        today = policy(period, with_midpoints(grids[period])[None, :])
-        miss = euler_miss(
-            today.consumption * jnp.exp(ages.log_growth[period]),
-            today.next_assets,
-            lambda wealth: policy(period + 1, wealth).consumption,
-            transition,
-            1 / gamma,
-        )
-        on_floor = today.next_assets <= grids[(period + 1) % len(grids), 0]
-        miss = jnp.where(on_floor, jnp.minimum(miss, 0), miss)
-        return jnp.where(ages.goes_on[period] & (today.consumption > 0), abs(miss), 0)
-
-    return lax.map(errors, jnp.arange(len(grids)))
-
-
-def _log(consumption: Array) -> Array:
-    """Consumption is 0 only where no one is, as in an unlived period. NaN stays NaN."""
-    return jnp.log(jnp.where(consumption == 0, 1, consumption))
+    nothing = jnp.zeros_like(choices.saved[0])
+    return lax.scan(step, (nothing, nothing), (ages, choices), reverse=True)[1]

@@ -1,32 +1,31 @@
-"""Solving the life-cycle household under wage risk."""
+"""Solving the life-cycle household under risk."""
 
 import functools
-import warnings
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
-from ...base.checks import NONNEGATIVE, Numbers, as_floats, count, is_traced, name_period, require
-from ...base.errors import NoSolutionError, ParameterError
-from ...base.status import first_failure
+from ...base.checks import Numbers, count, is_traced, name_period
+from ...base.errors import NoSolutionError, ParameterError, warn
 from ...core import status as core_status
 from ...core.batch import checked
 from ...core.life import Life, life_of
 from ...core.params import Params, batch_shape
-from ...core.validation import is_valid, report
+from ...core.validation import report
 from ...numerics.isolation import isolating
-from .. import markov
 from ..limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, limit_size
-from ..status import RiskWarning, Status, all_finite, or_nan
-from . import induction
-from .ages import Age, ages_of, find_floors, find_grids
-from .result import LifeCycle, held_back
+from ..status import RiskWarning, Status, or_nan
+from .floors import find_limits, has_room
+from .induction import find_values, share_at_floor
+from .result import LifeCycle, doubts
+from .risks import Risks, read_risks
+from .solution import Solution, rescaled, solve, status_of_life
 
-Start = tuple[Float[Array, " states"], Float[Array, ""]]
-"""The most that a newborn in each state can spend, and the floor that it must leave."""
+Shortfall = tuple[Float[Array, " states"], Float[Array, " states"]]
+"""What a newborn in each state has beyond the least that it needs, and the floor it must leave."""
 
 
 def solve_life_cycle(
@@ -36,156 +35,143 @@ def solve_life_cycle(
     *,
     initial_shares: Numbers | None = None,
     grid_points: int = 200,
+    transfer: Numbers | None = None,
+    health_share: Numbers | None = None,
+    survival: Numbers | None = None,
 ) -> LifeCycle:
-    """The household of `params`, with its wage D_s multiplied by a Markov shock.
+    """The household of `params`, whose wage and other fortunes follow a Markov state z.
 
-        A_s k_{s+1} = B_s k_s + D_s shock(z_s) l_s - E_s c_s + F_s
+        A_s k_{s+1} = B_s k_s + D_s shock(z_s) l_s - T(y_s) - E_s c_s + F_s + transfer(z_s)
 
     It sees z_s before it chooses, and maximizes expected utility. It borrows no more than
-    `k_min` allows, nor more than it can repay with the worst wages. `shock` has shape (states,)
-    or (S, states), and `initial_shares` are the chain's long-run shares unless given. Each
-    period gets its own grid, which no household can outrun.
+    `k_min` allows, nor more than it can repay in the worst history that its state can lead to.
 
-    A failure raises; under a JAX transformation it gives a `status` and NaN.
+    `health_share` replaces q. `survival` is the chance of living to the next period, on top of
+    any mortality that `params` holds. Those two, `shock` and `transfer` have shape (states,) or
+    (S, states). `transition` is one matrix, or one for leaving each period: (S, states, states).
+    `initial_shares` are the first matrix's long-run shares unless given.
+
+    Each period's grid is placed where households are, and a `RiskWarning` says if it may leave
+    the means more than 0.5% off. A failure raises; under a JAX transformation it gives a `status`
+    and NaN.
 
     >>> chain = rouwenhorst(5, 0.95, shock_sd=0.15)
     >>> life = solve_life_cycle(params, chain.levels(mean=1), chain.transition)
-    >>> life.mean_wealth  # (S + 1,)
+    >>> life.mean_wealth, life.gini("wealth")  # (S + 1,), (S,)
     """
     params = checked(params)
     if batch_shape(params):
         raise ParameterError("params holds a batch. Map over its households with jax.vmap.")
-    transition = markov.require_transition(transition)
-    periods, states = params.periods, len(transition)
-    points = count("grid_points", grid_points, 2, MAX_GRID_POINTS)
-    limit_size(MAX_CELLS, states=states, grid_points=points)
-    limit_size(MAX_ENTRIES, periods=periods, states=states, grid_points=points)
-    shock = _shaped("shock", shock, (states,), (periods, states))
-    lived = (params.beta != 0)[:, None] if shock.ndim == 2 else True
-    hint = "It is a level: for a chain of logs, pass chain.levels(mean=1)."
-    shock = require("shock", shock, NONNEGATIVE, where=lived, hint=hint)
-    if initial_shares is None:
-        shares = markov.long_run_shares(transition)
-        if not is_traced(shares) and np.isnan(shares).any():
-            message = f"{markov.describe_groups(transition)} Give initial_shares."
-            raise NoSolutionError(message, field="initial_shares")
-    else:
-        shares = _shaped("initial_shares", initial_shares, (states,))
-        shares = markov.require_shares("initial_shares", shares)
-
-    risk = (jnp.broadcast_to(shock, (periods, states)), transition, shares)
-    result, shortfall = _solve((params, *(jnp.asarray(x, params.beta.dtype) for x in risk)), points)
+    if params.pension is not None:
+        raise ParameterError(
+            "Under risk an EarnedPension would need a second state, the pension earned so far, so "
+            "params.pension cannot be honored. Give a fixed pension in F, or one that depends on "
+            "the Markov state in transfer.",
+            field="pension",
+        )
+    by_state = {"shock": shock, "transfer": transfer}
+    by_state |= {"health_share": health_share, "survival": survival}
+    lived = (params.beta if is_traced(params.beta) else np.asarray(params.beta)) != 0
+    risks = read_risks(
+        transition, initial_shares, by_state, lived=lived, first_age=params.first_age
+    )
+    points = require_points(grid_points, params.periods, len(risks.shares))
+    result, shortfall = _solve(params, risks, points)
     if not is_traced(result):
         if result.status:
             raise _diagnosis(result, *shortfall)
-        for message in held_back(result):
-            warnings.warn(message, RiskWarning, stacklevel=2)
+        for message in doubts(result):
+            warn(message, RiskWarning)
     return result
 
 
-def _shaped(name: str, value: Numbers, *shapes: tuple[int, ...]) -> Float[Array, "..."]:
-    array = as_floats(name, value)
-    if array.shape not in shapes:
-        raise ParameterError(
-            f"{name} has shape {array.shape}, but transition has {shapes[0][0]} states, so it "
-            f"must be {' or '.join(map(str, shapes))}.",
-            field=name,
-        )
-    return array
+def require_points(grid_points: int, periods: int, states: int) -> int:
+    """A number of grid points that leaves the problem within its limits."""
+    points = count("grid_points", grid_points, 2, MAX_GRID_POINTS)
+    limit_size(MAX_CELLS, states=states, grid_points=points)
+    limit_size(MAX_ENTRIES, periods=periods, states=states, grid_points=points)
+    return points
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _solve(inputs: tuple[Params, Array, Array, Array], points: int) -> tuple[LifeCycle, Start]:
-    life, start = isolating(functools.partial(_life_cycle, points=points))(*inputs)
-    return eqx.tree_at(lambda x: x.transition, life, markov.rescaled(inputs[2])), start
+@functools.partial(jax.jit, static_argnums=2)
+def _solve(params: Params, risks: Risks, points: int) -> tuple[LifeCycle, Shortfall]:
+    def life_cycle(params: Params, risks: Risks) -> tuple[LifeCycle, Shortfall]:
+        life = life_of(params)
+        found = solve(life, risks, points)
+        floors = found.course.rules.rung.floor[life.first.argmax(), :, 0]
+        return result_of(params, risks, found), (found.spare, floors)
+
+    risks = risks.fitted_to(params.beta)
+    result, shortfall = isolating(life_cycle)(params, risks)
+    # Passed around `isolating`, a matrix that is held fixed is still known to have no derivative.
+    return eqx.tree_at(lambda x: x.transition, result, rescaled(risks).transition), shortfall
 
 
-def _life_cycle(
-    params: Params, shock: Array, transition: Array, shares: Array, points: int
-) -> tuple[LifeCycle, Start]:
-    life = life_of(params)
-    valid = _is_valid(life, shock) & markov.are_shares(transition)
-    unique = markov.are_shares(shares) | markov.reached_by_all(transition).any()
-    status = first_failure(
-        Status.OK,
-        (valid, Status.INVALID),
-        (unique, Status.NOT_UNIQUE),
-        (markov.are_shares(shares), Status.INVALID),
-    )
-    transition, shares = markov.rescaled(transition), markov.rescaled(shares)
-
-    ages = ages_of(life, shock)
-    floors, too_strict = find_floors(life, ages, transition)
-    grids = find_grids(life, ages, floors, points)
-    choice, lotteries, thresholds = induction.find_policies(ages, grids, transition, life.gamma)
-    mass = induction.find_distributions(life, lotteries, transition, shares)
-    value = induction.find_values(life, ages, choice.consumption, lotteries, transition)
-    spare = _spare(life, ages, floors, shares)
-    status = first_failure(
-        status,
-        (~(spare <= 0).any(), Status.INFEASIBLE),
-        (all_finite((choice, thresholds, mass)), Status.OVERFLOW),
-    )
-
-    def mean(values: Array) -> Float[Array, " S"]:
-        return (mass * values).sum((1, 2))
-
-    on_floor = ages.goes_on[:, None, None] & (choice.next_assets <= floors[:, None, None])
-    paths = {
-        "wealth_grid": grids,
-        "wealth_floor": floors,
-        "consumption": choice.consumption,
-        "labor": choice.labor,
-        "next_wealth": choice.next_assets,
+def result_of(params: Params, risks: Risks, found: Solution) -> LifeCycle:
+    """All that a user may read. A compiled program skips the parts that it does not."""
+    life, course, risks = life_of(params), found.course, rescaled(risks)
+    rules, (outlay, saved, _) = course.rules, course.choices
+    value, floors = find_values(rules.age, course.choices), rules.rung.floor[:, :, 0]
+    on_floor = (course.mass * share_at_floor(rules, course.grids)).sum(2)
+    paths = {f"mean_{name}": path for name, path in course.means().items()} | {
+        "wealth_grid": course.grids,
+        "wealth_floor": floors.min(1),
+        "state_floors": floors,
+        "consumption": outlay.consumption,
+        "labor": outlay.labor,
+        "next_wealth": saved,
         "value": value,
-        "distribution": mass,
-        "mean_consumption": mean(choice.consumption),
-        "mean_labor": mean(choice.labor),
-        "mean_earnings": mean(ages.wage[:, :, None] * choice.labor),
-        "mean_wealth": mean(grids[:, None, :]),
-        "share_at_floor": mean(on_floor),
-        "share_held_back": mean(on_floor & too_strict[:, :, None]),
-        "thresholds": thresholds,
+        "distribution": course.mass,
+        "mean_tax": course.mean(outlay.tax),
+        "share_at_floor": on_floor.sum(1),
+        "share_held_back": jnp.where(_too_strict(life, found), on_floor, 0).sum(1),
+        "survivors": jnp.cumprod(course.survivors) / course.survivors,
+        "thresholds": rules.thresholds,
     }
-    found = {
+    fields = {
         name: jnp.where(life.lived.reshape(-1, *[1] * (x.ndim - 1)), x, 0)
         for name, x in paths.items()
     }
-    found["mean_wealth"] = jnp.pad(found["mean_wealth"], (0, 1))
+    fields["mean_wealth"] = course.wealth(life)
     first = life.first.argmax()
-    found["utility"] = life.beta[first] * (shares * value[first, :, 0]).sum()
-    result = LifeCycle(
-        **or_nan(status, found), status=status, params=params, shock=shock, transition=transition
+    fields["utility"] = life.beta[first] * (course.mass[first] * value[first]).sum()
+    return LifeCycle(
+        **or_nan(found.status, fields),
+        status=found.status,
+        params=params,
+        shock=risks.shock,
+        transition=risks.transition,
+        _risks=risks,
+        _rungs=rules.rung,
+        _sketches=found.sketches,
     )
-    return result, (spare, floors[first])
 
 
-def _is_valid(life: Life, shock: Array) -> Bool[Array, ""]:
-    return is_valid(life) & (NONNEGATIVE.holds(shock) | ~life.lived[:, None]).all()
+def _too_strict(life: Life, found: Solution) -> Array | bool:
+    """Where a state's floor is another's natural limit."""
+    if has_room(*found.course.mass.shape[1:]):
+        return False
+    rules = found.course.rules
+    own = find_limits(life, rules.age, found.sketches.scale[0], shared=False)
+    return (rules.rung.floor > own.floor)[:, :, 0]
 
 
-def _spare(life: Life, ages: Age, floors: Array, shares: Array) -> Float[Array, " states"]:
-    """The most that a newborn in each state can spend, or inf if none is born in it."""
-    first = life.first.argmax()
-    age = Age(*(x[first] for x in ages))
-    spare = age.cash(life.k1) + age.wage * age.lbar - age.A * floors[first]
-    return jnp.where(shares > 0, spare, jnp.inf)
-
-
-def _diagnosis(result: LifeCycle, spare: Array, floor: Array) -> ParameterError:
+def _diagnosis(result: LifeCycle, spare: Array, floors: Array) -> ParameterError:
     params, status = result.params, Status(int(result.status))
-    if status == Status.INVALID:
+    if status_of_life(life_of(params)):
         report(params, core_status.Status.INVALID)  # raises, naming the field and the period
+    if status == Status.NOT_CONCAVE:
+        return ParameterError(status.message, field="preferences")
     if status != Status.INFEASIBLE:
         return NoSolutionError(status.message)
-    first = int(np.flatnonzero(params.beta)[0])
+    first, state = int(np.flatnonzero(params.beta)[0]), int(spare.argmin())
     return NoSolutionError(
-        f"The household cannot afford to live if it starts in state {int(spare.argmin())} and then "
-        f"draws the worst wages. It must carry {float(floor):.6g} out of "
+        f"The household cannot afford to live if it starts in state {state} and then meets the "
+        f"worst that can follow. It must carry {float(floors[state]):.6g} out of "
         f"{name_period(first, params.first_age)} to meet its later costs and floors, and with "
-        f"full-time work and no consumption it is {-float(spare.min()) + 0:.6g} short. Raise k1, "
-        "other income F or the worst shock, or lower k_min.",
+        f"full-time work and no consumption its wealth is {-float(spare[state]) + 0:.6g} short. "
+        "Raise k1, other income F or the worst shock, lower k_min, or give initial_shares.",
         field="k1",
         period=first + 1,
-        value=float(spare.min()),
+        value=float(spare[state]),
     )

@@ -7,7 +7,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ...base.status import first_failure
-from ...core.utility import felicity
+from ...core.felicity import felicity
 from ...numerics.fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
 from ...numerics.kernels import matmul
 from ..decisions import Choice, OnGrid

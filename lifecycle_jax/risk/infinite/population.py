@@ -1,19 +1,38 @@
 """The stationary population, once found."""
 
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ...base.checks import Numbers, as_floats
-from ...base.display import Result, Table, require_one
+from ...base.display import Table, require_one
 from ...base.errors import ParameterError
+from ...numerics.fixed_point import MAX_ITERATIONS, Stop
 from .. import markov
 from ..decisions import OnGrid
-from ..status import COARSE, PILED_UP, Status, coarse_grid, failure, or_else, or_nan
+from ..grids import every_state, halved
+from ..inequality import Cells, Distributed
+from ..inputs import in_state
+from ..status import (
+    COARSE,
+    PILED_UP,
+    Status,
+    coarse_grid,
+    error_of_means,
+    failure,
+    or_nan,
+    rough_means,
+)
 from . import bellman
-from .policy import Policy, mean_euler_error
+from .long_run import find_statistics
+from .policy import Policy, mean_euler_error, solve
+
+_ROUGH_TOLERANCE = 1e-7  # enough for a solve that only gauges an error
 
 
-class Stationary(Result):
+class Stationary(Distributed):
     """The population in the long run."""
 
     policy: Policy
@@ -36,18 +55,35 @@ class Stationary(Result):
         """Whether it was found. If not, its numbers are NaN."""
         return self.status == Status.OK.value
 
-    def mean(self, values: Numbers) -> Float[Array, ""]:
-        """The mean of a (states, grid) array, such as `policy.value`, or of a (grid,) one."""
-        require_one(self.status)
-        values, shape = as_floats("values", values), self.distribution.shape
+    def _variables(self) -> dict[str, Callable[[], Array]]:
+        policy, grid = self.policy, self.policy.asset_grid
+        wage = in_state(policy.household.wage, every_state(len(policy.labor)))
+        return {
+            "assets": lambda: grid,
+            "wealth": lambda: grid,
+            "consumption": lambda: policy.consumption,
+            "labor": lambda: policy.labor,
+            "next_assets": lambda: policy.next_assets,
+            "earnings": lambda: wage * policy.labor,
+            "income": lambda: policy.resources - grid[None, :],
+            "at_floor": lambda: grid == grid[0],
+        }
+
+    def _cells(self, values: Array) -> tuple[Cells, Cells]:
+        shape = self.distribution.shape
         if values.shape not in (shape, shape[1:], (1, shape[1]), (shape[0], 1)):
             raise ParameterError(
                 f"values has shape {values.shape}, but must be (states, grid) = {shape}, or "
                 "(grid,), or (states, 1).",
                 field="values",
             )
-        terms = (self.distribution, jnp.broadcast_to(values, shape))
-        return or_nan(self.status, jnp.multiply(*or_else(self.ok, terms, (0, 0))).sum())
+        return jnp.atleast_2d(values)[None], self.distribution[None]
+
+    @property
+    def mean_error(self) -> Float[Array, ""]:
+        """An estimate of the largest relative error that the grid leaves in any mean."""
+        require_one(self.status)
+        return _mean_error(self)
 
     @property
     def euler_error(self) -> Float[Array, ""]:
@@ -65,7 +101,7 @@ class Stationary(Result):
         # A grid that is fine on average may still be coarse where the households are.
         unsaid = mean_euler_error(self.policy) <= COARSE
         coarse = coarse_grid(self.euler_error) if unsaid else []
-        return (*coarse, *self.policy.warnings, *population_warnings(self))
+        return (*coarse, *self.policy.warnings, *population_warnings(self), *rough(self))
 
     def table(self) -> Table:
         require_one(self.status)
@@ -73,6 +109,25 @@ class Stationary(Result):
         names += ["effective_labor", "share_at_floor", "share_at_top", "euler_error"]
         columns = {"statistic": names, "value": [float(getattr(self, name)) for name in names]}
         return Table("Stationary population", columns, self.warnings)
+
+
+def rough(result: Stationary) -> list[str]:
+    """A warning if the grid may leave the means off."""
+    return rough_means(result.mean_error, "points in asset_grid")
+
+
+@jax.jit
+def _mean_error(result: Stationary) -> Float[Array, ""]:
+    household, grid = result.policy.household, result.policy.asset_grid
+    coarse = eqx.tree_at(lambda h: h.asset_grid, household, halved(grid))
+    stop = Stop(jnp.asarray(_ROUGH_TOLERANCE), jnp.asarray(float(MAX_ITERATIONS)))
+    found, status, _ = find_statistics(coarse, solve(coarse, tolerance=_ROUGH_TOLERANCE), stop)
+    names = {"wealth": "mean_assets"} | {
+        x: f"mean_{x}" for x in ("consumption", "labor", "earnings")
+    }
+    means = {name: getattr(result, field) for name, field in names.items()}
+    others = or_nan(status, {name: found[field] for name, field in names.items()})
+    return or_nan(result.status, error_of_means(means, others, len(grid)))
 
 
 def population_warnings(result: Stationary) -> list[str]:
