@@ -55,7 +55,9 @@ class Arrangement:
     def square(self, cov: Numbers) -> Numbers:
         """`cov` with its rows and columns in the order of the flattened targets, as given."""
         if (data := labelled("cov", cov, unstack=False)) is not None:
-            own = set().union(*(axis.keys() for axis in data.axes if not axis.only_counts))
+            # Row numbers can match those of one column, but never name the targets under keys.
+            named = [x for x in data.axes if not (x.only_counts and self.parts[0].keys)]
+            own = set().union(*(axis.keys() for axis in named))
             for labels in self._labellings():
                 if own & set(Axis(None, labels).keys()):
                     name = self.parts[0].axes[0].name if self.parts[0].axes else None

@@ -88,7 +88,9 @@ def test_a_key_and_an_age_together_label_a_target(wide):
         check(halves, targets, se[::-1], cov)
 
 
-def test_row_numbers_that_differ_are_read_by_position():
+def test_row_numbers_are_labels_only_if_they_are_the_same():
+    back = [5, 4, 3, 2, 1, 0]
+    check(line, pd.Series(Y, back), pd.Series(SE[back]), pd.DataFrame(COV[back][:, back]))
     check(line, pd.Series(Y, range(3, 9)), pd.Series(SE, range(5, 11)), pd.DataFrame(COV))
 
 
