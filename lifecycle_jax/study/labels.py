@@ -94,12 +94,13 @@ def quantity(name: str) -> Quantity:
 
 
 def parameter_label(name: str) -> str:
-    """An input as a paper names it, be it a part's, as "tax.rate", or a path's, as "wage[3]"."""
-    if not (parts := re.fullmatch(r"(?:(.+)\.)?([a-z]\w*)([\[ @].*)?", name, re.S)):
+    """An input as a paper names it, be it a part's, "tax.rate", or a path's, "wage[age 35]"."""
+    if not (parts := re.fullmatch(r"(?:(.+)\.)?([a-z]\w*)(\[.*)?", name, re.S)):
         return name
     owner, key, place = parts.groups("")
     label = PARAMETERS.get(key) or quantity(key).label
-    return f"{label}{place.replace('[', ' [')}" + f" ({owner})" * bool(owner)
+    place = re.sub(r"\[(\w+ \d+)\]", r" at \1", place)
+    return f"{label}{place}" + f" ({owner})" * bool(owner)
 
 
 def in_words(name: str) -> str:

@@ -60,7 +60,9 @@ def test_latex_and_html_round_to_the_standard_error():
     latex = as_latex(ESTIMATES, "A study").decode()
     assert r"$\alpha$ & $15.9\phantom{000}$ & $(1.2)\phantom{000}$ \\" in latex
     assert r"$\gamma$ (young) & $-0.4194$ & $(0.0095)$ \\" in latex
-    assert r"{[}age 35{]} & $12{,}346\phantom{.0000}$ & $(996)\phantom{.0000}$ \\" in latex
+    assert (
+        r"Leisure weight at age 35 & $12{,}346\phantom{.0000}$ & $(996)\phantom{.0000}$ \\" in latex
+    )
     assert r"Pension & $0.000\phantom{0}$ & --" in latex
     assert r"$3.20 \times 10^{-12}$ & $(1.5 \times 10^{-13})$" in latex
     assert "$p < 0.001$. It rejects" in latex
@@ -231,3 +233,12 @@ def test_batch_writes_a_workbook_like_its_csv(run, monkeypatch):
     monkeypatch.setattr(stream, "_SHEET_ROWS", 1)
     assert "a sheet holds 1 rows" in run("batch", write(), "in.csv", "--out", "more.xlsx").err
     assert not list(Path().glob("*more*"))
+
+
+def test_survey_means_are_drawn_with_their_intervals():
+    frame = pd.DataFrame({"age": [21, 21, 30, 30], "hours": [1.0, 3, 5, 9], "pay": [0.0, 2, 2, 4]})
+    means = lc.survey_means(pd.concat([frame] * 2), ["hours", "pay"], bands=[(20, 24), (25, 34)])
+    hours, pay = lc.plot(means)
+    assert pay.lines[0].get_ydata().tolist() == [1, 3]
+    ends = hours.collections[0].get_segments()[1][:, 1]
+    np.testing.assert_allclose(ends, 7 + 1.96 * means.se.iloc[1] * np.array([-1, 1]))

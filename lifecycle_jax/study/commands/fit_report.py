@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.axes import Axis
 from ...base.display import Table
 from ...estimation import Bootstrap, Fit
 from ...tables.ages import runs
 from ..kinds.base import Findings
-from ..labels import in_words, quantity
-from ..output.series import FEW, Panel, against_data, few_against_data
+from ..labels import in_words, parameter_label, quantity
+from ..output.series import FEW, Panel, Series, against_data, few_against_data
 from .moments import Moment
 
 _OTHER_UNITS = 20  # data this many times the model's are likely in hours, dollars or percent
@@ -86,7 +87,19 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         summary["runs"] = ends
     if refits is not None:
         summary["bootstrap"] = {"se": refits.se, "interval": refits.interval()}
-    return Findings(summary, tables, {"fit": panels + few_against_data(rows)}, details, cautions)
+    figures = {"fit": panels + few_against_data(rows)}
+    if labelled:
+        figures["estimated_paths"] = [_path(fit, name, axis) for name, axis in labelled.items()]
+    return Findings(summary, tables, figures, details, cautions)
+
+
+def _path(fit: Fit, name: str, axis: Axis) -> Panel:
+    """A free path, in the band of its 95% intervals."""
+    estimate, se = np.asarray(fit.estimate[name]), np.asarray(fit.se[name])
+    margin = np.where(np.isfinite(se), 1.96 * se, np.nan)
+    line = Series("", axis.labels, estimate, "line", estimate - margin, estimate + margin)
+    title = f"{parameter_label(name)}, with 95% interval"
+    return Panel(title, in_words(axis.name), [line], quantity(name).unit, quantity(name).scale)
 
 
 def _panel(title: str, part: Mapping[str, Any]) -> Panel:

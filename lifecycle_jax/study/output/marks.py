@@ -48,8 +48,8 @@ def draw(ax: Any, panel: Panel) -> Keys:
 def legend(owner: Any, keys: Keys, inches: float, **place: Any) -> Any:
     """A legend of a figure or of axes, in as many columns as fit into `inches`."""
     marks, labels = [mark for mark, _ in keys], [_wrapped(label) for _, label in keys]
-    widest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = int(np.clip(inches // (0.5 + _LETTER_INCHES * widest), 1, len(keys)))
+    widths = [0.5 + _LETTER_INCHES * max(map(len, label.split("\n"))) for label in labels]
+    columns = len(keys) if sum(widths) <= inches else max(int(inches // max(widths)), 1)
     style = {"ncols": columns, "frameon": False, "fontsize": "small", "columnspacing": 1.2}
     # The labels come later, or matplotlib might drop one that opens with an underscore.
     box = owner.legend(marks, ["-"] * len(marks), **style, **place)
@@ -67,8 +67,10 @@ def _series(ax: Any, series: Series) -> Any:
     x, y = np.asarray(x), np.asarray(y, float)
     if x.dtype.kind == "U":
         ax.set_xticks(range(len(x)), list(map(printable, x)), rotation=30, ha="right", **_PLAIN)
-        return ax.bar(range(len(x)), y, 0.6, label=label, zorder=2)
-    if x.dtype.kind == "i":
+        if low is None:
+            return ax.bar(range(len(x)), y, 0.6, label=label, zorder=2)
+        x = np.arange(len(x))
+    elif x.dtype.kind == "i":
         ax.locator_params("x", integer=True, min_n_ticks=1)
     if until is not None:
         return _ranges(ax, series)

@@ -10,8 +10,8 @@ import numpy as np
 from ...analysis import LaborElasticities, Propensities
 from ...base.display import Table, as_table
 from ...economy import SteadyState, Transition
-from ...estimation import Bootstrap, Fit
-from ...models import Accounts, Cohorts, Population, RateElasticities
+from ...estimation import Bootstrap, Fit, SurveyMeans
+from ...models import Accounts, Cohorts, Population, RateElasticities, RetirementChoice
 from ...risk import LifeCycle, Policy, Stationary
 from ..labels import ELASTICITY, in_words
 from .arrays import AgeArray
@@ -92,6 +92,26 @@ def _(result: Bootstrap) -> list[Panel]:
         Panel("Share of refits below", name, [Series(name, x, share)], "% of refits", 100)
         for name, x in zip(result.fit.names, draws.T, strict=True)
     ]
+
+
+@panels_of.register
+def _(result: SurveyMeans) -> list[Panel]:
+    *outer, groups = result.axes
+    names = outer[0].labels if outer else ["Survey estimates"]
+    values, se = (np.reshape(x, (len(names), -1)) for x in (result.values, np.asarray(result.se)))
+    x, xlabel = np.asarray(groups.labels), in_words(str(groups.name))
+    x = x if x.dtype.kind in "if" else x.astype(str)
+    each = zip(names, values, 1.96 * se, strict=True)
+    return [
+        Panel(f"{name}, with 95% intervals", xlabel, [Series("", x, y, "points", y - e, y + e)])
+        for name, y, e in each
+    ]
+
+
+@panels_of.register
+def _(result: RetirementChoice) -> list[Panel]:
+    shares = together(result.table(), ["share"])._replace(ylabel="% of households", scale=100)
+    return [shares, *apart(result.path_table(), ["consumption", "labor", "wealth"])]
 
 
 @panels_of.register
