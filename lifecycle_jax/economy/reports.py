@@ -27,6 +27,11 @@ def overview(result: Any, *more: str) -> dict[str, Any]:
     }
 
 
+def has_government(result: Any) -> bool:
+    """Whether there is any tax or outlay, but for the pension system."""
+    return any(_any(x) for name, x in budget(result).items() if name != "pension_tax")
+
+
 def budget(result: Any) -> dict[str, Any]:
     """Rates, revenue and outlays."""
     revenue = {f"{name}_revenue": x for name, x in result.revenue._asdict().items()}

@@ -32,7 +32,7 @@ class Keywords(NamedTuple):
 
 def _keywords(build: Callable[..., Any], rules: Mapping[str, Input], **extra: Any) -> Keywords:
     defaults = {name: x.default for name, x in inspect.signature(build).parameters.items()}
-    defaults |= extra
+    defaults = {name: x for name, x in (defaults | extra).items() if name not in _SET_ELSEWHERE}
     return Keywords(
         build, {k: x for k, x in {**_EXTRA, **rules}.items() if k in defaults}, defaults
     )
@@ -47,7 +47,10 @@ _EXTRA = {
     "wage_scale": _number(NONNEGATIVE),
     "birth_growth": _number(GROWTH_RATE),
     "mortality": Input(SHARE),
+    "population": Input(POSITIVE),
 }
+_SET_ELSEWHERE = ("types", "shock", "shock_transition", "shock_shares", "grid_points")
+"""Keywords of a builder for which a study has tables, such as [[type]]."""
 _RISK = {
     "discount": (_number(Domain(0, 1)), REQUIRED),
     "interest": (_number(GROWTH_RATE), REQUIRED),
@@ -70,7 +73,13 @@ MODELS = {
     "social_insurance": _keywords(social_insurance, INSURANCE_INPUTS, **STUDY_ONLY),
     "textbook": _keywords(textbook, TEXTBOOK_INPUTS, **STUDY_ONLY),
     "economy": _keywords(
-        Economy, ECONOMY_INPUTS, first_age=21, last_age=REQUIRED, survival=None, mortality=None
+        Economy,
+        ECONOMY_INPUTS,
+        first_age=21,
+        last_age=REQUIRED,
+        survival=None,
+        mortality=None,
+        population=None,
     ),
     "risk": Keywords(
         None,
@@ -104,6 +113,10 @@ def rules_in(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
 
 def row_keywords(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
     """What one type, or one row of a table of households, may set for itself."""
+    if model == "economy":
+        shared = ("mortality", "survival", "discount", "bequest_weight")
+        rules = rules_in(model, inputs)
+        return {"efficiency_scale": rules["efficiency"], **{name: rules[name] for name in shared}}
     ages = [name for name in ("first_age", "last_age") if name in MODELS[model].defaults]
     return rules_in(model, inputs) | dict.fromkeys(ages, Rule(FINITE))
 

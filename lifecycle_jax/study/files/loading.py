@@ -21,7 +21,7 @@ from .sections import checked
 from .targets import read_targets
 
 _GOES_WITH = {
-    "type": HOUSEHOLDS,
+    "type": (*HOUSEHOLDS, "economy"),
     "types": HOUSEHOLDS,
     "population": ("textbook",),
     "shocks": (*HOUSEHOLDS, "risk"),
@@ -117,6 +117,10 @@ def _model_of(content: StudyFile) -> str:
         raise StudyError(f"a study has one model's table, and this has {found}. {_pick(MODELS)}")
     (model,) = models
     extras = [name for name in _GOES_WITH if getattr(content, name) not in (None, [])]
+    if model == "economy" and "type" in extras:  # they are its own, and go with any other table
+        extras.remove("type")
+        if any(target.type is not None for target in content.target):
+            raise StudyError("an economy's targets are of all of its people. Remove `type`.")
     if len(extras) > 1:
         raise StudyError(f"[{extras[0]}] and [{extras[1]}] do not go together. Remove one.")
     if extras and model not in _GOES_WITH[extras[0]]:
@@ -153,7 +157,13 @@ def _check_size(content: StudyFile, model: str, inputs: dict, changes: dict[str,
             limits.at_most(limits.POPULATION_CELLS, cells, "households times periods")
     if "years" in changes.get("baseline", {}):
         raise StudyError("baseline.years: both run for as long, so set `years` in [after].")
+    for name in changes.get("baseline", {}).keys() & {"hold", "compensate"}:
+        raise StudyError(f"baseline.{name}: set it in [after].")
     if "after" in changes:
         with within(key="after"):
             cohorts = changes["after"].get("years", periods) + periods
-            limits.at_most(limits.COHORT_CELLS, cohorts * periods, "cohorts times ages")
+            limits.at_most(
+                limits.COHORT_CELLS,
+                cohorts * periods * max(len(content.type), 1),
+                "cohorts times ages",
+            )

@@ -27,6 +27,8 @@ from .schema import (
 )
 
 Role = Literal["model", "type", "change"]
+_OF_A_PATH = {"closes": str, "annuities": StrictBool, "hold": str, "compensate": StrictBool}
+"""The settings that a change to an economy may have."""
 
 
 def checked(
@@ -55,8 +57,12 @@ def section(model: str, role: Role) -> type[Section]:
     else:
         fields = {name: (_value(rule, role), None) for name, rule in rules.items()}
         fields.pop("wage_scale", None)
+        if model == "economy":
+            del fields["population"]
+            fields |= {name: (kind, None) for name, kind in _OF_A_PATH.items()}
         fields["years"] = (Annotated[StrictInt, Field(ge=1, le=limits.YEARS)], None)
-    fields |= {name: (Any, None) for name in NESTED if name in keywords.defaults}
+    if (model, role) != ("economy", "type"):
+        fields |= {name: (Any, None) for name in NESTED if name in keywords.defaults}
     return create_model(f"{model}_{role}", __base__=Section, **fields)
 
 

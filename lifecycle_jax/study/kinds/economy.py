@@ -1,55 +1,173 @@
-"""The steady state of a whole economy."""
+"""A whole economy: its steady state, and the path that a surprise sets it on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import PyTree
+import numpy as np
+from jaxtyping import Array, PyTree
 
 from ...base.checks import SHARE, require
+from ...base.display import Table
 from ...base.errors import StudyError
+from ...core.batch import each_household
 from ...core.params import Params
-from ...economy import Economy, steady_state
-from ..files.keywords import ages_of
-from ..output.panels import panels_of
-from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, totals_of
+from ...core.plan import Plan
+from ...economy import Economy, SteadyState, Transition, Types, steady_state, transition
+from ...economy.reports import has_government
+from ..files.forms import assembled
+from ..files.keywords import ages_of, value_of
+from ..output.panels import panels_of, reform_panels
+from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, plan_totals
 from .setup import Inputs, Setup
 
 _STATISTICS = ("interest", "wage", "pension", "capital", "output", "capital_output_ratio")
+_OF_GOVERNMENT = ("spending", "transfers", "wage_tax", "interest_tax", "consumption_tax")
+_OF_THE_PATH = ("hold", "compensate")
+_YEARS = 300
 
 
-def economy_of(inputs: Inputs) -> Economy:
+def economy_of(inputs: Inputs, types: Mapping[str, Inputs]) -> Economy:
     """The `Economy` of a study, which may give mortality in place of survival."""
-    keywords = {name: x for name, x in inputs.items() if name not in ("last_age", "mortality")}
-    if ("mortality" in inputs) == ("survival" in inputs):
+    ages, first_age = len(ages_of(inputs)), inputs["first_age"]
+    keywords = {k: x for k, x in assembled(inputs).items() if k not in ("last_age", *_OF_THE_PATH)}
+    keywords = _with_survival(keywords, first_age)
+    efficiency, people = keywords["efficiency"], keywords.pop("population", None)
+    keywords["efficiency"] = jnp.broadcast_to(efficiency, (*efficiency.shape[:-1], ages))
+    if types:
+        own = [_with_survival(x, first_age, needed=False) for x in types.values()]
+        keywords["types"] = _types(own, keywords, ages)
+        # What the types have for themselves, they have taken from the economy where they lack it.
+        keywords |= dict.fromkeys(keywords["types"].inputs().keys() - {"efficiency"}, 1.0)
+    economy = Economy(**keywords)
+    return economy if people is None else economy.with_population(people)
+
+
+def _with_survival(inputs: Inputs, first_age: int, needed: bool = True) -> Inputs:
+    if not needed <= ("mortality" in inputs) + ("survival" in inputs) <= 1:
         raise StudyError("give either `mortality` or `survival`, before and after any change.")
-    if "mortality" in inputs:
-        place = {"by_period": True, "first_age": inputs["first_age"]}
-        keywords["survival"] = 1 - require("mortality", inputs["mortality"], SHARE, **place)
-    efficiency = keywords["efficiency"]
-    shape = (*efficiency.shape[:-1], len(ages_of(inputs)))
-    keywords["efficiency"] = jnp.broadcast_to(efficiency, shape)
-    return Economy(**keywords)
+    inputs = dict(inputs)
+    if (mortality := inputs.pop("mortality", None)) is not None:
+        place = {"by_period": True, "first_age": first_age}
+        inputs["survival"] = 1 - require("mortality", mortality, SHARE, **place)
+    return inputs
+
+
+def _types(own: list[Inputs], economy: Inputs, ages: int) -> Types:
+    def stacked(name: str, common: Any) -> Array:
+        values = [jnp.asarray(x.get(name, common)) for x in own]
+        values = [x[:, None] if name == "discount" and x.ndim else x for x in values]
+        shape = jnp.broadcast_shapes((ages,), *(x.shape for x in values))
+        return jnp.stack([jnp.broadcast_to(x, shape) for x in values], -2)
+
+    weights = jnp.stack([x["weight"] for x in own])
+    names = {name for x in own for name in x} - {"weight", "efficiency_scale"}
+    differing: Any = {name: stacked(name, value_of(name, economy)) for name in names}
+    return Types(weights / weights.sum(), stacked("efficiency_scale", 1.0), **differing)
+
+
+def travel(setup: Setup, after: Inputs, years: int | None) -> Transition:
+    """The path on which the study's inputs give way to `after`."""
+    before = economy_of(setup.inputs, setup.named)
+    if "population" in after:  # the migration that held it steady goes on, unless it is changed
+        same = after["migration"] is setup.inputs["migration"]
+        after = {k: x for k, x in after.items() if k != "population"}
+        after |= {"migration": before.migration} if same else {}
+    for name in ("mortality", "survival", "discount", "bequest_weight"):
+        lacking = [own for own in setup.named.values() if not own.keys() & _alike(name)]
+        if setup.named and not lacking and after.get(name) is not setup.inputs.get(name):
+            raise StudyError(f"{name} changes, but every [[type]] has its own.")
+    options = {name: after[name] for name in _OF_THE_PATH if name in after}
+    return transition(before, economy_of(after, setup.named), years or _YEARS, **options)
+
+
+def _alike(name: str) -> set[str]:
+    return {"mortality", "survival"} if name in ("mortality", "survival") else {name}
+
+
+def path_findings(
+    setup: Setup, found: Findings, path: Transition, baseline: Transition | None
+) -> Findings:
+    """What a reform's report adds for an economy: its ends, its changes and its budget."""
+    summary, tables, details = dict(found.summary), dict(found.tables), dict(found.details)
+    changes = path.change_table(baseline)
+    summary |= {"settled": path.settled, "changes": dict(changes.columns)}
+    details["initial_state"] = path.initial.table()._replace(title="Initial steady state")
+    details["final_state"] = path.final.table()._replace(title="Final steady state")
+    details["changes"] = changes
+    if path.efficiency_gain is not None:
+        summary["efficiency_gain"] = path.efficiency_gain
+        with_leisure = np.ravel(path.welfare_gain_with_leisure[..., -1])
+        summary |= {} if setup.named else {"efficiency_gain_with_leisure": with_leisure[0]}
+    names = {f"welfare_gain_{i}": f"welfare_gain_{name}" for i, name in enumerate(setup.named)}
+    gains = tables["cohorts"]
+    gains = gains._replace(columns={names.get(k, k): x for k, x in gains.columns.items()})
+    summary = {names.get(key, key): x for key, x in summary.items()}
+    scenarios = {"After": path} | ({} if baseline is None else {"Baseline": baseline})
+    shown = ["interest", "wage", "pension"]
+    if has_government(path):
+        details["budget"] = path.budget_table()
+        summary["budget"] = dict(details["budget"].columns)
+        moving = [
+            x
+            for x in _OF_GOVERNMENT
+            if np.ptp(np.append(getattr(path, x), getattr(path.initial, x))) > 1e-9
+        ]
+        columns = [scenario.table().columns for scenario in scenarios.values()]
+        shown = [
+            x for x in shown + moving if all(x in each and np.any(each[x]) for each in columns)
+        ]
+    figures = {"reform": reform_panels(scenarios, gains, shown)}
+    return Findings(summary, tables | {"cohorts": gains}, figures, details)
 
 
 def _solve(setup: Setup) -> Findings:
-    state = steady_state(economy_of(setup.inputs))
-    plan, table = state.plan, state.table()
+    state = steady_state(economy_of(setup.inputs, setup.named))
+    tables = {"steady_state": state.table()}
+    if has_government(state):
+        tables["budget"] = state.budget_table()
+    plan = state.plan
+    if setup.named:  # the mean of each age, and the wealth that the last leaves
+        shares = state.population / state.population.sum(0)
+        at_start = jnp.concatenate([shares, shares[:, -1:]], 1)
+        paths = (shares * plan.consumption, shares * plan.labor, at_start * plan.wealth)
+        plan = Plan(*(x.sum(0) for x in paths), plan.status.max(), plan.first_age)
     summary = plan_summary(setup, **paths_of(plan))
-    summary["steady_state"] = dict(zip(*(x.tolist() for x in table.columns.values()), strict=True))
-    tables, details = {"steady_state": table}, {"plan": plan.table()}
-    return Findings(summary, tables, {"plan": panels_of(plan)}, details)
+    summary |= {name: _by_name(table) for name, table in tables.items()}
+    return Findings(summary, tables, {"plan": panels_of(plan)}, {"plan": plan.table()})
+
+
+def _by_name(table: Table) -> dict[str, float]:
+    return dict(zip(*(x.tolist() for x in table.columns.values()), strict=True))
 
 
 def _outcomes(setup: Setup) -> Outcomes:
-    state = steady_state(economy_of(setup.inputs))
-    wage = state.wage * setup.inputs["efficiency"]
-    totals = totals_of(state.params, state.population, wage, **paths_of(state.plan))
-    return Outcomes(totals, {name: getattr(state, name) for name in _STATISTICS})
+    economy = economy_of(setup.inputs, setup.named)
+    state = steady_state(economy)
+
+    def totals(params: Params, people: Path, *paths: Path) -> dict[str, Path]:
+        consumption, labor, wealth, saved = paths
+        plan = Plan(consumption, labor, jnp.append(wealth, saved[-1]), state.status)
+        wage = params.D / (1 - state.wage_tax - state.pension_tax)
+        pension = jnp.where(params.D == 0, state.pension, 0)
+        return plan_totals(params, people, wage, plan, pension=pension, annuities=economy.annuities)
+
+    plan = state.plan
+    paths = (plan.consumption, plan.labor, plan.wealth[..., :-1], plan.wealth[..., 1:])
+    closing = "wage_tax" if economy.closes == "income_tax" else economy.closes
+    names = _STATISTICS + ((closing,) if closing != "spending" else ())
+    return Outcomes(_summed(totals, state, *paths), {name: getattr(state, name) for name in names})
 
 
 def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
-    state = steady_state(economy_of(setup.inputs))
-    return function(state.params, state.population)
+    return _summed(function, steady_state(economy_of(setup.inputs, setup.named)))
+
+
+def _summed(function: Callable[..., PyTree], state: SteadyState, *paths: Array) -> PyTree:
+    """`function(params, people, *paths)`, summed over the types."""
+    each = each_household(function, state.params, state.population, *paths)
+    return jax.tree.map(lambda x: x.sum(range(state.population.ndim - 1)), each)
 
 
 ECONOMY = Kind(_solve, _outcomes, _total)

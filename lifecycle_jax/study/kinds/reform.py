@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import StudyError
-from ...economy import Transition, transition
+from ...economy import Transition
 from ...models import Cohorts, cohorts
 from ..errors import within
 from ..files.forms import merged
@@ -15,11 +15,9 @@ from ..files.paths import scheduled
 from ..files.schema import Schedule
 from ..output.panels import reform_panels
 from .base import Findings
-from .economy import economy_of
+from .economy import path_findings, travel
 from .household import keywords_of
 from .setup import Inputs, Setup, inputs_of
-
-_TRANSITION_YEARS = 300
 
 
 def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findings:
@@ -27,7 +25,8 @@ def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findin
     changes = inputs_of({name: x for name, x in after.items() if name != "years"}, setup.ages)
     baseline = None if baseline is None else inputs_of(baseline, setup.ages)
     result: Any = _scenario(setup, merged(baseline or {}, changes), after.get("years"))
-    base = None if baseline is None else _scenario(setup, baseline, len(result.year))
+    hold = {name: changes[name] for name in changes.keys() & {"hold"}}
+    base: Any = None if baseline is None else _scenario(setup, baseline | hold, len(result.year))
     years, gains = result.table(), result.cohort_table(base)
     summary, scenarios, details = {**years.columns, **gains.columns}, {"After": result}, {}
     if base is not None:
@@ -35,12 +34,10 @@ def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findin
         scenarios["Baseline"] = base
         details["baseline"] = base.table()._replace(title="Baseline")
         summary["baseline"] = dict(details["baseline"].columns)
+    found = Findings(summary, {"years": years, "cohorts": gains}, {}, details)
     if isinstance(result, Transition):
-        summary["settled"] = result.settled
-        details["initial_state"] = result.initial.table()._replace(title="Initial steady state")
-        details["final_state"] = result.final.table()._replace(title="Final steady state")
-    figure = reform_panels(scenarios, gains)
-    return Findings(summary, {"years": years, "cohorts": gains}, {"reform": figure}, details)
+        return path_findings(setup, found, result, base)
+    return found._replace(figures={"reform": reform_panels(scenarios, gains)})
 
 
 def changed(setup: Setup, changes: Inputs) -> Inputs:
@@ -61,7 +58,7 @@ def changed(setup: Setup, changes: Inputs) -> Inputs:
 def _scenario(setup: Setup, changes: Inputs, years: int | None) -> Cohorts | Transition:
     before, after = setup.inputs, changed(setup, changes)
     if setup.model == "economy":
-        return transition(economy_of(before), economy_of(after), years or _TRANSITION_YEARS)
+        return travel(setup, after, years)
     old, new = (keywords_of(x) | {"birth_growth": x["birth_growth"]} for x in (before, after))
     builder: Any = MODELS[setup.model].build
     return cohorts(old, new, years=years, builder=builder)
