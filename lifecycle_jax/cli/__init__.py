@@ -16,7 +16,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a user's text
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
 
-    from .commands import OWN_PROCESS, app
+    from .commands import app
+    from .running import OWN_PROCESS
 
     try:
         app(prog_name="lifecycle-jax", obj=OWN_PROCESS)

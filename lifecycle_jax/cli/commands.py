@@ -1,8 +1,6 @@
 """The commands and their arguments."""
 
 import json
-import shutil
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -12,24 +10,16 @@ from .. import study as studies
 from ..study.output.writing import abandon
 from .console import (
     NO_SOLUTION,
-    collected,
     exit_codes,
     progress_bar,
-    progress_line,
     quoted,
     say,
     warn,
 )
-from .runtime import configure_jax, cores, skip_optimizing
+from .running import load, run
 from .signals import BEFORE_STOPPING, scratch_folder
 
 BEFORE_STOPPING.append(abandon)
-
-OWN_PROCESS = object()
-"""What `main` passes as the context's `obj`."""
-
-_WIDTH = 100  # where there is no terminal to ask
-_CUT = "Some rows or columns are left out: --full prints them, and --out DIR saves them."
 
 app = typer.Typer(
     add_completion=False,
@@ -83,7 +73,7 @@ def solve(
     settings: Settings = None,
 ) -> None:
     """Solve a study, print the solution and save its picture."""
-    _run(context, study, as_json, out, full, settings)
+    run(context, study, as_json, out, full, settings)
 
 
 @app.command()
@@ -96,7 +86,7 @@ def calibrate(
     settings: Settings = None,
 ) -> None:
     """Fit a study to its targets, and plot model against data."""
-    record = _run(context, study, as_json, out, full, settings, solution=out is not None)
+    record = run(context, study, as_json, out, full, settings, solution=out is not None)
     if not record.summary["converged"]:
         raise typer.Exit(NO_SOLUTION)
 
@@ -114,7 +104,7 @@ def elasticities(
     settings: Settings = None,
 ) -> None:
     """Print and plot a study's elasticities and marginal propensities."""
-    _run(context, study, as_json, out, full, settings, wrt=wrt)
+    run(context, study, as_json, out, full, settings, wrt=wrt)
 
 
 @app.command()
@@ -143,7 +133,7 @@ def batch(
 ) -> None:
     """Solve a table with a row for each household, however long."""
     with exit_codes():
-        loaded = _load(context, study, settings)
+        loaded = load(context, study, settings)
         from ..study.files.document import source_of
 
         source = source_of(households, read or ())
@@ -178,53 +168,3 @@ def list_studies() -> None:
     """Name the studies that ship with the package."""
     for name, title in studies.shipped().items():
         say(f"{name:<18}{title}")
-
-
-def _load(context: typer.Context, name: str, settings: list[str] | None) -> "studies.Study":
-    """The study, with JAX set up to run it, unless the process is someone else's."""
-    if context.obj is not OWN_PROCESS:
-        return studies.load(name, settings=settings or ())
-    configure_jax()
-    from ..study.commands.effort import is_brief
-
-    study = studies.load(name, settings=settings or ())
-    if is_brief(study, context.info_name or ""):
-        skip_optimizing()
-    return study
-
-
-def _run(
-    context: typer.Context,
-    name: str,
-    as_json: bool,
-    out: Path | None,
-    full: bool,
-    settings: list[str] | None,
-    **options: object,
-) -> "studies.Record":
-    """Call the function of `lc.study` that has the command's name, then print and save."""
-    from ..study.output.painter import painter
-
-    has_help = context.obj is OWN_PROCESS and cores() > 1 and (out is not None or not as_json)
-    with painter() if has_help else nullcontext(), exit_codes():
-        study = _load(context, name, settings)
-        from ..study.output.record import summary_json
-        from ..study.output.report import save_figure
-
-        with progress_line():
-            record = getattr(studies, context.info_name or "")(study, **options)
-        width = shutil.get_terminal_size((_WIDTH, 0)).columns
-        text = summary_json(record) if as_json else record.text(full=full, width=width, hint=_CUT)
-        cautions = [warning for warning in record.warnings if as_json or warning not in text]
-        try:
-            with collected(cautions):
-                if out is not None:
-                    count = len(studies.save(record, out, inputs=study.files))
-                    text += f"\n\nSaved {count} files. Open {out / 'report.html'}" * (not as_json)
-                elif not as_json:
-                    saved = save_figure(record, inputs=study.files)
-                    text += "".join(f"\n\nSaved {path}" for path in saved)
-        finally:  # what was found is worth printing even if it cannot be saved
-            say(text)
-            warn(cautions)
-    return record

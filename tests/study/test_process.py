@@ -25,10 +25,11 @@ PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 
 def start(*arguments):
-    def as_in_a_terminal():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    return subprocess.Popen([sys.executable, *arguments], **PIPES, preexec_fn=as_in_a_terminal)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        return subprocess.Popen([sys.executable, *arguments], **PIPES)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def interrupted(process, stream, word):
