@@ -67,7 +67,9 @@ def batch(
     """
     setup = setup_of(study)
     if kind_of(setup) is not HOUSEHOLD or study.content.after is not None:
-        problem = "batch needs a study of one household, with no types, shocks or change."
+        problem = (
+            "batch needs a study of one household, with no types, shocks, [retirement] or change."
+        )
         raise StudyError(problem, file=study.files[0].name)
     source = households if isinstance(households, Source) else Source(file=os.fspath(households))
     out = Path(os.path.expanduser(out))

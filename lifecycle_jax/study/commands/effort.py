@@ -29,8 +29,11 @@ def is_brief(study: Study, command: str) -> bool:
     factors += [_SEARCHES] * any(name in inputs for name in _GENERAL)
     if shocks := content.shocks:
         factors += [shocks.states or len(shocks.levels or ()), shocks.grid_points]
+    if content.retirement:
+        first, last = content.retirement["ages"]
+        factors.append(last - first + 1)
     if content.population:
         factors.append(content.population.households)
-    if content.after is not None and command == "solve":
+    if content.after is not None and command == "solve" and not content.retirement:
         factors.append(periods + content.after.get("years", _YEARS))
     return math.prod(factors) <= _BRIEF

@@ -47,8 +47,9 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         parts.append(part | slopes)
         title = in_words(name) if name.startswith(moment.of) else name
         if len(data) > FEW:
-            ylabel = quantity(moment.of).unit.replace("period", "year") if unit == 1 else title
-            panels.append(_panel(title, part)._replace(ylabel=ylabel))
+            _, ylabel, scale = quantity(moment.of) if unit == 1 else ("", title, 1.0)
+            ylabel = ylabel.replace("period", "year") if unit == 1 else ylabel
+            panels.append(_panel(title, part)._replace(ylabel=ylabel, scale=scale))
         else:
             names = [title + _ages(" at ", *band) for band in zip(first, last, strict=True)]
             rows += zip(names, model, data, part.get("se", [None] * len(data)), strict=True)

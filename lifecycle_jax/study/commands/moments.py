@@ -11,13 +11,16 @@ from ...base.errors import StudyError, suggest
 from ..files.schema import GivenTarget
 from ..kinds import kind_of
 from ..kinds.base import Outcomes
-from ..kinds.household import totals
 from ..kinds.setup import Setup
-from ..kinds.types import own_inputs
+from ..kinds.types import outcomes_of, own_inputs
 from .free import Placement, placed
 
 _RATIOS = {"wealth_over_income": ("wealth", "income")}
-_HINTS = {"estate": "With annuities no one leaves one: it needs annuities = false."}
+_HINTS = {
+    "estate": "With annuities no one leaves one: it needs annuities = false.",
+    "share_at_work": "It needs [retirement].",
+    "mean_retirement_age": "It needs [retirement].",
+}
 
 
 class Moment(eqx.Module):
@@ -73,7 +76,7 @@ def model_moments(
     outcomes = {
         name: kind_of(setup).outcomes(setup)
         if name is None
-        else Outcomes(totals(setup, own_inputs(setup, name)), {})
+        else outcomes_of(setup, own_inputs(setup, name))
         for name in dict.fromkeys(moment.type for moment in moments)
     }
     return [moment.value(outcomes[moment.type], setup.ages) for moment in moments]

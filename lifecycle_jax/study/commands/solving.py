@@ -4,6 +4,7 @@ from ..files.loading import Study
 from ..kinds import kind_of
 from ..kinds.base import Findings
 from ..kinds.reform import solve_reform
+from ..kinds.retirement import compare_rules
 from ..kinds.setup import setup_of
 from ..output.record import Record
 from .recording import record
@@ -16,6 +17,7 @@ def solve(study: Study) -> Record:
         setup, content = setup_of(study), study.content
         if content.after is None:
             return kind_of(setup).solve(setup)
-        return solve_reform(setup, content.after, content.baseline)
+        reform = compare_rules if setup.chooses else solve_reform
+        return reform(setup, content.after, content.baseline)
 
     return record("solve", study, find)

@@ -12,6 +12,8 @@ from ...economy.economy import Economy
 from ...models.household import INPUTS as HOUSEHOLD_INPUTS
 from ...models.household import household
 from ...models.inputs import Input
+from ...models.retirement_choice import INPUTS as CHOICE_INPUTS
+from ...models.retirement_choice import choose_retirement
 from ...models.social_insurance import INPUTS as INSURANCE_INPUTS
 from ...models.social_insurance import social_insurance
 from ...models.textbook import INPUTS as TEXTBOOK_INPUTS
@@ -89,6 +91,9 @@ MODELS = {
 }
 HOUSEHOLDS = ("household", "social_insurance", "textbook")
 """The models that build `Params`."""
+CHOICE = _keywords(choose_retirement, CHOICE_INPUTS)
+"""What [retirement] adds to [household]. Among flat inputs, its `ages` mark such a household."""
+EARNS_A_PENSION = ("pension_accrual", "account_months")
 _NEUTRAL = {
     "wealth_floor": -math.inf,
     "leisure_weight": 1.0,
@@ -108,7 +113,11 @@ def ages_of(inputs: Mapping[str, Any]) -> range:
 
 def rules_in(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
     """The numbers that a model takes, with those of the forms that its flat `inputs` name."""
-    return {name: Rule(*rule) for name, rule in MODELS[model].rules.items()} | form_rules(inputs)
+    rules = dict(MODELS[model].rules)
+    if "ages" in inputs:
+        rules |= CHOICE.rules
+        del rules["retirement_age"]
+    return {name: Rule(*rule) for name, rule in rules.items()} | form_rules(inputs)
 
 
 def row_keywords(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
@@ -118,7 +127,7 @@ def row_keywords(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
         rules = rules_in(model, inputs)
         return {"efficiency_scale": rules["efficiency"], **{name: rules[name] for name in shared}}
     ages = [name for name in ("first_age", "last_age") if name in MODELS[model].defaults]
-    return rules_in(model, inputs) | dict.fromkeys(ages, Rule(FINITE))
+    return rules_in(model, inputs) | dict.fromkeys(() if "ages" in inputs else ages, Rule(FINITE))
 
 
 def value_of(name: str, inputs: Mapping[str, Any]) -> Any:

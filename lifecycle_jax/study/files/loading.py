@@ -17,7 +17,7 @@ from .paths import PathReader
 from .provenance import describe
 from .rows import read_types
 from .schema import StudyFile, TypesInFile
-from .sections import checked
+from .sections import checked, checked_choice
 from .targets import read_targets
 
 _GOES_WITH = {
@@ -77,22 +77,28 @@ def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
                 "or set population.log_wealth_mean."
             )
         del own["initial_wealth"]
+    choice = {} if content.retirement is None else checked_choice(content.retirement)
+    tables = {model: own} | ({"retirement": choice} if choice else {})
+    if choice:
+        del own["retirement_age"]
+    own = own | choice
     types = {
         document.name_key("type", i): checked(data, model, "type", own, "type", i)
         for i, data in enumerate(content.type)
     }
-    changes, bases = {}, dict.fromkeys([model, *types, "baseline", "after"], own)
+    changes, bases = {}, dict.fromkeys([*tables, *types, "baseline", "after"], own)
     for key in ("baseline", "after"):
         if (data := getattr(content, key)) is not None:
             changes[key] = checked(data, model, "change", bases[key], key)
             if key == "baseline":
                 bases["after"] = merged(own, changes[key])
     _check_size(content, model, own, changes)
+    _check_pensions(content, model, own, {"retirement": choice} | changes)
 
     reader = PathReader(model, own, [*types.values(), *changes.values()], path.parent, content)
     resolved: dict[str, Any] = {
         key: nested(reader.resolve(key, x, rules_in(model, merged(bases[key], x))))
-        for key, x in ({model: own} | changes | types).items()
+        for key, x in (tables | changes | types).items()
     }
     resolved["type"] = [{"name": key} | resolved.pop(key) for key in types]
     if len({x["name"] for x in resolved["type"]}) < len(types):
@@ -131,9 +137,19 @@ def _model_of(content: StudyFile) -> str:
         raise StudyError("[risk] needs [shocks], for the wage's Markov chain.")
     if content.baseline is not None and content.after is None:
         raise StudyError("[baseline] needs an [after] to compare with.")
-    exact_only = model not in ("household", "textbook") or {"population", "shocks", "after"} & {
-        *extras
-    }
+    if content.retirement is not None:
+        if model != "household" or content.shocks is not None:
+            other = "shocks" if model == "household" else model
+            raise StudyError(f"[retirement] does not go with [{other}]. It needs a [household].")
+        if "retirement_age" in getattr(content, model):
+            raise StudyError("household.retirement_age: with [retirement] it is chosen. Remove it.")
+        extras.append("retirement")
+    exact_only = model not in ("household", "textbook") or {
+        "population",
+        "shocks",
+        "after",
+        "retirement",
+    } & {*extras}
     if content.solve.method == "clamp" and exact_only:
         raise StudyError(
             'solve.method: "clamp" is for [household] or [textbook], alone or with types.'
@@ -143,6 +159,23 @@ def _model_of(content: StudyFile) -> str:
 
 def _pick(tables: Iterable[str]) -> str:
     return suggest("", [f"[{name}]" for name in tables])
+
+
+def _check_pensions(content: StudyFile, model: str, inputs: dict, tables: dict[str, dict]) -> None:
+    life = ages_of(inputs)
+    for key, (first, last) in ((k, x["ages"]) for k, x in tables.items() if "ages" in x):
+        for age in (age for age in (first, last) if age not in life):
+            raise StudyError(f"{key}.ages: {age} is outside the life, {life[0]} to {life[-1]}.")
+        if first > last:
+            raise StudyError(f"{key}.ages: the first, {first}, is after the last, {last}.")
+        with within(key=f"{key}.ages"):
+            cells = (last - first + 1) * len(life)
+            limits.at_most(limits.COHORT_CELLS, cells, "candidates times ages")
+    is_one = model == "household" and not (content.type or content.types or content.shocks)
+    if content.solve.contribution_rate is not None and not (is_one and "pension_accrual" in inputs):
+        raise StudyError(
+            "solve.contribution_rate: it is for one [household] with a pension_accrual. Remove it."
+        )
 
 
 def _check_size(content: StudyFile, model: str, inputs: dict, changes: dict[str, dict]) -> None:

@@ -19,7 +19,7 @@ from .keywords import ages_of
 from .rates import CHANCES, find_percentage, find_swap
 from .schema import ChangeColumn, Column, Knots, Schedule, StudyFile
 
-_WHILE_WORKING = ("wage", "wage_tax", "efficiency", "pension_accrual")
+_WHILE_WORKING = ("wage", "wage_tax", "efficiency", "pension_accrual", "work_cost")
 _WHILE_RETIRED = ("pension", "medical_transfer")
 
 
@@ -41,7 +41,9 @@ class PathReader:
         self.notes: list[str] = []
         """What a reader should know of how the tables were read."""
         self.uses: dict[str, tuple[Source, Path]] = {}
-        if "working_periods" in inputs:
+        if "ages" in inputs:
+            self.retirement = [age for x in (inputs, *others) for age in x.get("ages", ())]
+        elif "working_periods" in inputs:
             self.retirement = [inputs["working_periods"] + 1]
         else:
             given = [x["retirement_age"] for x in (inputs, *others) if "retirement_age" in x]

@@ -147,6 +147,8 @@ class Target(Section):
 class TargetInFile(Target, Source):
     column: str
     se: Annotated[str | float, one_of(number=Positive, text=str)] | None = None
+    count: str | None = None
+    """For a share, the column of how many were asked. It gives binomial standard errors."""
     gaps: StrictBool = False
     """Whether some of `ages` may be without data."""
     survey: StrictBool = False
@@ -159,6 +161,8 @@ class TargetInFile(Target, Source):
 
     @model_validator(mode="after")
     def _suits_its_file(self) -> Self:
+        if self.count is not None and (self.survey or self.se is not None):
+            raise ValueError("`count` gives the standard errors. Remove it, or `se` and `survey`.")
         if self.survey and self.se is not None:
             raise ValueError("a survey gives its own standard errors. Remove `se`.")
         for name in {"weight", "cluster", "over", "bands"} & self.model_fields_set:
@@ -206,6 +210,8 @@ class Units(Section):
 
 class Solve(Section):
     method: Literal["exact", "clamp"] = "exact"
+    contribution_rate: Annotated[Finite, Field(ge=0, le=1)] | None = None
+    """The part of `wage_tax` that pays for an earned pension, for the implicit tax on work."""
 
 
 class Elasticities(Section):
@@ -285,6 +291,7 @@ class StudyFile(Section):
     economy: dict[str, Any] | None = None
     risk: dict[str, Any] | None = None
 
+    retirement: dict[str, Any] | None = None
     type: list[dict[str, Any]] = Field([], max_length=limits.NAMED_TYPES)
     types: AnyTypes | None = None
     population: Population | None = None

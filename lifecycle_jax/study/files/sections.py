@@ -12,7 +12,7 @@ from ...core.additions import Rule
 from .. import limits
 from .document import name_key, validate
 from .forms import NESTED, flat, numbers_in, settings_of
-from .keywords import MODELS, REQUIRED, row_keywords, rules_in
+from .keywords import CHOICE, MODELS, REQUIRED, row_keywords, rules_in
 from .schema import (
     ChangeColumn,
     Column,
@@ -22,6 +22,7 @@ from .schema import (
     Number,
     Schedule,
     Section,
+    Span,
     Whole,
     one_of,
 )
@@ -35,23 +36,37 @@ def checked(
     data: Any, model: str, role: Role, base: Mapping[str, Any], *place: str | int
 ) -> dict[str, Any]:
     """The table at `place` as flat inputs. `base` holds those that a type or a change alters."""
-    table = _given(validate(section(model, role), data, *place))
+    table = _given(validate(section(model, role, "ages" in base), data, *place))
     for name in (name for name in NESTED if name in table):
         table[name] = _nested_table(name, table[name], role, base, *place, name)
     return flat(table)
 
 
+def checked_choice(data: Any) -> dict[str, Any]:
+    """The table [retirement], with its defaults."""
+    return _given(validate(_choice_section(), data, "retirement"))
+
+
 @functools.cache
-def section(model: str, role: Role) -> type[Section]:
+def _choice_section() -> type[Section]:
+    rules, defaults = CHOICE.rules, CHOICE.defaults
+    fields: Any = {k: (_value(Rule(*x), "model"), defaults[k]) for k, x in rules.items()}
+    ages = defaults["ages"][0], defaults["ages"][-1]
+    return create_model("retirement", __base__=Section, ages=(Span, ages), **fields)
+
+
+@functools.cache
+def section(model: str, role: Role, chooses: bool) -> type[Section]:
     """The schema of a model's own table, of a `[[type]]`, or of a change such as `[after]`."""
-    keywords, rules = MODELS[model], rules_in(model, {})
+    inputs = {"ages": None} if chooses else {}
+    keywords, rules = MODELS[model], rules_in(model, inputs)
     fields: dict[str, Any] = {}
     if role == "model":
         for name, default in keywords.defaults.items():
             kind = _value(rules[name], role) if name in rules else _setting(default)
             fields[name] = (kind, ... if default is REQUIRED else default)
     elif role == "type":
-        own = row_keywords(model, {})
+        own = row_keywords(model, inputs)
         fields = {name: (_value(rule, role), None) for name, rule in own.items()}
         fields |= {"name": (str, None), "weight": (Annotated[Finite, Field(ge=0)], 1.0)}
     else:
@@ -60,6 +75,7 @@ def section(model: str, role: Role) -> type[Section]:
         if model == "economy":
             del fields["population"]
             fields |= {name: (kind, None) for name, kind in _OF_A_PATH.items()}
+        fields |= dict.fromkeys(inputs, (Span, None))
         fields["years"] = (Annotated[StrictInt, Field(ge=1, le=limits.YEARS)], None)
     if (model, role) != ("economy", "type"):
         fields |= {name: (Any, None) for name in NESTED if name in keywords.defaults}

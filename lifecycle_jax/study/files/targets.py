@@ -104,7 +104,7 @@ def _from_survey(
 
 
 def _from_file(target: TargetInFile, reader: PathReader, notes: list[str]) -> GivenTarget:
-    errors = target.se if isinstance(target.se, str) else None
+    errors = target.se if isinstance(target.se, str) else target.count
     bands = read_bands(
         target,
         [target.column, *filter(None, [errors])],
@@ -126,11 +126,27 @@ def _from_file(target: TargetInFile, reader: PathReader, notes: list[str]) -> Gi
             column=target.column,
         )
     se = bands.values[errors].tolist() if errors else target.se
+    if target.count is not None:
+        se = _binomial(target, spans, bands.values[target.column], bands.values[target.count])
     for (age, _), value in zip(spans, se if isinstance(se, list) else (), strict=False):
         if value <= 0:
             problem = f"the standard error at age {age} is {value:g}, but must be positive."
             raise StudyError(problem, file=target.file, column=errors)
     return _given(target, bands.values[target.column].tolist(), se, spans)
+
+
+def _binomial(target: TargetInFile, spans: list[Any], data: Any, counts: Any) -> list[float]:
+    """The standard errors of shares, sqrt(p (1 - p) / n), in the data's unit."""
+    shares = data / target.unit
+    for (age, _), share, count in zip(spans, shares, counts, strict=True):
+        if not count >= 1:
+            problem = f"the count at age {age} is {count:g}, but must be 1 or more."
+            raise StudyError(problem, file=target.file, column=target.count)
+        if not 0 < share < 1:
+            hint = "For percent, set unit = 100." if share > 1 else "Leave it out, or give `se`."
+            problem = f"the share at age {age} is {share:g}, and has no binomial error. {hint}"
+            raise StudyError(problem, file=target.file, column=target.column)
+    return (target.unit * np.sqrt(shares * (1 - shares) / counts)).tolist()
 
 
 def _given(target: TargetInFile, value: list[float], se: Any, spans: list[Any]) -> GivenTarget:

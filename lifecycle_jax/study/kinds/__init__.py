@@ -4,6 +4,7 @@ from .base import Kind
 from .economy import ECONOMY
 from .household import HOUSEHOLD
 from .population import POPULATION
+from .retirement import RETIREMENT
 from .risk import FOR_EVER, LIFE_CYCLE
 from .setup import Setup
 from .types import TYPES
@@ -16,7 +17,9 @@ def kind_of(setup: Setup) -> Kind:
     if setup.model == "risk":
         return FOR_EVER
     if setup.named or setup.table:
-        return TYPES
+        return TYPES._replace(total=None) if setup.chooses else TYPES
+    if setup.chooses:
+        return RETIREMENT
     if setup.extras:
         return LIFE_CYCLE if "grid_points" in setup.extras else POPULATION
     return HOUSEHOLD

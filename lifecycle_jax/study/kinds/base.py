@@ -11,13 +11,14 @@ from ...analysis import budget
 from ...base.display import Table, period_labels
 from ...core.params import Params
 from ...core.plan import Plan
+from ..files.keywords import EARNS_A_PENSION
 from ..output.panels import Panel
 from .setup import Setup
 
 Path = Float[Array, " S"]
 PROFILES = ("consumption", "labor", "wealth", "earnings", "income")
 BUDGET = ("taxes", "pension", "estate")
-_NEED_A_BUDGET = ("tax.form", "bequest_weight", "pension_accrual", "account_months")
+_NEED_A_BUDGET = ("tax.form", "bequest_weight", "delay_bonus", *EARNS_A_PENSION)
 
 
 class Outcomes(NamedTuple):
@@ -71,21 +72,35 @@ def totals_of(
 def plan_totals(
     params: Params, people: Path, wage: Array, plan: Plan, *, pension: Any, annuities: bool
 ) -> dict[str, Path]:
-    """`totals_of` a plan, with its taxes, its pension, and without annuities, its estate.
-
-    Taxes are all that parts income from disposable income. `pension` is the part that is in F.
-    """
-    totals = totals_of(params, people, wage, **paths_of(plan))
-    schedule = earned = 0
+    """`budget_totals` of a plan."""
+    flows = {"pension": pension, "schedule": 0, "earned": 0}
     if params.tax is not None or params.pension is not None:
         found = budget(params, plan)
-        schedule, earned = found.taxes, found.pension
+        flows |= {"schedule": found.taxes, "earned": found.pension}
+    return budget_totals(params, people, wage, paths_of(plan), **flows, annuities=annuities)
+
+
+def budget_totals(
+    params: Params,
+    people: Path,
+    wage: Array,
+    paths: dict[str, Array],
+    *,
+    pension: Any,
+    earned: Any,
+    schedule: Any,
+    annuities: bool,
+) -> dict[str, Path]:
+    """`totals_of` some `paths`, with taxes, the pension, and without annuities, the estate.
+
+    `pension` is the part of the pension that is in F, and `earned` the rest. Taxes are all that
+    parts income from disposable income: what D lacks of the wage, and what the `schedule` takes.
+    """
+    totals, labor = totals_of(params, people, wage, **paths), paths["labor"]
     totals["income"] += people * earned
-    totals["taxes"] = people * (
-        (jnp.where(params.D > 0, wage, 0) - params.D) * plan.labor + schedule
-    )
-    totals["pension"] = people * jnp.where(jnp.isnan(plan.labor), jnp.nan, pension + earned)
-    return totals | ({} if annuities else {"estate": people * plan.wealth[1:]})
+    totals["taxes"] = totals["earnings"] + people * (schedule - params.D * labor)
+    totals["pension"] = people * jnp.where(jnp.isnan(labor), jnp.nan, pension + earned)
+    return totals | ({} if annuities else {"estate": people * paths["wealth"][1:]})
 
 
 def shows_budget(setup: Setup, row: Collection[str] = ()) -> bool:

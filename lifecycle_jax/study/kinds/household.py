@@ -34,6 +34,7 @@ from .base import (
     plan_totals,
     shows_budget,
 )
+from .pensions import with_pension
 from .setup import Inputs, Setup, times
 
 _LIFE_SPAN = ("first_age", "last_age")
@@ -134,7 +135,8 @@ def _solve(setup: Setup) -> Findings:
     summary |= {name: x for name, x in columns.items() if name not in (*summary, "period")}
     table = Table(title, columns, notes)
     details = {"optimality": conditions.table()}
-    return Findings(summary, {"plan": table}, {"plan": panels}, details)
+    found = Findings(summary, {"plan": table}, {"plan": panels}, details)
+    return with_pension(found, setup, keywords_of(setup.inputs))
 
 
 def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:

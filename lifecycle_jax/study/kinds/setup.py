@@ -22,7 +22,7 @@ from ..files.rows import as_inputs, known_columns
 from ..files.schema import GivenTypes, Section
 
 Inputs = dict[str, Any]
-_FIXED = re.compile(r".*_age|weight|quantiles|levels|transition")
+_FIXED = re.compile(r"(first|last|retirement)_age|weight|quantiles|levels|transition")
 
 
 class Setup(eqx.Module):
@@ -38,11 +38,18 @@ class Setup(eqx.Module):
     """What each [[type]] sets, with its weight."""
     table: Inputs
     """What the rows of [types] set, with their weights."""
+    contribution_rate: Any = None
+    """That of [solve]."""
 
     @property
     def ages(self) -> range:
         """The ages that the model spans."""
         return ages_of(self.inputs)
+
+    @property
+    def chooses(self) -> bool:
+        """Whether the study has [retirement], whose keys are among `inputs`."""
+        return "ages" in self.inputs
 
     def numbers(self) -> dict[str, Any]:
         """Every input that can vary, by name. A type's own are `type.input`."""
@@ -96,12 +103,17 @@ class Setup(eqx.Module):
 
     def scaled(self, factors: Mapping[str, Array]) -> Self:
         """A copy with some inputs multiplied, at every age and for every type."""
+        return self._moved(times, factors)
 
+    def shifted(self, amounts: Mapping[str, Array]) -> Self:
+        """A copy with an amount added to some inputs, at every age and for every type."""
+        return self._moved(jnp.add, amounts)
+
+    def _moved(self, move: Callable[[Numbers, Array], Array], by: Mapping[str, Array]) -> Self:
         def each(old: Inputs) -> Inputs:
-            return {k: times(x, factors[k]) if k in factors else x for k, x in old.items()}
+            return {k: move(x, by[k]) if k in by else x for k, x in old.items()}
 
-        own = {k: times(self.number(k), factor) for k, factor in factors.items()}
-        setup = self.with_values(own)
+        setup = self.with_values({k: move(self.number(k), x) for k, x in by.items()})
         named = {name: each(values) for name, values in setup.named.items()}
         return dataclasses.replace(setup, named=named, table=each(self.table))
 
@@ -119,7 +131,7 @@ def inputs_of(table: Mapping[str, Any], ages: range) -> Inputs:
 def setup_of(study: Study) -> Setup:
     """The numbers of a loaded study."""
     content = study.content
-    inputs = inputs_of(study.inputs, ages := ages_of(study.inputs))
+    inputs = inputs_of(study.inputs | (content.retirement or {}), ages := ages_of(study.inputs))
     rules = row_keywords(study.model, inputs).keys() | {"weight"}
     inputs = _as_arrays(inputs, lambda name, _: name in rules_in(study.model, inputs))
     named = {
@@ -139,7 +151,9 @@ def setup_of(study: Study) -> Setup:
     weights = [own["weight"] for own in named.values()] or table.get("weight", 1)
     if not np.sum(weights) > 0:
         raise StudyError("the types' weights add up to 0. Give one a positive weight.")
-    return Setup(study.model, content.solve.method, inputs, given, named, table)
+    rate = content.solve.contribution_rate
+    rate = None if rate is None else np.asarray(rate)
+    return Setup(study.model, content.solve.method, inputs, given, named, table, rate)
 
 
 def _as_arrays(values: Mapping[str, Any], is_number: Callable[[str, Any], bool]) -> Inputs:

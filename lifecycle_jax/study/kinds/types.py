@@ -10,14 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
+from ...base.display import Table
 from ...base.errors import NoSolutionError, ParameterError, StudyError, reworded
 from ...core.params import Params
 from ...numerics.blocks import map_in_blocks
 from ...numerics.sums import weighted_sum
 from ..files.keywords import value_of
 from ..output.panels import compared
+from . import retirement
 from .base import (
     BUDGET,
+    PROFILES,
     Findings,
     Kind,
     Outcomes,
@@ -44,13 +47,21 @@ def map_rows(
 def explain(setup: Setup, row: Inputs, who: str) -> ParameterError:
     """The solver's own account of a row that has no plan."""
     try:
-        solved(build(setup, row)[0], setup.method)
+        if setup.chooses:
+            retirement.choose(setup, row)
+        else:
+            solved(build(setup, row)[0], setup.method)
     except ParameterError as error:
         message = f"{who}: {error}"
         if error.field not in row and np.isnan(setup.inputs.get(error.field or "", 0)).any():
             message += f" The study's {error.field} lacks ages that this retirement_age needs."
         return reworded(error, message)
     return NoSolutionError(f"{who} has no plan.")
+
+
+def outcomes_of(setup: Setup, row: Inputs) -> Outcomes:
+    """Those of the one household with the values of `row`."""
+    return retirement.outcomes(setup, row) if setup.chooses else Outcomes(totals(setup, row), {})
 
 
 def own_inputs(setup: Setup, name: str) -> Inputs:
@@ -81,7 +92,7 @@ def _sum(setup: Setup, function: Callable[[Setup, Inputs], PyTree]) -> PyTree:
 
 @eqx.filter_jit
 def _outcomes(setup: Setup) -> Outcomes:
-    return Outcomes(_sum(setup, totals), {})
+    return _sum(setup, outcomes_of)
 
 
 def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
@@ -91,19 +102,19 @@ def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
 @eqx.filter_jit
 def _failed(setup: Setup) -> Array:
     def failed(setup: Setup, row: Inputs) -> Array:
-        return jnp.isnan(totals(setup, row)["consumption"]).any()
+        return jnp.isnan(outcomes_of(setup, row).totals["consumption"]).any()
 
     return map_rows(map_in_blocks, failed, setup, _rows(setup)[0])
 
 
 @eqx.filter_jit
-def _each(setup: Setup) -> dict[str, Array]:
-    return map_rows(map_in_blocks, totals, setup, _rows(setup)[0])
+def _each(setup: Setup) -> Outcomes:
+    return map_rows(map_in_blocks, outcomes_of, setup, _rows(setup)[0])
 
 
 def _solve(setup: Setup) -> Findings:
     names = sorted(setup.named)  # the order in which JAX keeps a dict
-    sums = _outcomes(setup).totals
+    sums, statistics = _outcomes(setup)
     if np.isnan(sums["consumption"]).any():
         index = int(np.argmax(_failed(setup)))
         if names:
@@ -117,7 +128,7 @@ def _solve(setup: Setup) -> Findings:
         "Mean": by_age(setup, f"Mean plan of {count:,} types", {**means, "people": sums["people"]})
     }
     details = {}
-    each = jax.device_get(_each(setup)) if names else {}
+    each, own_statistics = jax.device_get(_each(setup)) if names else ({}, {})
     for number, name in enumerate(setup.named, 1):
         own = means_of({key: x[names.index(name)] for key, x in each.items() if key not in hidden})
         details[f"type_{number}"] = by_age(setup, f"Plan of {name}", own)
@@ -125,9 +136,16 @@ def _solve(setup: Setup) -> Findings:
             tables[f"Type: {name}"] = details[f"type_{number}"]
     wealth = np.append(means["wealth"], np.nan_to_num(means.get("estate", [0])[-1]))
     summary = plan_summary(setup, means["consumption"], means["labor"], wealth)
-    summary |= {name: means[name] for name in BUDGET if name in means}
-    figure = compared(tables, ["consumption", "labor", "wealth"])
-    return Findings(summary, {"plan": tables["Mean"]}, {"plan": figure}, details)
+    summary |= {name: x for name, x in means.items() if name not in PROFILES} | statistics
+    shown = {"plan": tables["Mean"]}
+    if statistics:
+        order = [names.index(name) for name in setup.named]
+        columns = {k: [x, *(own_statistics[k][i] for i in order)] for k, x in statistics.items()}
+        shown["types"] = Table("By type", {"type": ["All", *setup.named]} | columns)
+    figure = compared(
+        tables, ["consumption", "labor", "wealth", *["share_at_work"] * setup.chooses]
+    )
+    return Findings(summary, shown, {"plan": figure}, details)
 
 
 TYPES = Kind(_solve, _outcomes, _total)
