@@ -166,5 +166,6 @@ def new(
 @app.command("list")
 def list_studies() -> None:
     """Name the studies that ship with the package."""
-    for name, title in studies.shipped().items():
-        say(f"{name:<18}{title}")
+    titles = studies.shipped()
+    for name, title in titles.items():
+        say(f"{name:<{max(map(len, titles))}}  {title}")

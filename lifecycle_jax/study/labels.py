@@ -62,11 +62,18 @@ QUANTITIES = {
     # An economy
     "capital": Quantity("Capital", _MONEY),
     "capital_output_ratio": Quantity("Capital over output", "Years of output"),
+    "consumption_tax": Quantity("Consumption tax", "% of consumption", 100),
+    "debt": Quantity("Public debt", "% of output", 100),
     "interest": Quantity("Interest rate", "% a year", 100),
+    "interest_tax": Quantity("Interest tax", "% of interest", 100),
     "investment": Quantity("Investment", _FLOW),
     "output": Quantity("Output", _FLOW),
     "pension": Quantity("Pension", _FLOW),
+    "pension_tax": Quantity("Pension tax", "% of wages", 100),
+    "spending": Quantity("Public spending", "% of output", 100),
+    "transfers": Quantity("Transfers", "% of output", 100),
     "wage": Quantity("Wage", _MONEY),
+    "wage_tax": Quantity("Wage tax", "% of wages", 100),
     # A fit
     "euler_error": Quantity("Euler error"),
     "miss_in_se": Quantity("Miss in s.e."),

@@ -26,7 +26,7 @@ from lifecycle_jax.study.output import painter, stream
 from lifecycle_jax.study.output.figure import render
 from lifecycle_jax.study.output.latex import as_latex
 from lifecycle_jax.study.output.page import as_page
-from lifecycle_jax.study.output.series import Panel, Series, by_state, few_against_data
+from lifecycle_jax.study.output.series import Panel, Series, by_state, few_against_data, gains_panel
 from lifecycle_jax.study.output.typesetting import typeset
 
 from .examples import ALIVE, KEYWORDS, plan_of, write
@@ -154,6 +154,15 @@ def test_a_reform_is_drawn_beside_the_state_before_it():
     result = lc.models.cohorts(KEYWORDS, {"pension": 0.05}, years=3)
     before = lc.plot(result)[2].lines[-1].get_ydata()
     np.testing.assert_allclose(before, np.average(plan_of().wealth[:-1], weights=ALIVE))
+
+
+def test_gains_are_drawn_by_type_and_a_columns_older_name_is_not_shown():
+    columns = {"entry_year": [0, 1], "birth_year": [0, 1], "welfare_gain": [0.01, 0.02]}
+    table = Table("Gains", columns | {"welfare_gain_low_pay": [0.03, 0.04]})
+    lines = {x.label: x.y.tolist() for x in gains_panel(table).series}
+    assert lines == {"Mean": [1, 2], "Type: low_pay": [3, 4]}
+    assert len(typeset(table).header) == 3
+    assert "birth_year" not in repr(record_of({"cohorts": table}))
 
 
 def test_letters_get_a_font_that_has_them_or_a_warning(monkeypatch):

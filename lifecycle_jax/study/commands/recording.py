@@ -11,7 +11,7 @@ from ...estimation import CalibrationWarning
 from ...risk import RiskWarning
 from ..errors import within
 from ..files.loading import Study
-from ..files.schema import Units
+from ..files.schema import StudyFile, Units
 from ..kinds.base import Findings
 from ..output.record import Record, plain
 from ..output.series import Panel
@@ -29,8 +29,9 @@ def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
     for other in (w for w in caught if not issubclass(w.category, _OURS)):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     cautions = list(dict.fromkeys([*study.notes, *found.warnings, *ours]))
-    units = study.content.units or Units.model_construct()
-    figures = {k: [_in_units(x, units) for x in panels] for k, panels in found.figures.items()}
+    figures = {
+        k: [_in_units(x, study.content) for x in panels] for k, panels in found.figures.items()
+    }
     return Record(
         command=command,
         name=study.name,
@@ -45,8 +46,13 @@ def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
     )
 
 
-def _in_units(panel: Panel, units: Units) -> Panel:
+def _in_units(panel: Panel, content: StudyFile) -> Panel:
+    """Its axes in the study's own words."""
+    units = content.units or Units.model_construct()
+
     def named(label: str) -> str:
+        if content.large_rates:  # so a period is longer than a year
+            label = label.replace("Year", "Period").replace("year", "period")
         return re.sub(r"(?<=nits of )(money|time)\b", lambda word: getattr(units, word[0]), label)
 
     return panel._replace(xlabel=named(panel.xlabel), ylabel=named(panel.ylabel))

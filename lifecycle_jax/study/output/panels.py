@@ -1,6 +1,7 @@
 """What to draw for each kind of result."""
 
 import functools
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -30,6 +31,7 @@ from .series import (
 )
 
 _MOST_CHANGES = 5
+_MOST_TYPES = 8
 
 
 @functools.singledispatch
@@ -176,7 +178,14 @@ def _per_person(years: Table) -> Table:
 
 @panels_of.register
 def _(result: SteadyState) -> list[Panel]:
-    return panels_of(result.plan)
+    if result.plan.status.ndim == result.status.ndim:
+        return panels_of(result.plan)
+    result.table()
+    types = spread(len(result.plan.status), _MOST_TYPES)
+    plans = {f"Type: {i}": jax.tree.map(operator.itemgetter(i), result.plan) for i in types}
+    return compared(
+        {name: x.table() for name, x in plans.items()}, ["consumption", "labor", "wealth"]
+    )
 
 
 @panels_of.register

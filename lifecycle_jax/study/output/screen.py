@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.display import Table
+from ..labels import quantity
 
 _SAMPLED_ROWS = 20  # shared by the long tables
 _FEWEST_ROWS = 4
@@ -17,8 +18,16 @@ def count_rows(table: Table) -> int:
     return len(next(iter(table.columns.values())))
 
 
+def without_synonyms(table: Table) -> Table:
+    """Without a column that only repeats the first, under an older name."""
+    first, *others = table.columns
+    kept = [first, *(name for name in others if quantity(name) != quantity(first))]
+    return table._replace(columns={name: table.columns[name] for name in kept})
+
+
 def abridged(tables: Sequence[Table], width: int) -> tuple[list[Table], bool]:
     """The tables with a sample of the rows of long ones, and whether anything is left out."""
+    tables = [without_synonyms(table) for table in tables]
     long = [x for x in tables if not is_named(x) and count_rows(x) > _FEWEST_ROWS]
     most = max(_SAMPLED_ROWS // max(len(long), 2), _FEWEST_ROWS)
     shown, said = [], set()

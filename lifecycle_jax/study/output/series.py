@@ -92,10 +92,15 @@ def compared(
 
 
 def gains_panel(cohorts: Table) -> Panel:
-    """Who gains, from a table by cohort."""
+    """Who gains, from a table by cohort: on average, and for a spread of any types."""
     (panel,) = apart(cohorts, ["welfare_gain"])
-    (line,) = panel.series
-    return panel._replace(series=[line._replace(y=panel.scale * np.asarray(line.y))], scale=1.0)
+    x, own = panel.series[0].x, [k for k in cohorts.columns if k.startswith("welfare_gain_")]
+    series = [panel.series[0]._replace(label="Mean") if own else panel.series[0]]
+    for name in (own[i] for i in spread(len(own), _MOST_STATES)):
+        label = f"Type: {name.removeprefix('welfare_gain_')}"
+        series.append(Series(label, x, cohorts.columns[name], "dashed"))
+    in_percent = [line._replace(y=panel.scale * np.asarray(line.y)) for line in series]
+    return panel._replace(series=in_percent, scale=1.0)
 
 
 def by_state(title: str, xlabel: str, grid: Any, values: Any, levels: Any = None) -> Panel:

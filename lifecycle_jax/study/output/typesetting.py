@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ...base.display import Table
 from ..labels import parameter_label, quantity
 from .rounding import decimals_for, to_decimals
+from .screen import without_synonyms
 
 _AS_PRECISE_AS_SE = ("estimate", "data", "model", "se", "95% low", "95% high")
 _NAMES_OF_ROWS = ("quantity", "statistic", "outcome")
@@ -36,6 +37,7 @@ class Typeset(NamedTuple):
 
 def typeset(table: Table) -> Typeset:
     """A standard error has two figures and brackets, and what it is of has the same decimals."""
+    table = without_synonyms(table)
     columns = [_column(table, name) for name in table.columns]
     notes = [_sentence(note) for note in table.notes]
     if not all(map(math.isnan, table.columns.get("se", ()))):
