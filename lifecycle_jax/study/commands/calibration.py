@@ -67,7 +67,7 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
     }
     try:
         start = free.starts if options.starts else free.starts[0]
-        brief = kind is HOUSEHOLD and not free.placements and is_brief(study, "calibrate")
+        brief = kind is HOUSEHOLD and is_brief(study, "calibrate")
         fit = search(start, problem, progress, is_brief=brief)
     except NoSolutionError:
         kind.solve(setup)  # says more, and tells a bad input from a model with no solution
