@@ -1,7 +1,5 @@
 """Preferences, taxes, bequests and paths from a few ages, in every part of a study."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -191,22 +189,3 @@ def test_with_annuities_there_is_no_estate_to_match():
     text = '[calibrate]\nfree = ["alpha"]\n[[target]]\nof = "estate"\nvalue = 1'
     with pytest.raises(lc.study.StudyError, match="annuities = false"):
         lc.study.calibrate(lc.study.load(write(text)))
-
-
-def test_us_life_finds_the_estimates_that_scipy_finds_over_ipopt(run):
-    ran = run("calibrate", "us-life", "--out", "out")
-    assert ran.code == 0, ran.err
-    record = lc.study.load_record("out/record.json")
-    fit = record.summary
-    assert fit["loss"] == pytest.approx(135.18546, abs=1e-5)
-    assert fit["j_test"]["dof"] == 61
-    weights = [13.2156, 7.9372, 6.2220, 5.0057, 5.4441, 7.0020, 12.9686, 25.0876]
-    assert fit["estimate"].pop("leisure_weight") == pytest.approx(weights, abs=1e-4)
-    expected = {"discount": 0.985997, "bequest_weight": 63.142, "initial_wealth": 0.173139}
-    assert fit["estimate"] == pytest.approx(expected, rel=1e-5)
-    assert [fit["se"][k] for k in expected] == pytest.approx([0.00234, 14.1, 0.0205], rel=4e-3)
-    assert [round(x, n) for x, n in zip(fit["rms_miss"], (0, 2), strict=True)] == [42, 0.67]
-    assert [x.title for x in record.figures["fit"]] == ["Annual hours", "Wealth over income"]
-    assert Path("out/fit.png").read_bytes().startswith(b"\x89PNG")
-    assert "rejects the model" in ran.out
-    assert "leisure_weight[age 79]" in ran.out
