@@ -15,6 +15,7 @@ from ..numerics.isolation import blank_unless
 from . import reports
 from .calendar import Yearly
 from .cohorts import Generations
+from .cross_section import CrossSection, cross_section
 from .government import Revenue
 from .households import Households, Lives
 from .markets import Books
@@ -129,6 +130,11 @@ class SteadyState(_Equilibrium):
     def people(self) -> Float[Array, ""]:
         """The whole population."""
         return self.population.sum(range(self.status.ndim, self.population.ndim))
+
+    @property
+    def everyone(self) -> CrossSection:
+        """Under risk, all types together: their quantiles, Gini coefficients and top shares."""
+        return cross_section(self.life, self.population, self.status)
 
     @property
     def welfare(self) -> Float[Array, "*types"]:

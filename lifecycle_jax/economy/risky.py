@@ -1,26 +1,178 @@
 """Households whose efficiency is multiplied by a Markov shock."""
 
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, Self
 
+import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+import numpy as np
+from jaxtyping import Array, Bool, Int, PyTree
 
 from ..base.checks import Numbers
-from ..base.errors import ParameterError
-from .households import Foresight, Households
+from ..base.errors import ParameterError, reworded
+from ..core.batch import each_household
+from ..core.life import life_of
+from ..core.params import Params, batch_shape
+from ..core.plan import Plan
+from ..risk import LifeCycle
+from ..risk.finite import solution
+from ..risk.finite.ages import pick
+from ..risk.finite.life_cycle import require_points, result_of
+from ..risk.finite.placement import Start
+from ..risk.finite.result import starts_of
+from ..risk.finite.risks import Risks, read_risks, status_of
+from ..risk.finite.welfare import gain_between
+from ..risk.markov import long_run_shares
+from ..risk.status import rough_means
+from .calendar import ByCohort
+from .households import Behavior, Each, Foresight, Households, Lives
 
 RISK = ("shock", "shock_transition", "shock_shares")
+_NAMES = {"transition": "shock_transition", "initial_shares": "shock_shares"}
 
 
 def risk_inputs(
     given: dict[str, Numbers], grid_points: int, first_age: int | None, ages: int
 ) -> dict[str, Any]:
     """The fields of `Economy` that are named in `RISK`, as checked arrays."""
-    for name in given:
-        raise ParameterError(f"An economy cannot take {name} yet.", field=name)
-    return {}
+    if not given:
+        return {}
+    for name in set(RISK[:2]) - set(given):
+        message = f"Risk needs both shock and shock_transition, but {name} is missing."
+        raise ParameterError(message, field=name)
+    shock, transition, shares = map(given.get, RISK)
+    try:
+        risks = read_risks(
+            transition, shares, {"shock": shock}, lived=np.ones(ages, bool), first_age=first_age
+        )
+    except ParameterError as error:
+        message = str(error)
+        for theirs, ours in _NAMES.items():
+            message = message.replace(f" {theirs}", f" {ours}").removeprefix(theirs)
+            message = ours + message if str(error).startswith(theirs) else message
+        error.field = _NAMES.get(error.field or "", error.field)
+        raise reworded(error, message) from None
+    require_points(grid_points, ages, len(risks.shares))
+    return dict(zip(RISK, (*risks[:2], None if shares is None else risks.shares), strict=True))
 
 
 def households_of(economy: Any) -> tuple[Households, Bool[Array, ""]]:
     """The solver for an economy's households, and whether its inputs are valid. It is traced."""
-    return Foresight(), jnp.array(True)
+    if economy.shock is None:
+        return Foresight(), jnp.array(True)
+    transition, shares = economy.shock_transition, economy.shock_shares
+    if shares is None:
+        shares = long_run_shares(transition if transition.ndim == 2 else transition[0])
+    lived = jnp.ones(economy.ages, economy.discount.dtype)
+    risks = Risks(economy.shock, transition, shares).fitted_to(lived)
+    return Risky(risks, economy.grid_points), status_of(risks, lived > 0) == 0
+
+
+class Risky(Households):
+    """Households on grids. During a search their `detail` is a bare solution."""
+
+    risks: Risks
+    points: int = eqx.field(static=True)
+    starts: Start | None = None
+    """On a path, the old steady state's households, by type and age."""
+
+    def respond(self, params: Params) -> Behavior:
+        def one(params: Params, start: Start | None) -> tuple:
+            life = life_of(params)
+            found = solution.solve(life, self.risks, self.points, start)
+            course, ok = found.course, found.status == 0
+            labor = (course.mass * course.choices.outlay.labor).sum(2)
+            means = [
+                course.mean(x)
+                for x in (course.choices.outlay.consumption, course.choices.outlay.tax)
+            ]
+            means += [labor.sum(1), (self.risks.shock * labor).sum(1)]
+            means = [jnp.where(life.lived, x, 0) for x in means] + [course.wealth(life)]
+            consumption, tax, labor, effort, wealth = (jnp.where(ok, x, jnp.nan) for x in means)
+            return (
+                Plan(consumption, labor, wealth, found.status, params.first_age),
+                found,
+                effort,
+                tax,
+            )
+
+        shape = batch_shape(params)
+        if self.starts is None:
+            found = each_household(lambda params: one(params, None), params)
+        else:
+            ages = params.periods
+            index = _rows(shape[:-1])[..., None] * ages + _first_ages(shape[-1], ages)
+            found = _each(one, params, (self.starts, len(shape), index))
+        plan, detail, effort, tax = found
+        return Behavior(Lives(params, plan, detail), effort, None if params.tax is None else tax)
+
+    def finish(self, lives: Lives) -> Lives:
+        def one(params: Params, found: solution.Solution) -> LifeCycle:
+            return result_of(params, self.risks, found)
+
+        shape = lives.plan.status.shape
+        return lives._replace(
+            detail=_each(one, lives.params, (lives.detail, len(shape), _rows(shape)))
+        )
+
+    def carry_on(self, old: Lives, params: Params) -> tuple[Self, Params]:
+        starts = starts_of(old.detail)
+        if (before := starts.mass.shape[-2:]) != (after := (len(self.risks.shares), self.points)):
+            raise ParameterError(
+                f"`before` has (states, grid_points) = {before}, and `after` has {after}, but "
+                "they must agree.",
+                field="shock",
+            )
+        return type(self)(self.risks, self.points, starts), params
+
+    def utility(self, lives: Lives) -> Each:
+        return lives.detail.utility
+
+    def gain(self, old: Lives, new: Lives, scale: ByCohort, leisure: bool = False) -> Each:
+        shape, earlier = new.plan.status.shape, old.plan.status.shape
+        index = _rows(earlier) if earlier == shape else _rows(earlier)[..., None]
+        scale = jnp.broadcast_to(scale, new.plan.labor.shape)
+
+        def one(_: Params, old: LifeCycle, new: tuple[LifeCycle, Array]) -> Array:
+            return gain_between(old, *new, leisure).gain
+
+        own = (new.detail, scale), len(shape), _rows(shape)
+        return _each(one, new.params, (old.detail, len(earlier), index), own)
+
+    def doubts(self, lives: Lives) -> list[str]:
+        return rough_means(_mean_error(lives.detail), "grid_points")
+
+
+@jax.jit
+def _mean_error(life: LifeCycle) -> Array:
+    return over_types(lambda life: life.mean_error, life).max()
+
+
+def over_types(function: Callable[..., Any], life: LifeCycle, *more: Array) -> Any:
+    """`function` of each type's life cycle, with a first axis for them even if there are none."""
+    if life.status.ndim:
+        return jax.vmap(function)(life, *more)
+    return jax.tree.map(lambda x: x[None], function(life, *more))
+
+
+def _rows(shape: tuple[int, ...]) -> Int[np.ndarray, "..."]:
+    return np.arange(math.prod(shape)).reshape(shape)
+
+
+def _first_ages(cohorts: int, ages: int) -> Int[np.ndarray, " cohorts"]:
+    return np.maximum(ages - 1 - np.arange(cohorts), 0)
+
+
+def _each(function: Callable, params: Params, *tables: tuple[PyTree, int, np.ndarray]) -> Any:
+    """`function(params, *rows)` for each household.
+
+    A table is a pytree, the number of leading axes that count its rows, and each household's row.
+    """
+
+    def one(params: Params, *rows: Array) -> Any:
+        return function(params, *(pick(tree, row[0]) for tree, row in zip(flat, rows, strict=True)))
+
+    flat = [jax.tree.map(lambda x, n=n: x.reshape(-1, *x.shape[n:]), tree) for tree, n, _ in tables]
+    return each_household(one, params, *(jnp.asarray(rows)[..., None] for *_, rows in tables))

@@ -42,6 +42,12 @@ class Distributed(Result):
         """The labels of the first axis of `_cells`, or None if it has no ages."""
         return None
 
+    def variable(self, name: str) -> Array:
+        """The array that a name stands for."""
+        if name not in (known := self._variables()):
+            raise ParameterError(f"There is no {name!r} to measure. {suggest(name, known)}")
+        return known[name]()
+
     def mean(self, values: Any, *, ages: Ages = None, people: Numbers | None = None) -> Array:
         """The mean. That of "at_floor" is the share of households at their floor."""
         return self._measure(statistics.mean, values, ages, people)
@@ -75,10 +81,7 @@ class Distributed(Result):
         self, statistic: Callable, of: Any, ages: Ages, people: Numbers | None, *levels: Array
     ) -> Array:
         require_one(status := self.status)  # type: ignore[attr-defined]
-        if isinstance(of, str):
-            if of not in (known := self._variables()):
-                raise ParameterError(f"There is no {of!r} to measure. {suggest(of, known)}")
-            of = known[of]()
+        of = self.variable(of) if isinstance(of, str) else of
         values, mass = self._cells(as_floats("values", of))
         rows, inside, shape = _groups(ages, self._ages())
         weights = _weights(inside, rows, people, self._ages(), pooled=ages is not None)

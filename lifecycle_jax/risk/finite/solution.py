@@ -28,6 +28,7 @@ from .risks import Risks, status_of
 from .within import Budget
 
 Path = Float[Array, " S"]
+_NOTHING = 2e-3  # of the scale of wealth: more than the margins of all floors add up to
 
 
 class Course(NamedTuple):
@@ -105,12 +106,14 @@ def solve(life: Life, risks: Risks, points: int, earlier: Start | None = None) -
 
     held = jnp.where(start.mass > 0, start.grid[None, :], jnp.inf).min(1)
     spare = held - pick(limits.least, first.argmax())[:, 0]
+    # A surprise may leave some with exactly nothing, as the loss of a pension does.
+    excused = jnp.where(life.lived[0] | (earlier is None), 0, _NOTHING * start.sketch.scale)
     lived = jax.tree.map(
         lambda x: jnp.where(life.lived, x, 0), (course.means(), course.mass.sum((1, 2)))
     )
     status = first_failure(
         status,
-        (~(spare < 0).any(), Status.INFEASIBLE),
+        (~(spare < -excused).any(), Status.INFEASIBLE),
         (_is_concave(life, course), Status.NOT_CONCAVE),
         (_has_taxable_income(life, course), Status.NEGATIVE_INCOME),
         (all_finite(lived), Status.OVERFLOW),
