@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 import lifecycle_jax as lc
+from lifecycle_jax.study.kinds.household import build
+from lifecycle_jax.study.kinds.setup import setup_of
 
 PNG = b"\x89PNG"
 
@@ -129,8 +131,7 @@ def test_wage_risk_assets_has_the_published_means():
 def test_the_life_cycle_with_no_risk_is_near_the_exact_plan():
     settings = ["shocks.shock_sd=0"]
     study = lc.study.load("us-risk", settings=settings)
-    keywords = {k: x for k, x in study.inputs.items() if k not in ("wage_scale", "birth_growth")}
-    exact = lc.solve(lc.household(**keywords))
+    exact = lc.solve(build(setup_of(study))[0])
     summary = lc.study.solve(study).summary
     np.testing.assert_allclose(summary["consumption"], exact.consumption, rtol=5e-3)
 

@@ -11,6 +11,7 @@ from ...base.errors import StudyError, suggest
 from ..files.schema import GivenTarget
 from ..kinds import kind_of
 from ..kinds.base import Outcomes
+from ..kinds.inequality import MEASURES, is_measure
 from ..kinds.setup import Setup
 from ..kinds.types import outcomes_of, own_inputs
 from .free import Placement, placed
@@ -32,6 +33,8 @@ class Moment(eqx.Module):
     """The first and last age of each row of the data."""
     shares: Float[np.ndarray, " rows"] | None
     """Each row's weight, if only their mean is matched."""
+    pooled: tuple[tuple[int, int], ...] = eqx.field(static=True, default=())
+    """`bands` again, for a measure of inequality, in whose shapes they take part."""
 
     def combine(self, rows: Float[Array, " rows"] | np.ndarray, power: int = 1) -> Array:
         """`rows`, or their mean. With `power` 2, standard errors combine as independent ones."""
@@ -43,6 +46,10 @@ class Moment(eqx.Module):
         """A band's value is that of everyone in it, so the older count for less."""
         if self.of in outcomes.statistics:
             return outcomes.statistics[self.of][None]
+        if outcomes.spread is not None and is_measure(self.of):
+            return self.combine(
+                jnp.atleast_1d(outcomes.spread.measure(self.of, self.pooled or None))
+            )
         age = np.array(ages)[None, :]
         inside = (self.bands[:, :1] <= age) & (age <= self.bands[:, 1:])
         names = _RATIOS.get(self.of, (self.of, "people"))
@@ -53,18 +60,24 @@ class Moment(eqx.Module):
 def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
     """The moment for a resolved target. Only the names in `outcomes` matter."""
     paths = [*sorted(outcomes.totals.keys() - {"people"}), *(_RATIOS if outcomes.totals else ())]
-    if target.of not in (choices := [*paths, *outcomes.statistics]):
+    choices = [*paths, *outcomes.statistics, *(MEASURES if outcomes.spread else ())]
+    if target.of not in choices and not (outcomes.spread and is_measure(target.of)):
         hint = _HINTS.get(target.of) if "taxes" in paths else None
+        hint = "It needs [shocks]." if is_measure(target.of) else hint
         hint = hint or suggest(target.of, choices)
         raise StudyError(f"this model has no outcome {target.of!r}. {hint}")
     if target.type is not None and target.type not in setup.named:
         hint = suggest(target.type, setup.named) if setup.named else "Add a [[type]] of that name."
         raise StudyError(f"there is no type {target.type!r}. {hint}")
-    if target.of in outcomes.statistics and (target.bands or np.size(target.value) > 1):
+    if (target.of in outcomes.statistics or not setup.ages) and (
+        target.bands or np.size(target.value) > 1
+    ):
         raise StudyError(f"{target.of} is one number, and has no ages. Give one `value`.")
     bands = np.array(target.bands or [(setup.ages.start, setup.ages.stop - 1)])
     widths = bands[:, 1] - bands[:, 0] + 1
-    return Moment(target.of, target.type, bands, widths / widths.sum() if target.mean else None)
+    shares = widths / widths.sum() if target.mean else None
+    pooled = tuple(map(tuple, bands.tolist())) if setup.ages and is_measure(target.of) else ()
+    return Moment(target.of, target.type, bands, shares, pooled)
 
 
 def model_moments(

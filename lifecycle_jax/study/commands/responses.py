@@ -168,12 +168,12 @@ def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[Slopes, Slopes, Sl
     def levels(changes: Array) -> tuple[Outcomes, Outcomes]:
         changed = setup.scaled(dict(zip(names, 1 + changes[:count], strict=True)))
         changed = changed.shifted(dict(zip(names, changes[count:], strict=False)))
-        totals, statistics = kind_of(setup).outcomes(changed)
+        totals, statistics, _ = kind_of(setup).outcomes(changed)
         means = {k: ratio_or_nan(totals[k], totals["people"]) for k in totals if k != "people"}
         return Outcomes(means, statistics), Outcomes(means, statistics)
 
     slopes, values = jax.jacfwd(levels, has_aux=True)(jnp.zeros(count * (1 + setup.chooses)))
-    paths, statistics = jax.tree.map(
+    paths, statistics, _ = jax.tree.map(
         lambda slope, x: ratio_or_nan(slope[..., :count], x[..., None]), slopes, values
     )
     if paths:

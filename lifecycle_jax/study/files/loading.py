@@ -16,7 +16,7 @@ from .keywords import HOUSEHOLDS, MODELS, ages_of, rules_in
 from .paths import PathReader
 from .provenance import describe
 from .rows import read_types
-from .schema import StudyFile, TypesInFile
+from .schema import BY_STATE, StudyFile, TypesInFile
 from .sections import checked, checked_choice
 from .targets import read_targets
 
@@ -24,7 +24,7 @@ _GOES_WITH = {
     "type": (*HOUSEHOLDS, "economy"),
     "types": HOUSEHOLDS,
     "population": ("textbook",),
-    "shocks": (*HOUSEHOLDS, "risk"),
+    "shocks": (*HOUSEHOLDS, "risk", "economy"),
     "after": (*HOUSEHOLDS, "economy"),
 }
 
@@ -127,6 +127,11 @@ def _model_of(content: StudyFile) -> str:
         extras.remove("type")
         if any(target.type is not None for target in content.target):
             raise StudyError("an economy's targets are of all of its people. Remove `type`.")
+    if model == "economy" and "shocks" in extras:
+        extras.remove("shocks")
+    for name in {"economy": BY_STATE, "risk": (*BY_STATE, "initial_shares")}.get(model, ()):
+        if getattr(content.shocks, name, None) is not None:
+            raise StudyError(f"shocks.{name}: [{model}] cannot honor it. Remove it.")
     if len(extras) > 1:
         raise StudyError(f"[{extras[0]}] and [{extras[1]}] do not go together. Remove one.")
     if extras and model not in _GOES_WITH[extras[0]]:

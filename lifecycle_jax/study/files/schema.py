@@ -26,6 +26,7 @@ Whole = Annotated[StrictInt, Field(ge=-(10**6), le=10**6)]
 Span = tuple[Whole, Whole]
 
 _OWN_CHAIN = {"levels", "transition"}
+BY_STATE = ("transfer_by_state", "health_share_by_state", "survival_by_state")
 
 
 class Section(BaseModel):
@@ -231,6 +232,10 @@ class Shocks(Section):
     width: Finite | None = None
     levels: list[Finite] | None = None
     transition: list[list[Finite]] | None = None
+    initial_shares: list[Finite] | None = None
+    transfer_by_state: list[Finite] | None = None
+    health_share_by_state: list[Finite] | None = None
+    survival_by_state: list[Finite] | None = None
     grid_points: StrictInt = 200
 
     @model_validator(mode="before")
@@ -241,7 +246,11 @@ class Shocks(Section):
 
     @model_validator(mode="after")
     def _is_one_chain(self) -> Self:
-        given = {name for name, x in self if x is not None} - {"grid_points"}
+        given = {name for name, x in self if x is not None} - {
+            *BY_STATE,
+            "initial_shares",
+            "grid_points",
+        }
         if given & _OWN_CHAIN and given != _OWN_CHAIN:
             others = "".join(f" Remove `{name}`." for name in sorted(given - _OWN_CHAIN))
             raise ValueError(f"a chain of your own takes just `levels` and `transition`.{others}")

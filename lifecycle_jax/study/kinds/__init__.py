@@ -13,7 +13,7 @@ from .types import TYPES
 def kind_of(setup: Setup) -> Kind:
     """The kind that a study's tables call for. With [after], it is the kind before the change."""
     if setup.model == "economy":
-        return ECONOMY
+        return ECONOMY._replace(total=None) if setup.extras else ECONOMY
     if setup.model == "risk":
         return FOR_EVER
     if setup.named or setup.table:

@@ -13,6 +13,7 @@ from ...core.params import Params
 from ...core.plan import Plan
 from ..files.keywords import EARNS_A_PENSION
 from ..output.panels import Panel
+from .inequality import Spread
 from .setup import Setup
 
 Path = Float[Array, " S"]
@@ -28,6 +29,8 @@ class Outcomes(NamedTuple):
     """By age: the `people` alive, and their sum of each of `PROFILES` and of any other path that
     the model knows, such as "taxes". Empty without ages."""
     statistics: dict[str, Float[Array, ""]]
+    spread: Spread | None = None
+    """Under risk, the distribution that measures of inequality are of."""
 
 
 class Findings(NamedTuple):

@@ -1,6 +1,6 @@
 """A whole economy: its steady state, and the path that a surprise sets it on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -16,10 +16,14 @@ from ...core.params import Params
 from ...core.plan import Plan
 from ...economy import Economy, SteadyState, Transition, Types, steady_state, transition
 from ...economy.reports import has_government
+from ...economy.risky import RISK, over_types
+from ...risk import LifeCycle
 from ..files.forms import assembled
 from ..files.keywords import ages_of, value_of
 from ..output.panels import panels_of, reform_panels
 from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, plan_totals
+from .inequality import Spread, inequality_tables
+from .risk import chain_of, life_totals
 from .setup import Inputs, Setup
 
 _STATISTICS = ("interest", "wage", "pension", "capital", "output", "capital_output_ratio")
@@ -28,8 +32,9 @@ _OF_THE_PATH = ("hold", "compensate")
 _YEARS = 300
 
 
-def economy_of(inputs: Inputs, types: Mapping[str, Inputs]) -> Economy:
-    """The `Economy` of a study, which may give mortality in place of survival."""
+def economy_of(setup: Setup, inputs: Inputs | None = None) -> Economy:
+    """The `Economy` of a study, or of its later `inputs`. They may give mortality for survival."""
+    inputs, types = inputs or setup.inputs, setup.named
     ages, first_age = len(ages_of(inputs)), inputs["first_age"]
     keywords = {k: x for k, x in assembled(inputs).items() if k not in ("last_age", *_OF_THE_PATH)}
     keywords = _with_survival(keywords, first_age)
@@ -40,6 +45,10 @@ def economy_of(inputs: Inputs, types: Mapping[str, Inputs]) -> Economy:
         keywords["types"] = _types(own, keywords, ages)
         # What the types have for themselves, they have taken from the economy where they lack it.
         keywords |= dict.fromkeys(keywords["types"].inputs().keys() - {"efficiency"}, 1.0)
+    if shocks := setup.extras:
+        keywords |= dict(
+            zip(RISK, chain_of(shocks), strict=True), grid_points=shocks["grid_points"]
+        )
     economy = Economy(**keywords)
     return economy if people is None else economy.with_population(people)
 
@@ -69,7 +78,7 @@ def _types(own: list[Inputs], economy: Inputs, ages: int) -> Types:
 
 def travel(setup: Setup, after: Inputs, years: int | None) -> Transition:
     """The path on which the study's inputs give way to `after`."""
-    before = economy_of(setup.inputs, setup.named)
+    before = economy_of(setup)
     if "population" in after:  # the migration that held it steady goes on, unless it is changed
         same = after["migration"] is setup.inputs["migration"]
         after = {k: x for k, x in after.items() if k != "population"}
@@ -79,7 +88,7 @@ def travel(setup: Setup, after: Inputs, years: int | None) -> Transition:
         if setup.named and not lacking and after.get(name) is not setup.inputs.get(name):
             raise StudyError(f"{name} changes, but every [[type]] has its own.")
     options = {name: after[name] for name in _OF_THE_PATH if name in after}
-    return transition(before, economy_of(after, setup.named), years or _YEARS, **options)
+    return transition(before, economy_of(setup, after), years or _YEARS, **options)
 
 
 def _alike(name: str) -> set[str]:
@@ -123,7 +132,7 @@ def path_findings(
 
 
 def _solve(setup: Setup) -> Findings:
-    state = steady_state(economy_of(setup.inputs, setup.named))
+    state = steady_state(economy_of(setup))
     tables = {"steady_state": state.table()}
     if has_government(state):
         tables["budget"] = state.budget_table()
@@ -135,7 +144,17 @@ def _solve(setup: Setup) -> Findings:
         plan = Plan(*(x.sum(0) for x in paths), plan.status.max(), plan.first_age)
     summary = plan_summary(setup, **paths_of(plan))
     summary |= {name: _by_name(table) for name, table in tables.items()}
-    return Findings(summary, tables, {"plan": panels_of(plan)}, {"plan": plan.table()})
+    details = {"plan": plan.table()}
+    if setup.extras:
+        measures = inequality_tables(_spread(state), setup.ages)
+        summary |= {name: dict(table.columns) for name, table in measures.items()}
+        tables["inequality"] = measures.pop("inequality")
+        details |= measures
+    return Findings(summary, tables, {"plan": panels_of(plan)}, details)
+
+
+def _spread(state: SteadyState) -> Spread:
+    return Spread(state.everyone, 1 / (1 - state.wage_tax - state.pension_tax))
 
 
 def _by_name(table: Table) -> dict[str, float]:
@@ -143,25 +162,35 @@ def _by_name(table: Table) -> dict[str, float]:
 
 
 def _outcomes(setup: Setup) -> Outcomes:
-    economy = economy_of(setup.inputs, setup.named)
+    economy = economy_of(setup)
     state = steady_state(economy)
+
+    def pay(params: Params) -> tuple[Path, Path]:
+        wage = params.D / (1 - state.wage_tax - state.pension_tax)
+        return wage, jnp.where(params.D == 0, state.pension, 0)
 
     def totals(params: Params, people: Path, *paths: Path) -> dict[str, Path]:
         consumption, labor, wealth, saved = paths
         plan = Plan(consumption, labor, jnp.append(wealth, saved[-1]), state.status)
-        wage = params.D / (1 - state.wage_tax - state.pension_tax)
-        pension = jnp.where(params.D == 0, state.pension, 0)
+        wage, pension = pay(params)
         return plan_totals(params, people, wage, plan, pension=pension, annuities=economy.annuities)
+
+    def under_risk(life: LifeCycle, people: Path) -> dict[str, Path]:
+        return life_totals(life, people, *pay(life.params), economy.annuities)
 
     plan = state.plan
     paths = (plan.consumption, plan.labor, plan.wealth[..., :-1], plan.wealth[..., 1:])
     closing = "wage_tax" if economy.closes == "income_tax" else economy.closes
     names = _STATISTICS + ((closing,) if closing != "spending" else ())
-    return Outcomes(_summed(totals, state, *paths), {name: getattr(state, name) for name in names})
+    statistics = {name: getattr(state, name) for name in names}
+    if not setup.extras:
+        return Outcomes(_summed(totals, state, *paths), statistics)
+    each = over_types(under_risk, state.life, state.population)
+    return Outcomes({name: x.sum(0) for name, x in each.items()}, statistics, _spread(state))
 
 
 def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
-    return _summed(function, steady_state(economy_of(setup.inputs, setup.named)))
+    return _summed(function, steady_state(economy_of(setup)))
 
 
 def _summed(function: Callable[..., PyTree], state: SteadyState, *paths: Array) -> PyTree:

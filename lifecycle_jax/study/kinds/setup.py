@@ -22,7 +22,9 @@ from ..files.rows import as_inputs, known_columns
 from ..files.schema import GivenTypes, Section
 
 Inputs = dict[str, Any]
-_FIXED = re.compile(r"(first|last|retirement)_age|weight|quantiles|levels|transition")
+_FIXED = re.compile(
+    r"(first|last|retirement)_age|weight|quantiles|levels|transition|initial_shares"
+)
 
 
 class Setup(eqx.Module):

@@ -114,7 +114,7 @@ def _each(setup: Setup) -> Outcomes:
 
 def _solve(setup: Setup) -> Findings:
     names = sorted(setup.named)  # the order in which JAX keeps a dict
-    sums, statistics = _outcomes(setup)
+    sums, statistics, _ = _outcomes(setup)
     if np.isnan(sums["consumption"]).any():
         index = int(np.argmax(_failed(setup)))
         if names:
