@@ -10,7 +10,8 @@ from ..labels import quantity
 
 _SAMPLED_ROWS = 20  # shared by the long tables
 _FEWEST_ROWS = 4
-_NAMED_ROWS = 24  # a longer list of names is left to its notes
+_NAMED_ROWS = {"parameter": math.inf, "target": 10}  # a longer list is left to its notes
+_OTHER_NAMED_ROWS = 24
 
 
 def count_rows(table: Table) -> int:
@@ -62,7 +63,7 @@ def _rows(table: Table, most: int) -> Sequence[int]:
     """The first and the last, and between them round ages, or years that are ever further apart."""
     (name, keys), count = next(iter(table.columns.items())), count_rows(table)
     if is_named(table):
-        return range(count if count <= _NAMED_ROWS or name == "parameter" else 0)
+        return range(count if count <= _NAMED_ROWS.get(name, _OTHER_NAMED_ROWS) else 0)
     if count <= most + 2:
         return range(count)
     keys, steps = np.asarray(keys), np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
