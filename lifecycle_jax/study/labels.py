@@ -74,6 +74,9 @@ QUANTITIES = {
     "transfers": Quantity("Transfers", "% of output", 100),
     "wage": Quantity("Wage", _MONEY),
     "wage_tax": Quantity("Wage tax", "% of wages", 100),
+    # A distribution
+    "sd": Quantity("S.d."),
+    "top10": Quantity("Share of the top 10%"),
     # A fit
     "euler_error": Quantity("Euler error"),
     "miss_in_se": Quantity("Miss in s.e."),

@@ -12,6 +12,7 @@ import pytest
 
 import lifecycle_jax as lc
 from lifecycle_jax.study.commands import batch
+from lifecycle_jax.study.commands.batch import _STATUS_NAMES
 from lifecycle_jax.study.kinds.setup import setup_of
 from lifecycle_jax.study.kinds.types import explain
 
@@ -138,3 +139,7 @@ def test_a_terminated_command_leaves_nothing(monkeypatch):
         process.terminate()
     assert process.returncode == 128 + signal.SIGTERM
     assert sorted(path.name for path in Path().iterdir()) == ["in.csv", "small.toml"]
+
+
+def test_each_status_has_its_own_name_though_the_codes_have_a_gap():
+    assert [_STATUS_NAMES[int(x)] for x in lc.Status] == [x.name.lower() for x in lc.Status]

@@ -30,7 +30,8 @@ from ..output.stream import table_writer
 from ..output.writing import refuse_inputs
 
 _CHUNK_CELLS = 2**21  # household-periods in memory at once
-_STATUS_NAMES = np.array([status.name.lower() for status in sorted(Status)])
+_BY_CODE = {int(status): status.name.lower() for status in Status}  # some codes are not used
+_STATUS_NAMES = np.array([_BY_CODE.get(code, "") for code in range(max(Status) + 1)])
 
 
 class BatchReport(NamedTuple):
