@@ -10,41 +10,7 @@ import lifecycle_jax as lc
 
 from .harness import Row, first_call, largest_gap, main, race
 from .households import HOUSEHOLDS, PERIODS, draw, paths_of
-
-PEER_HOUSEHOLDS = 12
-Fields = dict[str, np.ndarray]
-
-
-def ipopt_solver() -> Callable[[Fields], list[np.ndarray]]:
-    """One solver, built beforehand, that takes a household's numbers as parameters."""
-    c, l, k = (casadi.SX.sym(name, PERIODS + (name == "k")) for name in "clk")
-    symbols = {name: casadi.SX.sym(name, x[0].size) for name, x in draw(1).items()}
-    A, B, D, E, F, beta, q, lbar, alpha, gamma, _ = symbols.values()
-    power = 1 - 1 / gamma
-    felicity = (((1 - q) * c) ** power + alpha * (lbar - l) ** power) / power
-    problem = {
-        "x": casadi.vertcat(c, l, k),
-        "p": casadi.vertcat(*symbols.values()),
-        "f": -casadi.dot(beta, felicity),
-        "g": A * k[1:] - (B * k[:-1] + D * l - E * c + F),
-    }
-    options = {"print_level": 0, "sb": "yes", "mu_strategy": "adaptive", "jac_c_constant": "yes"}
-    solver = casadi.nlpsol("solver", "ipopt", problem, {"print_time": False, "ipopt": options})
-
-    def solve(x: Fields) -> list[np.ndarray]:
-        hours, free = np.where(x["D"] > 0, x["lbar"], 0), np.full(PERIODS, np.inf)
-        found = solver(
-            p=np.hstack(list(x.values())),
-            x0=np.r_[np.full(PERIODS, 0.3), hours / 2, np.ones(PERIODS + 1)],
-            lbx=np.r_[np.zeros(2 * PERIODS), x["k1"], np.zeros(PERIODS)],
-            ubx=np.r_[free, hours, x["k1"], free[1:], 0],
-            lbg=0,
-            ubg=0,
-        )
-        assert solver.stats()["success"]
-        return np.split(found["x"].full().ravel(), [PERIODS, 2 * PERIODS])
-
-    return solve
+from .ipopt import PEER_HOUSEHOLDS, Fields, ipopt_solver
 
 
 def hark_consumer(x: Fields) -> PerfForesightConsumerType:
@@ -80,7 +46,7 @@ def run() -> Iterator[Row]:
     few = [{name: x[n] for name, x in fields.items()} for n in range(PEER_HOUSEHOLDS)]
     params = lc.Params(**fields, k_min=0.0)
     fixed_labor = params.replace(A=1.0, E=1.0, q=0.0, lbar=1.0, alpha=0.0)
-    ipopt, consumers = ipopt_solver(), [hark_consumer(x) for x in few]
+    ipopt, consumers = ipopt_solver(few[0]), [hark_consumer(x) for x in few]
     first = first_call(lambda: lc.solve_batch(params))
     ours, theirs, ours_fixed, theirs_fixed = race(
         lambda: lc.solve_batch(params),

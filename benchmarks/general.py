@@ -1,0 +1,103 @@
+"""The general household beside IPOPT, its gradient, its scaling, and the choice of retirement."""
+
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import lifecycle_jax as lc
+
+from .harness import Row, first_call, largest_gap, main, race
+from .households import PERIODS, draw, paths_of
+from .ipopt import PEER_HOUSEHOLDS, ipopt_solver
+
+HOUSEHOLDS = 16_384
+
+
+def draw_general(households: int, periods: int = PERIODS) -> dict[str, np.ndarray]:
+    """`draw`, with each household's own leisure elasticity, bequests and tax."""
+    rng, years = np.random.default_rng(1), PERIODS / periods
+    dying = np.append(5e-4 * np.exp(0.08 * years * np.arange(periods - 1)) * years, 1)
+    return draw(households, periods) | {
+        "leisure_elasticity": rng.uniform(0.2, 0.9, households),
+        "weight": rng.uniform(1, 20, (households, 1)) * dying / years,
+        "shift": rng.uniform(0.1, 0.5, households) / years,
+        "rate": rng.uniform(0.1, 0.3, households),
+        "progressivity": rng.uniform(0.05, 0.25, households),
+    }
+
+
+def params_of(fields: dict[str, np.ndarray]) -> lc.Params:
+    x = dict(fields)
+    return lc.Params(
+        preferences=lc.preferences.Separable(x.pop("leisure_elasticity")),
+        bequest=lc.Bequest(x.pop("weight"), x.pop("shift")),
+        tax=lc.ProgressiveTax(x.pop("rate"), x.pop("progressivity"), 0.5),
+        k_min=0.0,
+        **x,
+    )
+
+
+@jax.jit
+@jax.grad
+def gradient(params: lc.Params) -> jax.Array:
+    plans = lc.solve_batch(params)
+    return sum(jnp.sum(path**2) for path in (plans.consumption, plans.labor, plans.wealth))
+
+
+def run() -> Iterator[Row]:
+    fields = draw_general(HOUSEHOLDS)
+    few = [{name: x[n] for name, x in fields.items()} for n in range(PEER_HOUSEHOLDS)]
+    params, ipopt = params_of(fields), ipopt_solver(few[0])
+    first = first_call(lambda: lc.solve_batch(params))
+    ours, theirs, slopes = race(
+        lambda: lc.solve_batch(params),
+        lambda: [ipopt(x) for x in few],
+        lambda: gradient(params),
+        rounds=3,
+    )
+    answer = [path[:PEER_HOUSEHOLDS] for path in paths_of(lc.solve_batch(params))]
+    yield Row(
+        "a general household, in a batch: `Separable`, bequests, a progressive tax and a floor",
+        ours / HOUSEHOLDS,
+        "IPOPT, built beforehand, at its default tolerance",
+        theirs / PEER_HOUSEHOLDS,
+        at_least=500,
+        gap=largest_gap(answer, list(zip(*map(ipopt, few), strict=True))),
+    )
+    yield Row("the same: first call, with compiling", first)
+    yield Row("the same: a gradient in every leaf", slopes, "our own solve", ours, at_most=2)
+    short, long = (params_of(draw_general(2048, periods)) for periods in (PERIODS, 10 * PERIODS))
+    paths_of(lc.solve_batch(long))
+    times = race(lambda: lc.solve_batch(long), lambda: lc.solve_batch(short), rounds=3)
+    yield Row("the same: 10x the periods", times[0], "2,048 x 80", times[1], at_most=15)
+    yield from retirement()
+
+
+def retirement() -> Iterator[Row]:
+    rng, types = np.random.default_rng(2), 1024
+    inputs = {"wage": rng.lognormal(0, 0.3, (types, 79)), "interest": 0.03, "discount": 0.98}
+    inputs |= {"alpha": rng.uniform(1, 2, types), "gamma": 0.5, "wealth_floor": 0.0}
+    inputs |= {"work_cost": 2.0, "taste_scale": 0.1, "delay_bonus": 0.06}
+    for name, pension in {"an earned": {"pension_accrual": 0.01}, "a flat": {"pension": 0.2}}.items():
+
+        def choose(pension: dict = pension) -> lc.models.RetirementChoice:
+            return lc.models.choose_retirement(range(60, 71), **inputs, **pension)
+
+        choice = choose()
+        candidates = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), choice.params)
+        ours, solves = race(choose, lambda params=candidates: lc.solve_batch(params), rounds=3)
+        plans = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), choice.plans)
+        yield Row(
+            f"`choose_retirement` with {name} pension: 1,024 types, 11 ages",
+            ours,
+            "`solve_batch` of its candidates",
+            solves,
+            at_most=1.5,
+            gap=largest_gap(paths_of(plans), paths_of(lc.solve_batch(candidates))),
+        )
+
+
+if __name__ == "__main__":
+    main(run)
