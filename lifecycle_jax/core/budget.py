@@ -27,7 +27,7 @@ def pension_earned(life: Life, labor: Path) -> Scalar:
     """The yearly pension."""
     if life.pension is None:
         return jnp.zeros_like(life.k1)
-    return life.pension.accrued + jnp.sum(life.pension.accrual * labor)
+    return life.pension.accrued + jnp.sum(life.pension.accrual * labor, 0)
 
 
 def pension_paid(life: Life, labor: Path) -> Path:

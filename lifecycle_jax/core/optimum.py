@@ -9,39 +9,45 @@ from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Int
 
 from ..numerics.isolation import blank_unless, isolate
-from . import general
+from .budget import wealth_of
 from .closed_form import Paths, clamped_paths, exact_level, level, paths_at, whole_life, works
-from .conditions import choices, problem_of
+from .conditions import Point, choices, problem_of
 from .floor import blocks_between, find_floor
 from .life import Life, life_of, terms_of
+from .linear import implicit
 from .params import Params, additions
+from .period import Choice
 from .plan import Plan
+from .search import search
 from .status import Status
 from .verdict import is_valid, status_ahead, status_found, status_of
 
 Method = Literal["exact", "clamp"]
 
 
-def optimum(params: Params, method: Method) -> Plan:
-    """One household's plan. It never raises: a failure is a status and NaN."""
+def optimum(params: Params, method: Method, *, many: bool = False) -> Plan:
+    """One household's plan. It never raises: a failure is a status and NaN.
+
+    `many` says that it is one of so many that more compiling is worth a quicker search.
+    """
     # An invalid household lives no period. That also puts its check first, which reads all of its
     # paths from memory side by side: twice as fast as the formulas would, one after another.
     valid = is_valid(life_of(params))
     params = params.replace(beta=jnp.where(valid, params.beta, 0))
-    paths, status = _optimum(params, method=method)
+    paths, status = _optimum(params, method=method, many=many)
     return Plan(paths.consumption, paths.labor, paths.wealth, status, params.first_age)
 
 
 @eqx.filter_custom_jvp
-def _optimum(params: Params, *, method: Method) -> tuple[Paths, Int[Array, ""]]:
-    paths, status, _ = _search(life_of(params), method)
+def _optimum(params: Params, *, method: Method, many: bool) -> tuple[Paths, Int[Array, ""]]:
+    paths, status, _ = _search(life_of(params), method, many)
     return blank_unless(status == int(Status.OK), paths), status
 
 
 @_optimum.def_jvp
-def _optimum_jvp(primals: tuple[Params], tangents: tuple[Params], *, method: Method) -> tuple:
+def _optimum_jvp(primals: tuple[Params], tangents: tuple[Params], *, method: Method, many: bool) -> tuple:
     """Freeze which bounds bind, and differentiate the conditions that hold between them."""
-    _, status, frozen = _search(life_of(jax.lax.stop_gradient(primals[0])), method)
+    _, status, frozen = _search(life_of(jax.lax.stop_gradient(primals[0])), method, many)
     if additions(primals[0]):  # a batch keeps these for its gradient, and searches only once
         status, frozen = checkpoint_name((status, frozen), "solution")
     ok = status == int(Status.OK)
@@ -53,14 +59,13 @@ def _optimum_jvp(primals: tuple[Params], tangents: tuple[Params], *, method: Met
     return (paths, status), (slopes, None)
 
 
-def _search(life: Life, method: Method) -> tuple[Paths, Int[Array, ""], Any]:
+def _search(life: Life, method: Method, many: bool) -> tuple[Paths, Int[Array, ""], Any]:
     """The paths, their status, and what `_between_bounds` needs to know of the search."""
     if not life.has_closed_form:
         problem, ahead = problem_of(life), status_ahead(life)
-        found = general.search(problem, ahead == int(Status.OK))
-        choice = choices(problem, found.point)
-        status = status_found(ahead, problem, found.point, choice)
-        return general.paths_of(problem, found.point, choice), status, found
+        found = search(problem, ahead == int(Status.OK), many=many)
+        paths = _paths(life, found.point, found.choice)
+        return paths, status_found(ahead, problem, found), found.point
     terms = terms_of(life)
     if method == "clamp":
         paths = clamped_paths(life, terms)
@@ -83,11 +88,16 @@ def _between_bounds(life: Life, frozen: Any, method: Method) -> Paths:
     """The same paths again, as a smooth function of `life`."""
     if not life.has_closed_form:
         problem = problem_of(life)
-        point = general.implicit(problem, frozen)
-        return general.paths_of(problem, point, choices(problem, point))
+        point = implicit(problem, frozen)
+        return _paths(life, point, choices(problem, point))
     terms = terms_of(life)
     if method == "clamp":
         return clamped_paths(life, terms)
     working, on_floor = frozen
     blocks = whole_life(life) if on_floor is None else blocks_between(life, terms.p, on_floor)
     return paths_at(life, terms, blocks, level(life, terms, blocks, working), working)
+
+
+def _paths(life: Life, point: Point, choice: Choice) -> Paths:
+    consumption = jnp.where(life.lived, choice.consumption, 0)
+    return Paths(consumption, choice.labor, wealth_of(life, point.saved))

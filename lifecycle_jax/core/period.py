@@ -27,6 +27,8 @@ class Choice(NamedTuple):
     """What one more unit of opening wealth adds to the budget, after tax."""
     hint: Scalar
     """Passed to `choose` again, it shortens the search at similar prices."""
+    kept: Scalar
+    """The share of one more unit of earnings that the tax leaves."""
 
 
 class Period(NamedTuple):
@@ -52,13 +54,15 @@ class Period(NamedTuple):
         wealth: Scalar,
         premium: Scalar | None = None,
         hint: Scalar | None = None,
-        tolerance: float | None = None,
+        *,
+        rough: bool = False,
     ) -> Choice:
         """Maximize n u(goods, l) + marginal (D l - T(y) - E c + premium l), with implicit slopes.
 
         `marginal` is the utility of one more unit of income in this period, not discounted.
         `wealth` matters only to a tax on income. `premium` is what a unit of labor earns beside
-        its wage, untaxed, such as the worth of a pension.
+        its wage, untaxed, such as the worth of a pension. A `rough` choice takes one step from
+        `hint`, for a search that will ask again.
         """
         log_price, works = log_marginal + self.log_price, self.D > 0
         hint = jnp.zeros_like(log_price) if hint is None else hint
@@ -74,10 +78,10 @@ class Period(NamedTuple):
             zero = jnp.zeros_like(log_price)
             work = Work(job.hours(supply(zero)), zero, zero + 1, hint)
         else:
-            work = self.tax._work(supply, job, hint, tolerance)
+            work = self.tax._work(supply, job, hint, rough)
         goods = self.preferences._goods(log_price, work.labor, self.taste)
         gross = 1 + (self.B - 1) * work.kept if self.taxes_interest else self.B
-        return Choice(goods / self.goods_share, work.labor, work.tax, gross, work.hint)
+        return Choice(goods / self.goods_share, work.labor, work.tax, gross, work.hint, work.kept)
 
     @property
     def taxes_interest(self) -> bool:
@@ -145,7 +149,8 @@ def periods_at(periods: Period, index: Int[Array, "..."]) -> Period:
 
 
 def each_period(function: Callable[..., Found], periods: Period, *paths: Any) -> Found:
-    """`function(period, *values)` for each period, and its values in `paths`."""
+    """`function(period, *values)` for each period, and its values in `paths`, and for each lane."""
+    function = jax.vmap(function, -1) if periods.taste.gamma.ndim else function
     return jax.vmap(function, (period_axes(periods), *[0] * len(paths)))(periods, *paths)
 
 

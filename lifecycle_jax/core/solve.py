@@ -22,7 +22,8 @@ from .validation import report
 # Household-periods in a block. A CPU wants its temporaries in cache; a GPU wants work enough
 # for all of its threads.
 _CPU_BLOCK = 2560
-_SIDE_BY_SIDE = 32  # households at least, where a solver steps through the periods in turn
+_LANES = 16  # households in a CPU's block, where the search steps through the periods in turn
+_MANY = 8192
 _ACCELERATOR_BLOCK = 2**24
 
 
@@ -78,8 +79,9 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
 
 def default_block_size(params: Params) -> int:
     """How many households like these a device does best to solve at once."""
-    cells = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
-    return max(cells // params.periods, _SIDE_BY_SIDE if additions(params) else 1)
+    if jax.default_backend() != "cpu":
+        return max(_ACCELERATOR_BLOCK // params.periods, 1)
+    return _LANES if additions(params) else max(_CPU_BLOCK // params.periods, 1)
 
 
 @functools.partial(jax.jit, static_argnames="method")
@@ -89,8 +91,10 @@ def _solve(params: Params, method: Method) -> Plan:
 
 @functools.partial(jit_with_wide_vectors, static_argnames=("method", "block_size", "traced"))
 def _solve_rows(own: Params, shared: Params, method: Method, block_size: int, traced: bool) -> Plan:
+    many = len(jax.tree.leaves(own)[0]) >= _MANY
+
     def one(own: Params, shared: Params) -> Plan:
-        return optimum(eqx.combine(own, shared), method)
+        return optimum(eqx.combine(own, shared), method, many=many)
 
     return map_in_blocks(one, own, shared, block_size=block_size, in_place=not traced)
 

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from ..base.checks import NONNEGATIVE, POSITIVE, TAX_RATE, Domain, Numbers
 from ..base.errors import ParameterError, suggest
 from ..numerics.kernels import log
-from ..numerics.roots import rising_root
+from ..numerics.roots import rising_root, toward_root
 from .additions import Addition, Condition, Rule, number
 from .status import Status
 
@@ -41,7 +41,7 @@ class Work(NamedTuple):
     labor: Scalar
     tax: Scalar
     kept: Scalar
-    """The share that is kept of one more unit of interest."""
+    """The share that is kept of one more unit of income."""
     hint: Scalar
     """Where the search for it ended, from which one at similar prices does best to start."""
 
@@ -57,7 +57,7 @@ class Tax(Addition):
         """T(y), on scalars."""
 
     @abc.abstractmethod
-    def _work(self, supply: Supply, job: Job, hint: Scalar, tolerance: float | None) -> Work:
+    def _work(self, supply: Supply, job: Job, hint: Scalar, rough: bool) -> Work:
         """The labor that is supplied at the marginal rate which it brings about."""
 
     def _edge(self) -> tuple[Scalar | float, Scalar | float]:
@@ -103,7 +103,7 @@ class ProgressiveTax(Tax):
         reason = "below 0 the marginal rate falls with income, and the problem is not concave"
         return (Condition(self.progressivity >= 0, "progressivity", reason, Status.NOT_CONCAVE),)
 
-    def _work(self, supply: Supply, job: Job, hint: Scalar, tolerance: float | None) -> Work:
+    def _work(self, supply: Supply, job: Job, hint: Scalar, rough: bool) -> Work:
         # The unknown is log(y / unit), in which the log of the share that is kept is linear.
         at_unit = log((1 - self.rate) * (1 - self.progressivity))
 
@@ -116,7 +116,7 @@ class ProgressiveTax(Tax):
             log(jnp.maximum((job.interest + earnings) / self.unit, least))
             for earnings in (0, job.wage * job.endowment)
         )
-        size = rising_root(excess, hint, low, high, tolerance=tolerance)
+        size = (toward_root if rough else rising_root)(excess, hint, low, high)
         log_kept = at_unit - self.progressivity * size
         labor, kept = job.hours(supply(log_kept)), jnp.exp(log_kept)
         income = job.interest + job.wage * labor
@@ -173,16 +173,17 @@ class BracketTax(Tax):
             Condition(rise(self.rates) >= 0, "rates", falls, Status.NOT_CONCAVE),
         )
 
-    def _work(self, supply: Supply, job: Job, hint: Scalar, tolerance: float | None) -> Work:
+    def _work(self, supply: Supply, job: Job, hint: Scalar, rough: bool) -> Work:
         # Climb to the last bracket whose predecessor's rate calls for labor beyond its threshold.
         # If its own rate calls for less than the threshold, the household bunches there.
         wanted = jax.vmap(supply)(log(1 - self.rates))
         hours = self.thresholds[1:] / jnp.where(job.wage > 0, job.wage, 1)
-        labor = wanted[0]
-        for start, own in zip(hours, wanted[1:], strict=True):
+        labor, rate = wanted[0], self.rates[0]
+        for start, own, own_rate in zip(hours, wanted[1:], self.rates[1:], strict=True):
+            rate = jnp.where(labor > start, own_rate, rate)
             labor = jnp.where(labor > start, jnp.where(own > start, own, start), labor)
         labor = job.hours(labor)
-        return Work(labor, self.paid(job.wage * labor), jnp.ones_like(labor), hint)
+        return Work(labor, self.paid(job.wage * labor), 1 - rate, hint)
 
 
 TAXES: dict[str, type[Tax]] = {"progressive": ProgressiveTax, "brackets": BracketTax}

@@ -10,13 +10,13 @@ from ..base.checks import name_period, require
 from ..base.errors import NoSolutionError, ParameterError
 from .additions import check_addition
 from .budget import lowest_saved, most_saved, opening
-from .conditions import choices, problem_of
-from .general import errors, search, tolerance
+from .conditions import errors, problem_of
 from .life import Life, life_of
 from .params import RULES, Params, additions
 from .period import Period, each_period
+from .search import search, tolerance
 from .status import Status
-from .verdict import draws_and_accrues, untaxable
+from .verdict import draws_and_accrues, status_ahead, untaxable
 from .verdict import is_valid as is_valid
 
 
@@ -108,11 +108,13 @@ def _too_poor(life: Life, status: Status, first_age: int | None) -> NoSolutionEr
 @jax.jit
 def _last_trial(life: Life) -> tuple:
     problem = problem_of(life)
-    point, _, steps = search(problem, jnp.array(True))
-    choice = choices(problem, point)
+    point, choice, _, steps = search(problem, jnp.array(True))
     concave = each_period(Period.is_concave, problem.periods, point.x, choice.labor)
-    negative = untaxable(life, point.saved, choice.labor)
-    income = life.D * choice.labor + (life.B - 1) * opening(life, point.saved)
+    ahead = status_ahead(life) == int(Status.NEGATIVE_INCOME)
+    saved = jnp.where(ahead, most_saved(life), point.saved)
+    labor = jnp.where(ahead, life.lbar * (life.D > 0), choice.labor)
+    income = life.D * labor + (life.B - 1) * opening(life, saved)
+    negative = untaxable(life, saved, labor)
     return choice, steps, life.lived & ~concave, negative, income, errors(problem, point, choice)
 
 

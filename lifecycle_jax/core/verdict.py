@@ -11,12 +11,12 @@ from ..numerics.kernels import fold, total
 from .additions import Condition
 from .budget import lowest_saved, most_saved, opening, taxes_paid
 from .closed_form import Paths
-from .conditions import Point, Problem
+from .conditions import Problem
 from .floor import headroom
-from .general import errors, tolerance
 from .life import Life, Mask, Path, Scalar
 from .params import additions, arrays, rules
-from .period import Choice, Period, each_period
+from .period import Period, each_period
+from .search import Found, tolerance
 from .status import Status
 
 
@@ -35,28 +35,32 @@ def status_of(life: Life, p: Path, paths: Paths) -> Int[Array, ""]:
 def status_ahead(life: Life) -> Int[Array, ""]:
     """What is wrong with a general household that can be told without a search."""
     bent = [x.holds.all() for x in conditions(life) if x.status == Status.NOT_CONCAVE]
-    short = life.lived & (most_saved(life) <= lowest_saved(life))
+    most = most_saved(life)
+    short, full_time = life.lived & (most <= lowest_saved(life)), life.lbar * (life.D > 0)
+    # Where interest is negative, less wealth may have more income.
+    negative = untaxable(life, most, full_time) & (life.first | (life.B > 1))
     return first_failure(
         Status.OK,
         (life.start < len(life.lived), Status.INVALID),
         (functools.reduce(operator.and_, bent, True), Status.NOT_CONCAVE),
         (~jnp.any(short & ~life.goes_on), Status.INFEASIBLE),
         (~jnp.any(short), Status.FLOOR_UNREACHABLE),
+        (~jnp.any(negative), Status.NEGATIVE_INCOME),
     )
 
 
-def status_found(ahead: Array, problem: Problem, point: Point, choice: Choice) -> Int[Array, ""]:
+def status_found(ahead: Array, problem: Problem, found: Found) -> Int[Array, ""]:
     """`ahead`, or else what is wrong with the point at which the search ended."""
-    life, limits = problem.life, jnp.finfo(point.x.dtype)
+    life, (point, choice, error, _) = problem.life, found
+    limits = jnp.finfo(error.dtype)
     concave = each_period(Period.is_concave, problem.periods, point.x, choice.labor)
-    budget, euler = errors(problem, point, choice)
     # A beta that decays to 0 is caught before it reads as the end of life.
     normal = (life.beta > limits.tiny / limits.eps) & (choice.consumption > limits.tiny)
     return first_failure(
         ahead,
         (jnp.all(concave | ~life.lived), Status.NOT_CONCAVE),
         (~jnp.any(untaxable(life, point.saved, choice.labor)), Status.NEGATIVE_INCOME),
-        (jnp.all(jnp.maximum(budget, euler) <= tolerance(budget)), Status.NOT_CONVERGED),
+        (error <= tolerance(error), Status.NOT_CONVERGED),
         (jnp.all(normal | ~life.lived), Status.OVERFLOW),
     )
 

@@ -117,12 +117,12 @@ def _divide_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
 
 def previous(x: Array, first: float | bool) -> Array:
     """x_{s-1}, with `first` in period 1."""
-    return jnp.pad(x[:-1], (1, 0), constant_values=first)
+    return jnp.pad(x[:-1], [(1, 0)] + [(0, 0)] * (x.ndim - 1), constant_values=first)
 
 
 def following(x: Array, last: float | bool) -> Array:
     """x_{s+1}, with `last` in period S."""
-    return jnp.pad(x[1:], (0, 1), constant_values=last)
+    return jnp.pad(x[1:], [(0, 1)] + [(0, 0)] * (x.ndim - 1), constant_values=last)
 
 
 def matmul(left: Array, right: Array) -> Array:

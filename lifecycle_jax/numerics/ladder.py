@@ -14,10 +14,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from .kernels import following, previous
+from .lanes import as_one_kernel
 from .loops import scan
 
-Path = Float[Array, " S"]
-Mask = Bool[Array, " S"]
+Path = Float[Array, "S *lanes"]
+Mask = Bool[Array, "S *lanes"]
+Pair = tuple[Array, Array]
 
 
 class Ladder(NamedTuple):
@@ -29,54 +31,66 @@ class Ladder(NamedTuple):
     reach: Path
 
 
-def solve_ladder(
-    ladder: Ladder, flow: Path, gap: Path, bar: Path, held: Path | float = 0.0
-) -> tuple[Path, Path, Mask]:
-    """x, z, and where z is pinned: wherever it would otherwise be at most `bar`, if z_{s-1} were 0.
+def solve_ladder(ladder: Ladder, flow: Path, gap: Path, pinned: Mask, held: Path) -> Pair:
+    """x and z. They are linear in `flow`, `gap` and `held`."""
+    bar = jnp.where(pinned, jnp.inf, -jnp.inf).astype(flow.dtype)
+    rows = (ladder, flow, gap, bar, held)
+    level, slope, start, share, _ = _eliminate(_backwards(rows), rows)
+    z = _forwards(start, share)
+    return level - slope * previous(z, 0), z
 
-    A bar of inf pins z, and one of -inf frees it. A bar of 0 frees a pinned stock if it would rise,
-    given all that has been freed after it, so that one sweep can free a run of any length.
+
+def solve_and_free(ladder: Ladder, flow: Path, gap: Path, bar: Path) -> tuple[Path, Path, Mask]:
+    """x, z and where z is pinned at 0. A `bar` of inf pins it, and one of -inf frees it.
+
+    Where the bar is 0, z is freed if it would then rise. That is judged in a sweep each way, given
+    all that the sweep has freed before, so a run of any length is freed at once, from either end.
+    It has no derivatives.
     """
-
-    def eliminate(ahead: tuple[Array, Array], row: tuple) -> tuple[Array, ...]:
-        # From x_{s+1} = level - slope z_s, find the same for x_s, and z_s = start + share z_{s-1}.
-        (gain, carry, stiffness, reach), flow, gap, bar, held = row
-        level, slope = reach * ahead[0] - gap, stiffness + reach * ahead[1]
-        damping = 1 + gain * slope
-        pinned = flow + gain * level <= bar * damping
-        scale = 1 / jnp.where(pinned, gain, damping)
-        return (
-            jnp.where(pinned, held - flow, level - slope * flow) * scale,
-            jnp.where(pinned, carry, slope * carry) * scale,
-            jnp.where(pinned, held, (flow + gain * level) * scale),
-            jnp.where(pinned, 0, carry * scale),
-            pinned,
-        )
-
-    def backwards(ahead: tuple[Array, Array], row: tuple) -> tuple[tuple, tuple]:
-        return eliminate(ahead, row)[:2], ahead
-
-    def forwards(before: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        return (row[0] + row[1] * before,) * 2
-
-    zero, rows = jnp.zeros_like(flow[0]), (ladder, flow, gap, bar, jnp.zeros_like(flow) + held)
-    _, ahead = scan(backwards, (zero, zero), rows, reverse=True)
-    level, slope, start, share, pinned = eliminate(ahead, rows)
-    _, z = scan(forwards, zero, (start, share))
+    x_ahead = following(-flow / ladder.gain, 0)
+    bar = as_one_kernel(_free_forwards, (ladder, flow, gap, bar, x_ahead))
+    rows = (ladder, flow, gap, bar, None)
+    level, slope, start, share, pinned = _eliminate(as_one_kernel(_backwards, rows), rows)
+    z = as_one_kernel(_forwards, start, share)
     return level - slope * previous(z, 0), z, pinned
 
 
-def free_forwards(ladder: Ladder, flow: Path, gap: Path, bar: Path) -> Path:
-    """`bar`, with -inf wherever the mirror image of the sweep in `solve_ladder` frees a stock."""
+def _eliminate(ahead: Pair, row: tuple) -> tuple[Array, ...]:
+    """From x_{s+1} = level - slope z_s, the same for x_s, and z_s = start + share z_{s-1}."""
+    (gain, carry, stiffness, reach), flow, gap, bar, held = row
+    held = 0 if held is None else held
+    level, slope = reach * ahead[0] - gap, stiffness + reach * ahead[1]
+    damping = 1 + gain * slope
+    pinned = flow + gain * level <= bar
+    scale = 1 / jnp.where(pinned, gain, damping)
+    return (
+        jnp.where(pinned, held - flow, level - slope * flow) * scale,
+        jnp.where(pinned, carry, slope * carry) * scale,
+        jnp.where(pinned, held, (flow + gain * level) * scale),
+        jnp.where(pinned, 0, carry * scale),
+        pinned,
+    )
 
-    def forwards(behind: tuple[Array, Array], row: tuple) -> tuple[tuple, Array]:
-        # From z_{s-1} = start + share x_s, find the same for z_s.
+
+def _backwards(rows: tuple) -> Pair:
+    zero = jnp.zeros_like(rows[1][0])
+    return scan(lambda x, row: (_eliminate(x, row)[:2], x), (zero, zero), rows, reverse=True)[1]
+
+
+def _forwards(start: Path, share: Path) -> Path:
+    zero = jnp.zeros_like(start[0])
+    return scan(lambda z, row: (row[0] + row[1] * z,) * 2, zero, (start, share))[1]
+
+
+def _free_forwards(rows: tuple) -> Path:
+    def advance(behind: Pair, row: tuple) -> tuple[Pair, Array]:
+        # From z_{s-1} = start + share x_s, the same for z_s.
         (gain, carry, stiffness, reach), flow, gap, bar, x_ahead = row
         gain = gain + carry * behind[1]
-        start, damping = flow + carry * behind[0] - gain * gap, 1 + gain * stiffness
-        free = start + gain * reach * x_ahead > bar * damping
-        scale = jnp.where(free, 1 / damping, 0)
+        start = flow + carry * behind[0] - gain * gap
+        free = start + gain * reach * x_ahead > bar
+        scale = jnp.where(free, 1 / (1 + gain * stiffness), 0)
         return (start * scale, gain * reach * scale), jnp.where(free, -jnp.inf, bar)
 
-    zero, x_ahead = jnp.zeros_like(flow[0]), following(-flow / ladder.gain, 0)
-    return scan(forwards, (zero, zero), (ladder, flow, gap, bar, x_ahead))[1]
+    zero = jnp.zeros_like(rows[1][0])
+    return scan(advance, (zero, zero), rows)[1]

@@ -31,7 +31,6 @@ def rising_root(
     high: Scalar | float,
     *,
     reach: float = jnp.inf,
-    tolerance: float | None = None,
 ) -> Scalar:
     """The x at which `function` rises through 0, or the nearer of `low` and `high` if beyond them.
 
@@ -39,10 +38,9 @@ def rising_root(
     root, a step that leaves them, or fails to halve the one before it, gives way to bisection.
     Far from the root the function need only have the right sign, and may be infinite.
 
-    It stops after a Newton step below `tolerance`, which leaves an error of about its square: by
-    default, rounding. It gives NaN if the function does. Derivatives are implicit, of any order.
+    The result is exact to rounding, or NaN if it is not found. Its derivatives are implicit.
     """
-    limit = 0.1 * jnp.finfo(guess.dtype).eps ** 0.5 if tolerance is None else tolerance
+    limit = 0.1 * jnp.finfo(guess.dtype).eps ** 0.5
 
     def miss(x: Scalar) -> Scalar:
         return jnp.where(x <= low, x - low, jnp.where(x >= high, x - high, function(x)))
@@ -72,3 +70,16 @@ def rising_root(
         return jnp.where(found.steps < 0, found.x, jnp.nan)
 
     return lax.custom_root(miss, guess, search, lambda line, y: y / line(jnp.ones_like(y)))
+
+
+def toward_root(
+    function: Callable[[Scalar], Scalar], guess: Scalar, low: Scalar, high: Scalar
+) -> Scalar:
+    """One step of `rising_root`, for an outer search that will take the next.
+
+    Its first derivatives are those of the root, once the guess is that.
+    """
+    guess = lax.stop_gradient(jnp.clip(guess, low, high))
+    value, slope = jax.jvp(function, (guess,), (jnp.ones_like(guess),))
+    x = guess - value * lax.stop_gradient(1 / slope)
+    return jnp.where(x <= low, low, jnp.where(x >= high, high, x))

@@ -1,0 +1,139 @@
+"""The Jacobian of the optimality conditions: for Newton's steps, and for implicit derivatives."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..numerics.kernels import following, previous
+from ..numerics.ladder import Ladder, Pair, solve_and_free, solve_ladder
+from .conditions import Point, Problem, choices, misses, values_of
+from .life import Mask, Path, Scalar
+from .period import Choice
+
+
+class Linear(NamedTuple):
+    """The conditions at a point, with their Jacobian."""
+
+    flow: Path
+    gap: Path
+    ladder: Ladder
+    hint: Path
+    hint_slope: Path
+    """In x."""
+    pension: "_Coupling | None"
+
+    def solve(self, flow: Path, gap: Path, pinned: Mask, held: Path) -> tuple[Path, Path]:
+        """The changes in x and k' that undo these misses, with `held` for those that are pinned."""
+        return self._with_pension(*solve_ladder(self.ladder, flow, gap, pinned, held), pinned)
+
+    def step(self, bar: Path) -> tuple[Path, Path]:
+        """Newton's step. `bar` is as for `solve_and_free`."""
+        dx, dk, pinned = solve_and_free(self.ladder, self.flow, self.gap, bar)
+        return self._with_pension(dx, dk, pinned)
+
+    def _with_pension(self, dx: Path, dk: Path, pinned: Mask) -> tuple[Path, Path]:
+        """Woodbury's formula, for a change in the pension's worth and one in its size."""
+        if (coupling := self.pension) is None:
+            return dx, dk
+
+        def solve(flow: Path, gap: Path) -> tuple[Path, Path]:
+            return solve_ladder(self.ladder, flow, gap, pinned, jnp.zeros_like(flow))
+
+        x_effects, k_effects = jax.vmap(solve)(coupling.flows, coupling.gaps)
+        (a, b), (c, d) = jax.vmap(coupling.read, out_axes=1)(x_effects, k_effects)
+        a, c, d = 1 - a, c + coupling.size_in_worth, 1 - d
+        u, v = coupling.read(dx, dk)
+        worth, size = (d * u + b * v) / (a * d - b * c), (c * u + a * v) / (a * d - b * c)
+        dx += worth * x_effects[0] + size * x_effects[1]
+        return dx, dk + worth * k_effects[0] + size * k_effects[1]
+
+
+class _Coupling(NamedTuple):
+    """How the pension's worth and size move the conditions, and how the unknowns move them."""
+
+    flows: Float[Array, "2 S"]
+    gaps: Float[Array, "2 S"]
+    worth_in_x: Path
+    size_in_x: Path
+    size_in_wealth: Path
+    size_in_worth: Scalar
+
+    def read(self, dx: Path, dk: Path) -> Float[Array, " 2"]:
+        size = jnp.sum(self.size_in_x * dx + self.size_in_wealth * previous(dk, 0), 0)
+        return jnp.stack([jnp.sum(self.worth_in_x * dx, 0), size])
+
+
+def linearize(problem: Problem, point: Point) -> Linear:
+    """Each period's choice depends on its own x and k alone, so one slope in each gives all."""
+    life, zero, pension = problem.life, jnp.zeros_like(point.x), problem.life.pension
+    worth_in_x = zero if pension is None else pension.payout * values_of(problem, point.x)
+    at = {"x": point.x}
+    at |= {"saved": point.saved} if problem.periods.taxes_interest else {}
+    at |= {} if pension is None else {"worth": jnp.sum(worth_in_x, 0)}
+
+    def choose(at: dict[str, Array]) -> Choice:
+        moved = point._replace(x=at["x"], saved=at.get("saved", point.saved))
+        return choices(problem, moved, at.get("worth"), rough=True)
+
+    choice, push = jax.linearize(choose, at)
+    flow, (gap, stiffness, weight) = misses(problem, point, choice)
+
+    def slopes(name: str) -> tuple[Path, Path, Choice]:
+        """Of the flow and the gap, through the choices."""
+        if name not in at:
+            return zero, zero, Choice(*[zero] * len(choice))
+        d = push({key: jnp.full_like(x, key == name) for key, x in at.items()})
+        flow = choice.kept * life.D * d.labor - life.E * d.consumption
+        flow = jnp.where(life.lived, flow / life.A, 0)
+        taxed = problem.periods.taxes_interest
+        return flow, -weight * following(d.gross_return, 0) if taxed else zero, d
+
+    (gain, gap_in_x, in_x), (carry, gap_in_k, in_k) = slopes("x"), slopes("saved")
+    gross = following(choice.gross_return, 1) if problem.periods.taxes_interest else 1
+    ladder = Ladder(
+        gain=jnp.where(life.lived, gain, 1),
+        carry=jnp.where(life.lived, choice.gross_return / life.A + carry, 0),
+        stiffness=stiffness + gap_in_k,
+        reach=weight * gross - gap_in_x,
+    )
+    coupling = None
+    if pension is not None:
+        flow_in_worth, gap_in_worth, in_worth = slopes("worth")
+        coupling = _Coupling(
+            flows=jnp.stack([flow_in_worth, pension.payout / life.A]),
+            gaps=jnp.stack([gap_in_worth, zero]),
+            worth_in_x=worth_in_x,
+            size_in_x=pension.accrual * in_x.labor,
+            size_in_wealth=pension.accrual * in_k.labor,
+            size_in_worth=jnp.sum(pension.accrual * in_worth.labor, 0),
+        )
+    return Linear(flow, gap, ladder, choice.hint, in_x.hint, coupling)
+
+
+def implicit(problem: Problem, point: Point) -> Point:
+    """A solution, as a function of `problem`, with the floors that bind frozen."""
+    on_floor = ~(problem.can_save & (point.saved > problem.floor))
+    linear = linearize(lax.stop_gradient(problem), point)
+
+    def equations(unknowns: Pair) -> Pair:
+        at = Point(*unknowns, linear.hint)
+        flow, (gap, *_) = misses(problem, at, choices(problem, at))
+        return flow, jnp.where(on_floor, at.saved - jnp.where(on_floor, problem.floor, 0), gap)
+
+    def solve(_: object, b: Pair) -> Pair:
+        return linear.solve(-b[0], -b[1], on_floor, b[1])
+
+    def solve_transposed(_: object, b: Pair) -> Pair:
+        return jax.vjp(lambda b: solve(None, b), jax.tree.map(jnp.zeros_like, b))[1](b)[0]
+
+    def solve_tangent(jacobian: Callable[[Pair], Pair], b: Pair) -> Pair:
+        return lax.custom_linear_solve(jacobian, b, solve, solve_transposed)
+
+    unknowns = lax.custom_root(equations, (point.x, point.saved), lambda _, x: x, solve_tangent)
+    return Point(*unknowns, linear.hint)
+
+
