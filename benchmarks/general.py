@@ -68,10 +68,10 @@ def run() -> Iterator[Row]:
     )
     yield Row("the same: first call, with compiling", first)
     yield Row("the same: a gradient in every leaf", slopes, "our own solve", ours, at_most=2)
-    short, long = (params_of(draw_general(2048, periods)) for periods in (PERIODS, 10 * PERIODS))
+    short, long = (params_of(draw_general(8192, periods)) for periods in (PERIODS, 10 * PERIODS))
     paths_of(lc.solve_batch(long))
     times = race(lambda: lc.solve_batch(long), lambda: lc.solve_batch(short), rounds=3)
-    yield Row("the same: 10x the periods", times[0], "2,048 x 80", times[1], at_most=15)
+    yield Row("the same: 10x the periods", times[0], "8,192 x 80", times[1], at_most=15)
     yield from retirement()
 
 
@@ -80,7 +80,10 @@ def retirement() -> Iterator[Row]:
     inputs = {"wage": rng.lognormal(0, 0.3, (types, 79)), "interest": 0.03, "discount": 0.98}
     inputs |= {"alpha": rng.uniform(1, 2, types), "gamma": 0.5, "wealth_floor": 0.0}
     inputs |= {"work_cost": 2.0, "taste_scale": 0.1, "delay_bonus": 0.06}
-    for name, pension in {"an earned": {"pension_accrual": 0.01}, "a flat": {"pension": 0.2}}.items():
+    for name, pension in {
+        "an earned": {"pension_accrual": 0.01},
+        "a flat": {"pension": 0.2},
+    }.items():
 
         def choose(pension: dict = pension) -> lc.models.RetirementChoice:
             return lc.models.choose_retirement(range(60, 71), **inputs, **pension)

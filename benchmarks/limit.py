@@ -1,9 +1,7 @@
 """Households with a borrowing limit, beside IPOPT and HARK. Times are for one household."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-import casadi
-import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import PerfForesightConsumerType
 
 import lifecycle_jax as lc

@@ -129,11 +129,14 @@ def misses(problem: Problem, point: Point, choice: Choice) -> tuple[Path, Euler]
 def errors(problem: Problem, point: Point, choice: Choice) -> tuple[Path, Path]:
     """The relative miss of each budget and each Euler equation, beyond what rounding explains."""
     flow, (gap, stiffness, _) = misses(problem, point, choice)
+    life, rounding = problem.life, 16 * jnp.finfo(gap.dtype).eps
+    # Labor is what leisure leaves, so it has the rounding of the whole endowment.
+    flow = jnp.abs(flow) * life.A - 4 * rounding * life.D * life.lbar
     size = sum(map(jnp.abs, budget_terms(problem, point.saved, choice)))
     gap = jnp.where(point.saved > problem.floor, jnp.abs(gap), -gap)
-    gap -= 16 * jnp.finfo(gap.dtype).eps * (stiffness * jnp.abs(point.saved) + jnp.abs(point.x))
+    gap -= rounding * (stiffness * jnp.abs(point.saved) + jnp.abs(point.x))
     return (
-        jnp.where(problem.life.lived, jnp.abs(flow) * problem.life.A / size, 0),
+        jnp.where(life.lived, jnp.maximum(flow, 0) / size, 0),
         jnp.where(problem.can_save, jnp.maximum(gap, 0), 0),
     )
 

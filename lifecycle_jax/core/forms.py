@@ -5,7 +5,7 @@ Below, h is leisure, lbar - l; a is alpha times the period's leisure weight; and
 """
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,8 @@ __all__ = ["CES", "GHH", "CobbDouglas", "ConstantFrisch", "Elliptical", "Separab
 
 class _Form(Preferences):
     """A form that is concave, and knows its best labor. By default goods count apart from it."""
+
+    _has_needs: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         if cls.__module__ != __name__ and "utility" in vars(cls):
@@ -185,6 +187,7 @@ class GHH(_Form):
     """
 
     frisch: Numbers = number(POSITIVE)
+    _has_needs: ClassVar[bool] = True
 
     def _terms(self, goods: Scalar, labor: Scalar, taste: Taste) -> Utility:
         return Utility((_of_goods(goods - _effort(labor, self.frisch, taste), taste),))

@@ -135,5 +135,3 @@ def implicit(problem: Problem, point: Point) -> Point:
 
     unknowns = lax.custom_root(equations, (point.x, point.saved), lambda _, x: x, solve_tangent)
     return Point(*unknowns, linear.hint)
-
-

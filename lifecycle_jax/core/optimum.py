@@ -45,7 +45,9 @@ def _optimum(params: Params, *, method: Method, many: bool) -> tuple[Paths, Int[
 
 
 @_optimum.def_jvp
-def _optimum_jvp(primals: tuple[Params], tangents: tuple[Params], *, method: Method, many: bool) -> tuple:
+def _optimum_jvp(
+    primals: tuple[Params], tangents: tuple[Params], *, method: Method, many: bool
+) -> tuple:
     """Freeze which bounds bind, and differentiate the conditions that hold between them."""
     _, status, frozen = _search(life_of(jax.lax.stop_gradient(primals[0])), method, many)
     if additions(primals[0]):  # a batch keeps these for its gradient, and searches only once

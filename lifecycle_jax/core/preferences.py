@@ -1,7 +1,7 @@
 """What the solvers ask of a form of utility, and the answers that serve for any form."""
 
 import abc
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -40,6 +40,9 @@ class Preferences(Addition):
     needed, for the other methods find their answers from its derivatives.
     """
 
+    _has_needs: ClassVar[bool] = True
+    """Whether u may be defined only above some positive consumption."""
+
     @abc.abstractmethod
     def utility(
         self, consumption: Scalar, labor: Scalar, *, alpha: Scalar, gamma: Scalar, endowment: Scalar
@@ -59,6 +62,7 @@ class Preferences(Addition):
         """log u_c."""
         return jnp.log(self._slopes(goods, labor, taste)[0])
 
+    @jax.jit
     def _goods(self, log_price: Scalar, labor: Scalar, taste: Taste) -> Scalar:
         """The consumption at which u_c is the price, in units of utility."""
 
@@ -74,6 +78,7 @@ class Preferences(Addition):
         most = log_range(log_price)
         return jnp.exp(rising_root(excess, -taste.gamma * log_price, -most, most, reach=_REACH))
 
+    @jax.jit
     def _labor(self, log_price: Scalar, log_wage: Scalar, taste: Taste) -> Scalar:
         """The labor at which -u_l is the wage while u_c is the price. It may pass its bounds."""
 
@@ -99,6 +104,7 @@ class Preferences(Addition):
         others = taste.endowment * jnp.array([0.05, 0.35, 0.65, 0.95], labor.dtype)
         return jax.vmap(at)(jnp.append(others, labor)).all()
 
+    @jax.jit
     def _slopes(self, goods: Scalar, labor: Scalar, taste: Taste) -> tuple[Scalar, Scalar]:
         return jax.grad(lambda *x: self._terms(*x, taste).value, (0, 1))(goods, labor)
 

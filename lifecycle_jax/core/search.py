@@ -2,7 +2,8 @@
 
 The budgets are nearly linear in wealth, and the Euler equations in x. So there is no line search:
 each unknown goes as far towards Newton's point as its own curve can be trusted, and the next step
-mends what that leaves. The trust shrinks when the steps swing to and fro.
+mends what that leaves. The trust shrinks when the steps swing to and fro. A search that still
+makes no progress takes shares of its steps that never repeat, so that it cannot circle.
 """
 
 import functools
@@ -22,6 +23,11 @@ from .period import Choice, Period, each_period
 
 MAX_STEPS = 300
 _LONGEST = 2.0  # step in x, times gamma: a factor of e^2 in consumption
+_SHORTEST, _FRESH_EVERY = (
+    0.01,
+    25,
+)  # the least that trust shrinks to, and the steps until it returns
+_PATIENCE = 10  # steps before progress is asked for
 _ROUGH_STEPS, _ROUGH = 16, 3e-3  # in float32, after which two steps in float64 finish the work
 
 Lanes = Float[Array, " lanes"]
@@ -107,7 +113,7 @@ class _Newton(NamedTuple):
     point: Point
     last_step: Path
     last_longest: Lanes
-    last_size: Lanes
+    least_size: Lanes
     radius: Lanes
     steps: Int[Array, " lanes"]
     done: Flags
@@ -126,27 +132,38 @@ def _newton(
         bar = jnp.where(problem.can_save, jnp.where(saved > floor, -jnp.inf, 0), jnp.inf)
         dx, dk = linear.step(bar.astype(x.dtype))
 
-        moved = jnp.maximum(saved + dk, floor)
+        lowest = floor
         sizes = jnp.maximum(floor - saved - dk, 0) / (linear.ladder.gain / gamma + jnp.abs(saved))
         sizes += jnp.minimum((linear.hint - hint) ** 2, 1)
         for edge in limits:
             room = jnp.where(edge.at > -jnp.inf, saved - edge.at, jnp.inf)
-            moved = _short_of(edge, room, dk, moved)
+            lowest = jnp.maximum(lowest, _short_of(edge, room, dk))
             sizes += (jnp.abs(dk) - 4 * eps * jnp.abs(saved)) / room
         folds = [jnp.maximum, jnp.maximum, jnp.add]
         longest, size, turn = over_steps(folds, jnp.abs(gamma * dx), sizes, dx * s.last_step)
         size += longest
 
         swings = (turn < 0) & (longest > 0.7 * s.last_longest) & (s.steps > 3)
-        radius = jnp.where(swings, s.last_longest / 2, jnp.minimum(1.3 * s.radius, _LONGEST))
-        dx = jnp.clip(dx, -radius / gamma, radius / gamma)
-        point = Point(x + dx, moved, linear.hint + linear.hint_slope * dx)
-        point = jax.tree.map(functools.partial(jnp.where, s.done), s.point, point)
+        radius = jnp.clip(
+            jnp.where(swings, s.last_longest / 2, 1.3 * s.radius), _SHORTEST, _LONGEST
+        )
+        radius = jnp.where(s.steps % _FRESH_EVERY == 0, _LONGEST, radius)
+        lost = (s.steps > _PATIENCE) & (size > s.least_size / 2)
+        share = jnp.where(lost, 0.1 + 0.6 * (s.steps.astype(x.dtype) * 0.618034 % 1), 1)
+        dx = share * jnp.clip(dx, -radius / gamma, radius / gamma)
+        point = Point(
+            x + dx,
+            jnp.maximum(saved + share * dk, lowest),
+            hint + share * (linear.hint - hint) + linear.hint_slope * dx,
+        )
+        stopped = s.done | jnp.isnan(size)
+        point = jax.tree.map(functools.partial(jnp.where, stopped), s.point, point)
 
-        stalled = (size < eps**0.4) & (size > 0.9 * s.last_size)
+        stalled = (size < eps**0.4) & (size > 0.95 * s.least_size)
         steps = s.steps + (~s.done).astype(jnp.int32)
         done = s.done | ~(size > near) | stalled | (steps >= allowed)
-        return _Newton(point, dx, jnp.minimum(longest, radius), size, radius, steps, done)
+        longest, size = jnp.minimum(longest, radius), jnp.minimum(size, s.least_size)
+        return _Newton(point, dx, longest, size, radius, steps, done)
 
     far, none = jnp.full_like(gamma, jnp.inf), jnp.zeros_like(allowed)
     first = _Newton(start, jnp.zeros_like(floor), far, far, far, none, allowed <= 0)
@@ -154,8 +171,7 @@ def _newton(
     return last.point, last.steps
 
 
-def _short_of(edge: Edge, room: Path, dk: Path, moved: Path) -> Path:
-    """`moved`, or if that is most of the way to the edge, about where the gain from saving is
-    as large as Newton's step expects it to be."""
+def _short_of(edge: Edge, room: Path, dk: Path) -> Path:
+    """How near to the edge a step may go: about where the gain from saving is what it expects."""
     kept = jnp.clip(1 / (1 + jnp.maximum(-dk, 0) / room), jnp.where(edge.bend > 1, 0.2, 1e-4), 0.2)
-    return jnp.where(room < jnp.inf, jnp.maximum(moved, edge.at + room * kept), moved)
+    return jnp.where(room < jnp.inf, edge.at + room * kept, -jnp.inf)

@@ -22,7 +22,7 @@ from .validation import report
 # Household-periods in a block. A CPU wants its temporaries in cache; a GPU wants work enough
 # for all of its threads.
 _CPU_BLOCK = 2560
-_LANES = 16  # households in a CPU's block, where the search steps through the periods in turn
+_LANES = 32  # households in a CPU's block, where the search steps through the periods in turn
 _MANY = 8192
 _ACCELERATOR_BLOCK = 2**24
 

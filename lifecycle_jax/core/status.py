@@ -25,7 +25,7 @@ _ALONE = "Solve this household alone, outside jit, to see where and by how much.
 _MESSAGES = {
     Status.OK: "Solved.",
     Status.INVALID: f"A value is outside its domain. {_ALONE}",
-    Status.INFEASIBLE: f"Even full-time work cannot pay for any consumption. {_ALONE}",
+    Status.INFEASIBLE: f"Even full-time work cannot pay for enough consumption. {_ALONE}",
     Status.FLOOR_UNREACHABLE: f"Even full-time work cannot keep wealth above its floor. {_ALONE}",
     Status.OVERFLOW: (
         "The numbers overflow or underflow. Use float64, a shorter horizon, a smaller gamma, or "

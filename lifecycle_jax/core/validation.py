@@ -16,7 +16,7 @@ from .params import RULES, Params, additions
 from .period import Period, each_period
 from .search import search, tolerance
 from .status import Status
-from .verdict import draws_and_accrues, status_ahead, untaxable
+from .verdict import draws_and_accrues, starved, status_ahead, untaxable
 from .verdict import is_valid as is_valid
 
 
@@ -29,9 +29,10 @@ def report(params: Params, status: Status) -> None:
     for name, addition in additions(life).items():
         check_addition(name, addition, first_age)
     _check_life(life, first_age)
-    if status in (Status.INFEASIBLE, Status.FLOOR_UNREACHABLE):
+    poor = status in (Status.INFEASIBLE, Status.FLOOR_UNREACHABLE)
+    if poor and (life.has_closed_form or status_ahead(life) == status):
         raise _too_poor(life, status, first_age)
-    if status in (Status.NOT_CONCAVE, Status.NOT_CONVERGED, Status.NEGATIVE_INCOME):
+    if status != Status.OVERFLOW:
         raise _not_found(life, status, first_age)
     with np.errstate(all="ignore"):
         ratio = np.log10(np.asarray(life.A / life.B, float)).cumsum()
@@ -115,11 +116,12 @@ def _last_trial(life: Life) -> tuple:
     labor = jnp.where(ahead, life.lbar * (life.D > 0), choice.labor)
     income = life.D * labor + (life.B - 1) * opening(life, saved)
     negative = untaxable(life, saved, labor)
-    return choice, steps, life.lived & ~concave, negative, income, errors(problem, point, choice)
+    faults = life.lived & ~concave, negative, starved(problem, point, choice)
+    return choice, steps, faults, income, errors(problem, point, choice)
 
 
 def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterError:
-    choice, steps, bent, negative, income, misses = jax.device_get(_last_trial(life))
+    choice, steps, (bent, negative, hungry), income, misses = jax.device_get(_last_trial(life))
     if status == Status.NOT_CONCAVE:
         s = int(np.argmax(bent))
         return ParameterError(
@@ -140,15 +142,25 @@ def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterEr
             period=s + 1,
             value=float(income[s]),
         )
+    if status == Status.INFEASIBLE:
+        s = int(np.argmax(hungry))
+        return NoSolutionError(
+            f"The household cannot afford the least consumption that {type(life.preferences).__name__} "
+            f"allows: at {name_period(s, first_age)} that is {choice.consumption[s]:.6g}, and its "
+            f"budgets still miss by up to a relative {np.nanmax(misses[0]):.2g}. Raise initial "
+            "wealth k1 or income, or lower the floor.",
+            field="preferences",
+            period=s + 1,
+            value=float(choice.consumption[s]),
+        )
     misses = np.nan_to_num(misses, nan=np.inf)
     kind, s = map(int, np.unravel_index(np.argmax(misses), misses.shape))
     return NoSolutionError(
         f"The search did not converge: after {steps} steps the "
         f"{('budget', 'Euler equation')[kind]} at {name_period(s, first_age)} still misses by a "
         f"relative {misses[kind, s]:.2g}, where {tolerance(life.D):.0e} is allowed. Consumption "
-        f"there is {choice.consumption[s]:.6g} and labor {choice.labor[s]:.6g}. Check that income "
-        "covers the least consumption that the preferences allow, and that utility is smooth and "
-        "strictly concave. Use float64.",
+        f"there is {choice.consumption[s]:.6g} and labor {choice.labor[s]:.6g}. Check that utility is "
+        "smooth and strictly concave. Use float64, or less extreme elasticities and returns.",
         period=s + 1,
         value=float(misses[kind, s]),
     )

@@ -11,11 +11,11 @@ from ..numerics.kernels import fold, total
 from .additions import Condition
 from .budget import lowest_saved, most_saved, opening, taxes_paid
 from .closed_form import Paths
-from .conditions import Problem
+from .conditions import Point, Problem
 from .floor import headroom
 from .life import Life, Mask, Path, Scalar
 from .params import additions, arrays, rules
-from .period import Period, each_period
+from .period import Choice, Period, each_period
 from .search import Found, tolerance
 from .status import Status
 
@@ -56,13 +56,23 @@ def status_found(ahead: Array, problem: Problem, found: Found) -> Int[Array, ""]
     concave = each_period(Period.is_concave, problem.periods, point.x, choice.labor)
     # A beta that decays to 0 is caught before it reads as the end of life.
     normal = (life.beta > limits.tiny / limits.eps) & (choice.consumption > limits.tiny)
+    solved, fed = error <= tolerance(error), ~jnp.any(starved(problem, point, choice))
     return first_failure(
         ahead,
         (jnp.all(concave | ~life.lived), Status.NOT_CONCAVE),
         (~jnp.any(untaxable(life, point.saved, choice.labor)), Status.NEGATIVE_INCOME),
-        (error <= tolerance(error), Status.NOT_CONVERGED),
-        (jnp.all(normal | ~life.lived), Status.OVERFLOW),
+        (solved | fed, Status.INFEASIBLE),
+        (solved, Status.NOT_CONVERGED),
+        (fed & jnp.all(normal | ~life.lived), Status.OVERFLOW),
     )
+
+
+def starved(problem: Problem, point: Point, choice: Choice) -> Mask:
+    """The periods in which consumption is, to rounding, the least that the preferences allow."""
+    if not problem.periods.preferences._has_needs:
+        return jnp.zeros_like(problem.life.lived)
+    x = each_period(Period.log_marginal, problem.periods, choice.consumption, choice.labor)
+    return problem.life.lived & jnp.isfinite(choice.consumption) & ~(jnp.abs(x - point.x) < 1)
 
 
 def untaxable(life: Life, saved: Path, labor: Path) -> Mask:

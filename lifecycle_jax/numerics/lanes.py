@@ -33,7 +33,9 @@ def in_lanes(function: Callable[..., Found]) -> Callable[..., Found]:
             return x.reshape(*x.shape[:-2], -1)
 
         found = many(*jax.tree.map(join, args, tuple(batched)))
-        found = jax.tree.map(lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], -1, size), -1, 0), found)
+        found = jax.tree.map(
+            lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], -1, size), -1, 0), found
+        )
         return found, jax.tree.map(lambda _: True, found)
 
     def one(*args: Any) -> Found:
