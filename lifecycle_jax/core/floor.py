@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from ..numerics.kernels import following, previous, running_sum
+from ..numerics.kernels import following, pair, previous, running_sum
 from ..numerics.loops import while_loop
 from .closed_form import Blocks, Level, carried, exact_level, paths_at, works
 from .life import Life, Mask, Path, Terms
@@ -29,7 +29,7 @@ def blocks_between(life: Life, p: Path, on_floor: Mask) -> Blocks:
     funds = jnp.where(life.first, life.k1, previous(kept, 0)) - kept
 
     def totals(*paths: Path) -> tuple[Path, ...]:
-        return jnp.unstack(_over_blocks(jax.ops.segment_sum, block, jnp.stack(paths, 1)), axis=1)
+        return jnp.unstack(_over_blocks(jax.ops.segment_sum, block, pair(*paths, axis=1)), axis=1)
 
     return Blocks(totals, funds, on_floor)
 

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..numerics.kernels import following, previous
-from ..numerics.ladder import Ladder, Pair, solve_and_free, solve_ladder
+from ..numerics.kernels import following, pair, previous
+from ..numerics.ladder import Ladder, solve_and_free, solve_ladder
 from .conditions import Point, Problem, choices, misses, values_of
 from .life import Mask, Path, Scalar
 from .period import Choice
+
+Stacked = Float[Array, "2 S"]
 
 
 class Linear(NamedTuple):
@@ -55,8 +57,8 @@ class Linear(NamedTuple):
 class _Coupling(NamedTuple):
     """How the pension's worth and size move the conditions, and how the unknowns move them."""
 
-    flows: Float[Array, "2 S"]
-    gaps: Float[Array, "2 S"]
+    flows: Stacked
+    gaps: Stacked
     worth_in_x: Path
     size_in_x: Path
     size_in_wealth: Path
@@ -64,7 +66,7 @@ class _Coupling(NamedTuple):
 
     def read(self, dx: Path, dk: Path) -> Float[Array, " 2"]:
         size = jnp.sum(self.size_in_x * dx + self.size_in_wealth * previous(dk, 0), 0)
-        return jnp.stack([jnp.sum(self.worth_in_x * dx, 0), size])
+        return pair(jnp.sum(self.worth_in_x * dx, 0), size)
 
 
 def linearize(problem: Problem, point: Point) -> Linear:
@@ -104,8 +106,8 @@ def linearize(problem: Problem, point: Point) -> Linear:
     if pension is not None:
         flow_in_worth, gap_in_worth, in_worth = slopes("worth")
         coupling = _Coupling(
-            flows=jnp.stack([flow_in_worth, pension.payout / life.A]),
-            gaps=jnp.stack([gap_in_worth, zero]),
+            flows=pair(flow_in_worth, pension.payout / life.A),
+            gaps=pair(gap_in_worth, zero),
             worth_in_x=worth_in_x,
             size_in_x=pension.accrual * in_x.labor,
             size_in_wealth=pension.accrual * in_k.labor,
@@ -119,19 +121,22 @@ def implicit(problem: Problem, point: Point) -> Point:
     on_floor = ~(problem.can_save & (point.saved > problem.floor))
     linear = linearize(lax.stop_gradient(problem), point)
 
-    def equations(unknowns: Pair) -> Pair:
-        at = Point(*unknowns, linear.hint)
+    # The pairs are stacked, since JAX cannot transpose a solve if half of its input is constant.
+    def equations(unknowns: Stacked) -> Stacked:
+        at = Point(unknowns[0], unknowns[1], linear.hint)
         flow, (gap, *_) = misses(problem, at, choices(problem, at))
-        return flow, jnp.where(on_floor, at.saved - jnp.where(on_floor, problem.floor, 0), gap)
+        above = at.saved - jnp.where(on_floor, problem.floor, 0)
+        return pair(flow, jnp.where(on_floor, above, gap))
 
-    def solve(_: object, b: Pair) -> Pair:
-        return linear.solve(-b[0], -b[1], on_floor, b[1])
+    def solve(_: object, b: Stacked) -> Stacked:
+        return pair(*linear.solve(-b[0], -b[1], on_floor, b[1]))
 
-    def solve_transposed(_: object, b: Pair) -> Pair:
-        return jax.vjp(lambda b: solve(None, b), jax.tree.map(jnp.zeros_like, b))[1](b)[0]
+    def solve_transposed(_: object, b: Stacked) -> Stacked:
+        return jax.vjp(lambda b: solve(None, b), jnp.zeros_like(b))[1](b)[0]
 
-    def solve_tangent(jacobian: Callable[[Pair], Pair], b: Pair) -> Pair:
+    def solve_tangent(jacobian: Callable[[Stacked], Stacked], b: Stacked) -> Stacked:
         return lax.custom_linear_solve(jacobian, b, solve, solve_transposed)
 
-    unknowns = lax.custom_root(equations, (point.x, point.saved), lambda _, x: x, solve_tangent)
-    return Point(*unknowns, linear.hint)
+    found = pair(point.x, point.saved)
+    x, saved = lax.custom_root(equations, found, lambda _, found: found, solve_tangent)
+    return Point(x, saved, linear.hint)

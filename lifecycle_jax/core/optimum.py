@@ -9,6 +9,7 @@ from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Int
 
 from ..numerics.isolation import blank_unless, isolate
+from ..numerics.loops import mesh_of, on_mesh
 from .budget import wealth_of
 from .closed_form import Paths, clamped_paths, exact_level, level, paths_at, whole_life, works
 from .conditions import Point, choices, problem_of
@@ -32,6 +33,8 @@ def optimum(params: Params, method: Method, *, many: bool = False) -> Plan:
     """
     # An invalid household lives no period. That also puts its check first, which reads all of its
     # paths from memory side by side: twice as fast as the formulas would, one after another.
+    with mesh_of(params):
+        params = on_mesh(params)
     valid = is_valid(life_of(params))
     params = params.replace(beta=jnp.where(valid, params.beta, 0))
     paths, status = _optimum(params, method=method, many=many)
@@ -40,7 +43,8 @@ def optimum(params: Params, method: Method, *, many: bool = False) -> Plan:
 
 @eqx.filter_custom_jvp
 def _optimum(params: Params, *, method: Method, many: bool) -> tuple[Paths, Int[Array, ""]]:
-    paths, status, _ = _search(life_of(params), method, many)
+    with mesh_of(params):
+        paths, status, _ = _search(life_of(params), method, many)
     return blank_unless(status == int(Status.OK), paths), status
 
 
@@ -49,13 +53,15 @@ def _optimum_jvp(
     primals: tuple[Params], tangents: tuple[Params], *, method: Method, many: bool
 ) -> tuple:
     """Freeze which bounds bind, and differentiate the conditions that hold between them."""
-    _, status, frozen = _search(life_of(jax.lax.stop_gradient(primals[0])), method, many)
+    with mesh_of(primals):
+        _, status, frozen = _search(life_of(jax.lax.stop_gradient(primals[0])), method, many)
     if additions(primals[0]):  # a batch keeps these for its gradient, and searches only once
         status, frozen = checkpoint_name((status, frozen), "solution")
     ok = status == int(Status.OK)
 
     def differentiable(params: Params) -> Paths:
-        return blank_unless(ok, _between_bounds(life_of(isolate(params, ok)), frozen, method))
+        with mesh_of(params):
+            return blank_unless(ok, _between_bounds(life_of(isolate(params, ok)), frozen, method))
 
     paths, slopes = eqx.filter_jvp(differentiable, primals, tangents)
     return (paths, status), (slopes, None)

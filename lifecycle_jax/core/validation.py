@@ -143,10 +143,10 @@ def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterEr
             value=float(income[s]),
         )
     if status == Status.INFEASIBLE:
-        s = int(np.argmax(hungry))
+        s, form = int(np.argmax(hungry)), type(life.preferences).__name__
         return NoSolutionError(
-            f"The household cannot afford the least consumption that {type(life.preferences).__name__} "
-            f"allows: at {name_period(s, first_age)} that is {choice.consumption[s]:.6g}, and its "
+            f"The household cannot afford the least consumption that {form} allows: "
+            f"at {name_period(s, first_age)} that is {choice.consumption[s]:.6g}, and its "
             f"budgets still miss by up to a relative {np.nanmax(misses[0]):.2g}. Raise initial "
             "wealth k1 or income, or lower the floor.",
             field="preferences",
@@ -159,8 +159,8 @@ def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterEr
         f"The search did not converge: after {steps} steps the "
         f"{('budget', 'Euler equation')[kind]} at {name_period(s, first_age)} still misses by a "
         f"relative {misses[kind, s]:.2g}, where {tolerance(life.D):.0e} is allowed. Consumption "
-        f"there is {choice.consumption[s]:.6g} and labor {choice.labor[s]:.6g}. Check that utility is "
-        "smooth and strictly concave. Use float64, or less extreme elasticities and returns.",
+        f"there is {choice.consumption[s]:.6g} and labor {choice.labor[s]:.6g}. Check that "
+        "utility is smooth and strictly concave. Use float64, or less extreme elasticities.",
         period=s + 1,
         value=float(misses[kind, s]),
     )

@@ -54,7 +54,8 @@ def map_in_blocks(
 def mesh_for(batched: PyTree, shared: PyTree, few: int) -> Mesh | AbstractMesh | None:
     """The devices that should share the rows. None for only a `few`, if nothing forces it."""
     mesh = _mesh((batched, shared))
-    return None if mesh is None or (_rows(batched) <= few and not mesh.explicit_axes) else mesh
+    sharded = any(any(jax.typeof(x).sharding.spec) for x in jax.tree.leaves(batched))
+    return mesh if sharded or _rows(batched) > few else None
 
 
 def share_out(

@@ -115,6 +115,13 @@ def _divide_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
     return quotient, (da - quotient * db) * divide(jnp.ones_like(b), b)
 
 
+def pair(a: Array, b: Array, axis: int = 0) -> Array:
+    """`jnp.stack([a, b], axis)`, which fails on an explicit mesh if `vmap` has batched only one."""
+    a, b = jnp.expand_dims(a, axis), jnp.expand_dims(b, axis)
+    is_first = np.arange(2).reshape([2 if n == axis else 1 for n in range(a.ndim)]) == 0
+    return jnp.where(is_first, a, b)
+
+
 def previous(x: Array, first: float | bool) -> Array:
     """x_{s-1}, with `first` in period 1."""
     return jnp.pad(x[:-1], [(1, 0)] + [(0, 0)] * (x.ndim - 1), constant_values=first)

@@ -1,10 +1,12 @@
 """Loops that work under every transformation."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 from jax import lax
+from jax.sharding import PartitionSpec
 from jaxtyping import Array
 
 State = TypeVar("State")
@@ -13,8 +15,8 @@ State = TypeVar("State")
 def while_loop(
     unfinished: Callable[[State], Array], advance: Callable[[State], State], start: State
 ) -> State:
-    """`lax.while_loop`, whose `start` may hold constants inside a caller's `shard_map`."""
-    return lax.while_loop(unfinished, advance, _varying_as(advance, start))
+    """`lax.while_loop`, whose `start` may hold constants inside `shard_map` or on a mesh."""
+    return lax.while_loop(unfinished, advance, _varying_as(advance, on_mesh(start)))
 
 
 def scan(
@@ -25,7 +27,27 @@ def scan(
     def first(state: State) -> State:
         return advance(state, jax.tree.map(lambda x: x[0], rows))[0]
 
-    return lax.scan(advance, _varying_as(first, start), rows, **options)
+    return lax.scan(advance, _varying_as(first, on_mesh(start)), rows, **options)
+
+
+def mesh_of(tree: Any) -> contextlib.AbstractContextManager:
+    """A context with the explicit mesh that any of `tree` is on, for these loops to start on."""
+    meshes = (jax.typeof(x).sharding.mesh for x in jax.tree.leaves(tree))
+    mesh = next((mesh for mesh in meshes if mesh.explicit_axes), None)
+    if mesh is None or not jax.sharding.get_abstract_mesh().empty:
+        return contextlib.nullcontext()
+    return jax.sharding.use_abstract_mesh(mesh)
+
+
+def on_mesh(state: State) -> State:
+    """`state`, with what is on no mesh put on the current one. `vmap` could not shard it else."""
+    if not jax.sharding.get_abstract_mesh().explicit_axes:
+        return state
+
+    def place(x: Array) -> Array:
+        return jax.sharding.reshard(x, PartitionSpec()) if jax.typeof(x).sharding.mesh.empty else x
+
+    return jax.tree.map(place, state)
 
 
 def _varying_as(advance: Callable[[State], State], state: State) -> State:
