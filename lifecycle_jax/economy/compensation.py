@@ -94,7 +94,8 @@ def _repaid_by(flow: Yearly, setting: Setting, calendar: Calendar, interest: Yea
 
     def earlier(debt: Scalar, year: tuple[Scalar, ...]) -> tuple[Scalar, Scalar]:
         flow, trend, interest = year
-        return ((flow + trend * debt) / (1 + interest),) * 2
+        debt = (flow + trend * debt) / (1 + interest)
+        return debt, debt
 
     excess = excess_return(setting, calendar, interest)[-1]
     beyond = jnp.where(excess > 0, calendar.growth * flow[-1] / excess, jnp.nan)

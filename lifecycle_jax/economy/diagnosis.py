@@ -12,13 +12,14 @@ from ..core.params import Params
 from ..core.solve import solve
 from ..core.status import Status
 from ..models.generations import name_cohort
-from . import markets
-from .economy import Economy, check_values
+from .consistency import check_values
+from .economy import Economy
 from .markets import Books
 from .results import Transition
 from .setting import CLOSURES, Setting, conflicts, setting_of
 from .status import EquilibriumStatus
 from .steady import End, Settled, settle, world_of
+from .world import facing
 
 _SCAN = np.linspace(0, 1, 21)[:-1]
 
@@ -38,7 +39,7 @@ def explain_steady_state(subject: str, end: End, settled: Settled) -> NoReturn:
     _explain_budget(subject, end, first_age)
     place = f"interest {prices.interest:.6g} and wage {prices.wage:.6g}"
     if state.status == EquilibriumStatus.NO_PLAN:
-        params = markets.facing(world_of(end, first_age), prices)
+        params = facing(world_of(end, first_age), prices)
         index, reason = _first_without_plan(params, settled.plan_status)
         raise NoSolutionError(
             f"{subject} has no steady state: the capital market cannot clear at any prices at "

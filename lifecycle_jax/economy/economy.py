@@ -3,17 +3,12 @@
 from typing import Any, Literal, Self, get_args
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..base.checks import POSITIVE, Numbers, as_common_floats, is_traced, require, whole_number
+from ..base.checks import Numbers, as_common_floats, whole_number
 from ..base.errors import ParameterError, replaced, suggest
-from ..base.labels import paths_by_age
 from ..core.additions import (
-    Addition,
-    check_addition,
     check_kind,
     numbers_of,
     rules_of,
@@ -22,11 +17,20 @@ from ..core.additions import (
 from ..core.params import ADDITIONS
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
-from ..models.household import check_bequest
-from ..models.lexis import stable_population
-from .inputs import BETWEEN_AGES, INPUTS, Given, in_order
+from .consistency import (
+    ages_of,
+    check_shapes,
+    check_values,
+    fitted,
+    given_to,
+    of_types,
+    parts_of,
+    steady_migration,
+    to_the_last_age,
+)
+from .inputs import BETWEEN_AGES, INPUTS, in_order
 from .risky import RISK, risk_inputs
-from .types import Types, check_shares
+from .types import Types
 
 Closure = Literal[
     "spending", "transfers", "wage_tax", "interest_tax", "income_tax", "consumption_tax"
@@ -165,7 +169,7 @@ class Economy(eqx.Module):
         _check_choices(types, annuities, closes)
         first_age = None if first_age is None else whole_number("first_age", first_age)
         self.first_age, self.annuities, self.closes = first_age, bool(annuities), closes
-        typed_ages = max((x.ages for x in _of_types(types)), default=0)
+        typed_ages = max((x.ages for x in of_types(types)), default=0)
         if types is not None and None not in (first_age, types.first_age):
             typed_ages -= (first_age or 0) - (types.first_age or 0)
         self.preferences, self.tax = preferences, tax
@@ -179,10 +183,10 @@ class Economy(eqx.Module):
             setattr(self, name, with_numbers(name, part, arrays))
         for name in INPUTS:
             setattr(self, name, arrays.get(name))
-        ages = _ages_of(arrays["efficiency"]) or _ages_of(arrays["survival"]) or typed_ages
+        ages = ages_of(arrays["efficiency"]) or ages_of(arrays["survival"]) or typed_ages
         for name in BETWEEN_AGES:
-            setattr(self, name, _to_the_last_age(arrays[name], ages))
-        self.types = None if types is None else _fitted(types, first_age, ages)
+            setattr(self, name, to_the_last_age(arrays[name], ages))
+        self.types = None if types is None else fitted(types, first_age, ages)
         self.grid_points = whole_number("grid_points", grid_points)
         risk = risk_inputs(risk, self.grid_points, first_age, ages)
         for name in RISK:
@@ -193,8 +197,8 @@ class Economy(eqx.Module):
     @property
     def ages(self) -> int:
         """The length of the longest life."""
-        by_type = (x.ages for x in _of_types(self.types))
-        return _ages_of(self.efficiency) or _ages_of(self.survival) or max(by_type, default=0)
+        by_type = (x.ages for x in of_types(self.types))
+        return ages_of(self.efficiency) or ages_of(self.survival) or max(by_type, default=0)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some inputs changed, as in `economy.replace(pension_tax=0.15)`.
@@ -210,7 +214,7 @@ class Economy(eqx.Module):
 
     def long_run(self) -> Self:
         """The economy in which every input has reached its last row."""
-        return self.replace(**{x.name: x.value[-1] for x in given_to(self) if x.years})
+        return self.replace(**{x.name: x.last() for x in given_to(self) if x.years})
 
     def with_population(self, people: Numbers) -> Self:
         """A copy with the `migration` that holds steady this table of people by age.
@@ -221,92 +225,10 @@ class Economy(eqx.Module):
         return self.replace(migration=steady_migration(self, people))
 
 
-def parts_of(economy: Any) -> dict[str, Addition]:
-    """The form of utility and the tax schedule, as far as it has them."""
-    return {name: x for name in PARTS[:2] if (x := getattr(economy, name)) is not None}
-
-
-def steady_migration(economy: Economy, people: Numbers) -> Array:
-    """The migration by age at which `people` grow as births do."""
-    check_constant(economy, "with_population")
-    ages, first_age = economy.ages, economy.first_age
-    people = paths_by_age({"population": people}, first_age, ages)["population"]
-    people = require("population", people, POSITIVE, by_period=True, first_age=first_age)
-    if people.shape != (ages,):
-        message = f"population has shape {people.shape}, but must be ({ages},), by age."
-        raise ParameterError(message, field="population")
-    rows = {x.name: x.rows(ages)[0] for x in given_to(economy)}
-    natives = stable_population(rows.get("types.survival", rows["survival"]), rows["birth_growth"])
-    if economy.types is not None and natives.ndim > 1:
-        natives = jnp.sum(economy.types.shares[:, None] * natives, 0)
-    surplus = people / natives
-    return jnp.append(surplus[1:] / surplus[:-1] - 1, 0)
-
-
-def given_to(economy: Economy) -> list[Given]:
-    """The inputs that are set, with those of the types."""
-    values = ((name, getattr(economy, name), rule) for name, rule in INPUTS.items())
-    own = [Given(name, x, rule.domain, rule.by_age) for name, x, rule in values if x is not None]
-    for name, part in parts_of(economy).items():
-        for key, x in numbers_of(name, part).items():
-            domain, by_age, listed = rules_of(name, part)[key]
-            own.append(Given(key, x, domain, by_age, listed=listed))
-    return own + _of_types(economy.types)
-
-
-def years_given(economy: Economy) -> dict[str, int]:
-    """The number of rows of each input that has an axis for years."""
-    return {x.name: x.years for x in given_to(economy) if x.years}
-
-
-def check_shapes(economy: Economy) -> None:
-    """Raise unless the inputs fit together."""
+def require_economy(economy: Any) -> None:
+    """Raise unless this is an `Economy`."""
     if not isinstance(economy, Economy):
         raise ParameterError(f"Expected an Economy, but got {type(economy).__name__}.")
-    if (ages := economy.ages) < 2:
-        message = "efficiency or survival must be a path over at least two ages."
-        raise ParameterError(message, field="efficiency")
-    if economy.retirement_age is not None and economy.first_age is None:
-        raise ParameterError("retirement_age needs first_age to count from.", field="first_age")
-    if economy.shock is not None and economy.pension_accrual is not None:
-        message = "pension_accrual needs a second state, so households under risk cannot have it."
-        raise ParameterError(message, field="pension_accrual")
-    for x in given_to(economy):
-        x.check_shape(ages)
-    for name in years_given(economy).keys() - {"efficiency"}:
-        if economy.types is not None and name in economy.types.inputs():
-            message = f"{name} varies by year, but the types have their own. Vary types.{name}."
-            raise ParameterError(message, field=name)
-
-
-def check_constant(economy: Economy, role: str) -> None:
-    """Raise if an economy that must be in a steady state varies by year."""
-    check_shapes(economy)
-    for name, years in years_given(economy).items():
-        if years > 1:
-            raise ParameterError(
-                f"{name} is given for {years} years, but {role} needs constant inputs. Use "
-                "economy.long_run() for the last values, or jax.vmap for many economies.",
-                field=name,
-            )
-
-
-def check_values(economy: Economy) -> None:
-    """Raise on a known value outside its domain, naming its year and age."""
-    ages = economy.ages
-    for x in given_to(economy):
-        x.check_values(ages, economy.first_age)
-    if economy.types is not None:
-        check_shares(economy.types.shares)
-    for name, part in parts_of(economy).items():
-        if not is_traced(part):
-            check_addition(name, part, economy.first_age)
-    inputs = {x.name.removeprefix("types."): x.value for x in given_to(economy)}
-    check_bequest(inputs, annuities=economy.annuities)
-    if (age := economy.retirement_age) is not None and not is_traced(age):
-        for value in np.extract(np.asarray(age) % 1, age)[:1]:
-            message = f"retirement_age is {value:g}, but must be a whole number."
-            raise ParameterError(message, field="retirement_age", value=float(value))
 
 
 def _check_choices(types: Any, annuities: Any, closes: Any) -> None:
@@ -319,36 +241,3 @@ def _check_choices(types: Any, annuities: Any, closes: Any) -> None:
     if not isinstance(closes, str) or closes not in get_args(Closure):
         message = f"{closes!r:.60} cannot close the budget. {suggest(closes, get_args(Closure))}"
         raise ParameterError(message, field="closes")
-
-
-def _of_types(types: Types | None) -> list[Given]:
-    if types is None:
-        return []
-    own = types.inputs().items()
-    return [Given(f"types.{k}", x, INPUTS[k].domain, True, (types.count,)) for k, x in own]
-
-
-def _fitted(types: Types, first_age: int | None, ages: int) -> Types:
-    """`types`, with their paths cut to the economy's ages if they say where they start."""
-    own = types.inputs()
-    if types.first_age is not None:
-        start = 0 if first_age is None else first_age - types.first_age
-        if start < 0:
-            message = f"The types' paths start at age {types.first_age}, after first_age."
-            raise ParameterError(message, field="types")
-        own |= {
-            k: x[..., start : start + ages] for k, x in own.items() if x.ndim > 1 and _ages_of(x)
-        }
-    if "survival" in own and own["survival"].ndim > 1:
-        own["survival"] = _to_the_last_age(own["survival"], ages)
-    return types.replace(**own, first_age=None)
-
-
-def _to_the_last_age(path: jax.Array, ages: int) -> jax.Array:
-    """A path from each age to the next, which may leave out the last age."""
-    return jnp.concatenate([path, path[..., -1:]], -1) if _ages_of(path) == ages - 1 > 1 else path
-
-
-def _ages_of(path: jax.Array) -> int:
-    """The length of an input's axis for ages, or 0 if it has none."""
-    return path.shape[-1] if path.ndim and path.shape[-1] > 1 else 0

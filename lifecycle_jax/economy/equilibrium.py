@@ -17,7 +17,9 @@ from ..models.inputs import MAX_PERIODS
 from ..numerics.implicit import target_miss
 from ..risk.status import RiskWarning
 from . import diagnosis, path
-from .economy import Economy, check_constant, check_shapes, years_given
+from .consistency import check_constant, check_shapes, years_given
+from .economy import Economy, require_economy
+from .households import Foresight
 from .path import Journey
 from .results import SteadyState, Transition
 from .risky import households_of
@@ -26,6 +28,7 @@ from .status import SETTLED_WITHIN, HorizonWarning
 from .steady import End, Settled, settle
 
 Hold = Literal["share", "level"]
+_BRIEF = 2**18  # periods of households with foresight that are solved in a moment
 
 
 def steady_state(economy: Economy) -> SteadyState:
@@ -38,8 +41,8 @@ def steady_state(economy: Economy) -> SteadyState:
         state = steady_state(economy)
         slope = jax.grad(lambda tax: steady_state(economy.replace(pension_tax=tax)).welfare)(0.1)
     """
-    check_constant(economy, "steady_state")
-    end = _end_of(economy)
+    require_economy(economy)
+    end = _constant_end(economy)
     settled = settle(end, economy.first_age)
     if is_traced(status := settled.state.status):
         return settled.state
@@ -131,7 +134,9 @@ def _warn_of_doubts(end: End, settled: Settled) -> None:
 def _in_steps(journey: Journey) -> Transition:
     """`path.travel` as short programs, between which it reports and can be interrupted."""
     problem, search = path.set_out(journey)
-    for until in checkpoints():
+    world = problem.world
+    brief = _BRIEF // world.params.beta.size if isinstance(world.households, Foresight) else 0
+    for until in checkpoints(max(min(brief, 8), 1)):
         search = path.advance(problem, search, np.int32(until))
         miss = np.abs(np.asarray(search.last.misses)).max()
         report("Transition", int(search.last.steps), note=f"largest miss {miss:.0e}")
@@ -148,6 +153,11 @@ def _in_steps(journey: Journey) -> Transition:
 
 
 @jax.jit
+def _constant_end(economy: Economy) -> End:
+    check_constant(economy, "steady_state")  # of shapes, so once for each compilation
+    return _end_of(economy)
+
+
 def _end_of(economy: Economy) -> End:
     setting, valid = setting_of(economy)
     households, sound = households_of(economy)
@@ -199,8 +209,10 @@ def _steady_states(
 
 
 def _check_pair(before: Economy, after: Economy, years: int) -> None:
-    check_constant(before, "`before`")
+    require_economy(before)
+    require_economy(after)
     check_shapes(after)
+    check_constant(before, "`before`")
     first_ages = {before.first_age, after.first_age} - {None}
     if before.ages != after.ages or len(first_ages) > 1:
         raise ParameterError(

@@ -91,6 +91,11 @@ class Given(NamedTuple):
         has_axis = self.by_age and len(self.shape) > len(self.types)
         return self.shape[-1] if has_axis and self.shape[-1] > 1 else 0
 
+    def last(self) -> Array:
+        """Its last row, if it has an axis for years."""
+        constant = self.by_age and not self.types and not self.ages
+        return self.value[-1, 0] if constant else self.value[-1]
+
     def rows(self, ages: int) -> Any:
         """Its values with a first axis for years, and then those for any types and ages."""
         xp = jnp if is_traced(self.value) else np
@@ -166,7 +171,7 @@ def in_order(
     retirement = given.get("retirement_age")
     if "efficiency" in spans and retirement is not None and not is_traced(retirement):
         _check_retirees(spans["efficiency"], np.min(retirement))
-    needed = dict.fromkeys(BETWEEN_AGES, np.arange(ages) < ages - 1)
+    needed: dict[str, Any] = dict.fromkeys(BETWEEN_AGES, np.arange(ages) < ages - 1)
     labelled = {name: given[name] for name in spans}
     return given | (paths_by_age(labelled, first_age, ages, needed) if ages > 1 else {})
 

@@ -13,15 +13,16 @@ from ..numerics.implicit import Linear, Root, implicit_root, largest_miss, targe
 from ..numerics.isolation import blank_unless, isolating
 from ..numerics.krylov import linear_solve
 from . import markets
-from .calendar import ByAge, Years
+from .calendar import ByAge, Calendar, Years
 from .cohorts import Generations
 from .compensation import Compensating, Standing
 from .households import restated
-from .markets import Books, Unknowns, World
+from .markets import Books
 from .results import SteadyState, Transition, reported
 from .setting import Setting
 from .status import EquilibriumStatus, status_of
 from .steady import End, Settled, settle
+from .world import Unknowns, World, demand, log_intensity, problems
 
 
 class Journey(NamedTuple):
@@ -105,10 +106,10 @@ def arrive(journey: Journey, problem: Problem, root: Root) -> Transition:
 def _pose(journey: Journey) -> Problem:
     setting, old = journey.setting, journey.old.state
     calendar = Years(_people(journey), 1 + setting.birth_growth[-1], journey.old.closing)
-    params = markets.problems(setting, calendar, old.plan.first_age)
+    params = problems(setting, calendar, old.plan.first_age)
     households, params = journey.last.households.carry_on(old.lives, params)
     guess = jax.lax.stop_gradient(_guess(journey, calendar))
-    world = World(setting, calendar, households, params, markets.demand(guess), journey.new.prices)
+    world = World(setting, calendar, households, params, demand(guess), journey.new.prices)
     if "compensation" in setting.markets:
         # Where the path leads depends on the path, so its last year stands in for those after it.
         aims = restated(old.lives, params, 1 / _productivity(journey, calendar))
@@ -155,7 +156,7 @@ def _guess(journey: Journey, calendar: Years) -> Unknowns:
     compensated = "compensation" in setting.markets  # which keeps wealth much as it was
     capital = drift(capital_like(old), capital_like(old if compensated else new))
     intensity = jnp.log(jnp.maximum(capital / labor, 0.1 * new.capital / new.labor))
-    abroad = markets.log_intensity(setting, jnp.where(setting.is_open, setting.world_interest, 1))
+    abroad = log_intensity(setting, jnp.where(setting.is_open, setting.world_interest, 1))
     others = (jnp.full_like(left, x) for x in [*journey.new.unknowns[2:], *[0] * compensated])
     return jnp.stack([jnp.where(setting.is_open, abroad, intensity), jnp.log(labor), *others])
 
@@ -181,9 +182,9 @@ def _solve_linear(product: Linear, b: Unknowns) -> Unknowns:
 _find = implicit_root(_equations, _search, _solve_linear)
 
 
-def _productivity(journey: Journey, calendar: Years) -> Array:
+def _productivity(journey: Journey, calendar: Calendar) -> Array:
     """That which each cohort meets at each age, over what the old trend would have brought."""
-    years, ages = calendar.shape
+    years, ages = len(calendar.people), calendar.people.shape[-1]
     faster = lexis.run_on(journey.setting.trend, years + ages - 2) / journey.start.trend
     return calendar.meet(jnp.cumprod(jnp.append(1, faster)))
 

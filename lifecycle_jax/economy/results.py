@@ -31,10 +31,6 @@ class Misses(NamedTuple):
     """Never imposed: it clears only if every budget holds."""
 
 
-def _keyword() -> Any:
-    return eqx.field(default=None, kw_only=True)
-
-
 class _Equilibrium(Result):
     """Prices, and totals for one entrant in year 0. A failure holds NaN in all but `misses`."""
 
@@ -55,21 +51,21 @@ class _Equilibrium(Result):
     status: Int[Array, ""]
     """A value of `EquilibriumStatus`."""
 
-    wealth: Yearly = _keyword()
+    wealth: Yearly = eqx.field(default=None, kw_only=True)
     """What households bring into the year: capital, the debt and `foreign_assets`."""
-    foreign_assets: Yearly = _keyword()
-    net_exports: Yearly = _keyword()
+    foreign_assets: Yearly = eqx.field(default=None, kw_only=True)
+    net_exports: Yearly = eqx.field(default=None, kw_only=True)
     """The wealth that migrants bring counts as an import."""
-    inheritances: Yearly = _keyword()
-    spending: Yearly = _keyword()
+    inheritances: Yearly = eqx.field(default=None, kw_only=True)
+    spending: Yearly = eqx.field(default=None, kw_only=True)
     """As a share of the year's output, like `transfers`, `debt` and `revenue`."""
-    transfers: Yearly = _keyword()
-    debt: Yearly = _keyword()
-    revenue: Revenue = _keyword()
-    wage_tax: Yearly = _keyword()
-    interest_tax: Yearly = _keyword()
-    consumption_tax: Yearly = _keyword()
-    pension_tax: Yearly = _keyword()
+    transfers: Yearly = eqx.field(default=None, kw_only=True)
+    debt: Yearly = eqx.field(default=None, kw_only=True)
+    revenue: Revenue = eqx.field(default=None, kw_only=True)
+    wage_tax: Yearly = eqx.field(default=None, kw_only=True)
+    interest_tax: Yearly = eqx.field(default=None, kw_only=True)
+    consumption_tax: Yearly = eqx.field(default=None, kw_only=True)
+    pension_tax: Yearly = eqx.field(default=None, kw_only=True)
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -118,9 +114,9 @@ class SteadyState(_Equilibrium):
     """The problem that every cohort solves."""
     plan: Plan
     """Under risk, the means."""
-    life: PyTree = _keyword()
+    life: PyTree = eqx.field(default=None, kw_only=True)
     """Under risk, the policies and the distribution."""
-    _households: Households = _keyword()
+    _households: Households = eqx.field(default=None, kw_only=True)
 
     @property
     def lives(self) -> Lives:
@@ -175,9 +171,9 @@ class Transition(_Equilibrium):
     """How far capital and labor per person still are from `final` in the last years, as a share."""
     steps: Int[Array, ""]
     """How many times the search solved all cohorts."""
-    efficiency_gain: Float[Array, ""] | None = _keyword()
+    efficiency_gain: Float[Array, ""] | None = eqx.field(default=None, kw_only=True)
     """With `compensate`, the `welfare_gain` of every cohort that enters from year 1 on."""
-    lump_sums: Float[Array, "*types cohorts"] | None = _keyword()
+    lump_sums: Float[Array, "*types cohorts"] | None = eqx.field(default=None, kw_only=True)
     """With `compensate`, what each is paid in the first year that it plans."""
 
     @property

@@ -13,7 +13,8 @@ from ..core.additions import with_numbers
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
 from ..models.lexis import run_on
-from .economy import OPTIONAL, Closure, Economy, given_to, parts_of
+from .consistency import given_to, parts_of
+from .economy import OPTIONAL, Closure, Economy
 from .types import SHARES_ADD_UP_WITHIN
 
 CLOSURES: tuple[str, ...] = get_args(Closure)
@@ -142,9 +143,9 @@ def setting_of(economy: Economy) -> tuple[Setting, Bool[Array, ""]]:
         checks.append(x.pop("bequest_weight", 0) == 0)
     unset = dict.fromkeys((*OPTIONAL, "preferences", "tax"))
     del unset["retirement_age"]
-    given: dict[str, Any] = unset | {"world_interest": zero, "replacement_rate": zero} | x | parts
+    fields: dict[str, Any] = unset | {"world_interest": zero, "replacement_rate": zero} | x | parts
     setting = Setting(
-        **given,
+        **fields,
         held_output=zero,
         annuities=jnp.array([economy.annuities]),
         is_open=jnp.array([economy.world_interest is not None]),

@@ -16,10 +16,11 @@ from . import markets
 from .calendar import Stationary
 from .compensation import Standing
 from .households import Households
-from .markets import Books, Prices, Stocks, Unknowns, World
+from .markets import Books
 from .results import SteadyState, reported
 from .setting import Setting
 from .status import status_of
+from .world import Prices, Stocks, Unknowns, World, log_intensity, problems
 
 
 class End(NamedTuple):
@@ -74,7 +75,7 @@ def world_of(end: End, first_age: int | None) -> World:
     entrants = setting.shares[:, None] if setting.shares.ndim else setting.shares
     people = entrants * stable_population(setting.staying, setting.birth_growth)
     calendar = Stationary(people, 1 + setting.birth_growth)
-    params = markets.problems(setting, calendar, first_age)
+    params = problems(setting, calendar, first_age)
     return World(setting, calendar, end.households, params, authority=end.authority)
 
 
@@ -83,7 +84,7 @@ def _start(world: World) -> Unknowns:
     s, calendar = world.setting, world.calendar
     flat = s.trend ** (1 / s.gamma) * calendar.count() / calendar.count(s.discount) - 1
     interest = jnp.maximum(flat, 0.02 - s.depreciation) + 0.01
-    intensity = markets.log_intensity(s, jnp.where(s.is_open, s.world_interest, interest))
+    intensity = log_intensity(s, jnp.where(s.is_open, s.world_interest, interest))
     labor = calendar.count(s.efficiency) * jnp.where(s.alpha > 0, 0.5, 1)
     return jnp.pad(jnp.stack([intensity, jnp.log(labor)]), (0, len(s.markets) - 2))
 

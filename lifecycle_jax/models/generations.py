@@ -116,7 +116,7 @@ class Cohorts(Result):
         gain = self.welfare_gain if baseline is None else self.gain_over(baseline)
         return self._gain_table({"welfare_gain": gain})
 
-    def _gain_table(self, gains: dict[str, Array]) -> Table:
+    def _gain_table(self, gains: dict[str, Any]) -> Table:
         first_age, entry = self.params.first_age, self.entry_year
         age = (1 if first_age is None else first_age) + 1 - entry
         columns = {"entry_year": entry, "age_in_year_1": age, **gains, "birth_year": entry}

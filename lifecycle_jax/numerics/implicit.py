@@ -25,7 +25,8 @@ class Root(NamedTuple):
 
 def no_root(equations: Equations, like: Array) -> Root:
     """Zeros in the shape of a root, to start a loop with."""
-    return Root(like, *jax.tree.map(jnp.zeros_like, jax.eval_shape(equations, like)), jnp.int32(0))
+    misses, outcome = jax.tree.map(jnp.zeros_like, jax.eval_shape(equations, like))
+    return Root(like, misses, outcome, jnp.int32(0))
 
 
 def implicit_root(
@@ -39,6 +40,7 @@ def implicit_root(
     solves product(x) = b, where `product` multiplies by the Jacobian of the misses in the unknowns.
     It must be transposable in `b`.
     """
+    search = jax.jit(search)  # so that the value and its derivatives share one trace of it
     find = jax.custom_jvp(lambda problem: search(problem))
 
     @find.defjvp

@@ -25,8 +25,9 @@ def isolating(function: Callable[..., Tree]) -> Callable[..., Tree]:
         return (result[0] if isinstance(result, tuple) else result).ok
 
     def tied(*inputs: Any) -> Any:
+        with _same_context():
+            result = function(*inputs)
         # Under vmap, JAX needs a value to be batched if its tangent is, as `ok` makes all tangents.
-        result = function(*inputs)
         ok = succeeded(result)
         return jax.tree.map(lambda x: jnp.where(ok, x, x), result)
 
@@ -42,6 +43,12 @@ def isolating(function: Callable[..., Tree]) -> Callable[..., Tree]:
     wrapped = jax.custom_jvp(tied)
     wrapped.defjvp(derivative)
     return wrapped
+
+
+def _same_context() -> Any:
+    """A derivative's rule is traced under an empty mesh, and its function under none. That alone
+    would make `jax.jit` trace everything inside them twice."""
+    return jax.sharding.use_abstract_mesh(jax.sharding.get_abstract_mesh())
 
 
 def blank_unless(ok: Bool[Array, ""], tree: Tree) -> Tree:

@@ -15,7 +15,7 @@ _MAX_PRODUCTS = 400
 
 
 def krylov(
-    product: Linear, symbol: Symbol, b: Paths, precision: Array | float
+    product: Linear, symbol: Symbol, b: Paths, precision: Array | float, most: int = _MAX_PRODUCTS
 ) -> tuple[Paths, Float[Array, ""]]:
     """The x with product(x) = b, and the share of |b| that it still misses by.
 
@@ -38,7 +38,7 @@ def krylov(
         return x + share * direction, residual - share * image, directions, images, count + 1
 
     def unfinished(state: tuple) -> Array:
-        return (jnp.linalg.norm(state[1]) > precision * size) & (state[-1] < _MAX_PRODUCTS)
+        return (jnp.linalg.norm(state[1]) > precision * size) & (state[-1] < most)
 
     empty = jnp.zeros((_DIRECTIONS, b.size), b.dtype)
     first = (empty[0], b.ravel(), empty, empty, jnp.int32(0))

@@ -86,7 +86,8 @@ def _step(misses: Vector, slopes: Matrix, reach: Float[Array, ""]) -> Vector:
         step = jnp.linalg.solve(matrix, misses)
         return step, (jnp.linalg.det(matrix) > 0) & (_size(step) <= reach)
 
-    steps, fits = jax.vmap(with_shift)(_SHIFTS.astype(misses.dtype) * _size(misses) / reach)
+    shifts = jnp.asarray(_SHIFTS, misses.dtype) * _size(misses) / reach
+    steps, fits = jax.vmap(with_shift)(shifts)
     return jnp.where(fits.any(), steps[jnp.argmax(fits)], misses * reach / _size(misses))
 
 

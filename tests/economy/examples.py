@@ -1,8 +1,8 @@
-"""Economies that all have 80 ages, so that they share compiled searches."""
+"""Economies of two shapes, so that they share compiled searches."""
 
 import numpy as np
 
-from lifecycle_jax.economy import Economy
+from lifecycle_jax.economy import Economy, Types
 
 AGES, YEARS = 80, 300
 AGE = np.arange(AGES)
@@ -69,3 +69,38 @@ def calibrations(floor):
 def phased(old, new, years=30):
     """A path by year, or by year and age, from just after `old` to `new`."""
     return np.linspace(np.asarray(old), np.asarray(new), years + 1)[1:]
+
+
+SHORT, PERIODS = 8, 60
+
+
+def state_with_everything(**changes):
+    """Eight long periods, with all that keeps the closed form. Its variants share programs."""
+    age = np.arange(SHORT)
+    survival = 1 - np.outer([1.5, 0.7], 0.01 * np.exp(0.5 * age))
+    inputs = {
+        "efficiency": np.where(age < 6, 1 + 0.2 * age, 0),
+        "survival": 0.9,
+        "types": Types([0.7, 0.3], [0.8, 2], survival=survival, discount=[0.85, 0.95]),
+        "discount": 0.9,
+        "alpha": 1.2,
+        "gamma": 0.6,
+        "leisure_weight": 1 + 0.1 * age,
+        "family_size": np.where((age > 0) & (age < 4), 1.5, 1),
+        "wealth_floor": -0.002,
+        "annuities": False,
+        "heirs": 1.0 * (age > 1) * (age < 6),
+        "capital_share": 0.33,
+        "depreciation": 0.35,
+        "birth_growth": 0.05,
+        "productivity_growth": 0.1,
+        "migration": 0.04 * (age < 3),
+        "pension_tax": 0.08,
+        "interest_tax": 0.2,
+        "consumption_tax": 0.1,
+        "spending": 0.18,
+        "transfers": 0.03,
+        "debt": 0.06,
+        "closes": "wage_tax",
+    }
+    return Economy(**(inputs | changes))

@@ -1,3 +1,5 @@
+import re
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -5,7 +7,7 @@ import numpy as np
 
 import lifecycle_jax as lc
 from lifecycle_jax.economy import EquilibriumStatus, steady_state, transition
-from tests.economy.examples import AGES, example, phased
+from tests.economy.examples import PERIODS, SHORT, example, phased, state_with_everything
 from tests.reference import directional_difference
 
 
@@ -47,20 +49,29 @@ def test_the_discount_factor_is_calibrated_to_a_capital_output_ratio():
     np.testing.assert_allclose(fit.estimate["discount"], 0.995, rtol=1e-8)
 
 
-def test_a_transition_is_differentiable_in_every_input_where_a_floor_binds():
-    before = example(wealth_floor=-0.05)
-    after = before.replace(pension_tax=phased(0.12, 0.08), birth_growth=phased(0.01, 0))
-    weights = np.cos(np.arange(300) / 20)
+def test_a_transition_is_differentiable_in_every_input_and_in_full_precision():
+    before = state_with_everything()
+    after = before.replace(pension_tax=phased(0.08, 0.05, 4), birth_growth=phased(0.05, 0, 4))
+    weights = np.cos(np.arange(PERIODS) / 4)
 
     def outcome(pair):
-        found = transition(*pair)
-        welfare = found.welfare_gain[: 2 * AGES].sum()
-        return welfare + (found.interest + found.pension) @ weights + found.final.capital / 100
+        found = transition(*pair, PERIODS, hold="level")
+        welfare = found.welfare_gain[:, : 2 * SHORT].sum()
+        by_year = (found.interest + found.pension + found.wage_tax) * weights
+        return welfare + by_year.sum() + found.final.capital
 
-    assert np.sum(transition(before, after).cohorts.wealth[50] == -0.05) > 2
-    gradient = jax.jit(jax.grad(outcome))((before, after))
+    assert np.sum(transition(before, after, PERIODS).cohorts.wealth[:, 5] == -0.002) > 0
+    program = jax.jit(jax.grad(outcome)).lower((before, after))
+    products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", program.as_text())
+    assert products
+    assert all("HIGHEST" in product for product in products)
+
+    gradient = program.compile()((before, after))
     by_tax = jax.tree.map(jnp.zeros_like, (before, after))
-    by_tax = eqx.tree_at(lambda pair: pair[1].pension_tax, by_tax, jnp.ones(30))
-    for direction in (by_tax, some_direction((before, after), 0)):
+    by_tax = eqx.tree_at(lambda pair: pair[1].pension_tax, by_tax, jnp.ones(4))
+    by_all = some_direction((before, after), 0)
+    shift = jnp.array([0.1, -0.1])  # so that the shares still add up
+    by_all = eqx.tree_at(lambda pair: [x.types.shares for x in pair], by_all, [shift, -shift])
+    for direction in (by_tax, by_all):
         expected = directional_difference(outcome, (before, after), direction, 1e-7)
         np.testing.assert_allclose(dot(gradient, direction), expected, rtol=1e-6)

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import lifecycle_jax as lc
@@ -122,6 +123,21 @@ def test_a_path_is_found_where_the_first_guess_ruins_indebted_retirees():
     kept = np.asarray(found.cohorts.consumption)[0] / found.initial.plan.consumption
     assert 0 < kept[65 - 21] < 0.1
     assert np.abs(found.misses).max() < 1e-9
+
+
+def test_labelled_inputs_are_read_by_age_and_year():
+    before = example()
+    survival = pd.Series(np.sqrt(before.survival), pd.Index(range(21, 101), name="Age"))
+    longer = pd.concat([survival, pd.Series([0.1], pd.Index([101], name="Age"))])
+    taxes = pd.Series([0.1, 0.11], pd.Index([2031, 2030], name="year"))
+    plain = transition(before, before.replace(survival=survival.values, pension_tax=[0.11, 0.1]))
+    for path in (survival.to_frame(), longer[::-1]):
+        found = transition(before, before.replace(survival=path, pension_tax=taxes))
+        np.testing.assert_array_equal(found.interest, plain.interest)
+    with pytest.raises(lc.ParameterError, match="survival lacks ages 21 to 25"):
+        before.replace(survival=survival[5:])
+    with pytest.raises(lc.ParameterError, match="efficiency stops at age 64"):
+        before.replace(efficiency=survival[:44], retirement_age=65)
 
 
 def test_a_horizon_that_is_too_short_is_reported():

@@ -140,8 +140,9 @@ def _solve(setup: Setup) -> Findings:
     if setup.named:  # the mean of each age, and the wealth that the last leaves
         shares = state.population / state.population.sum(0)
         at_start = jnp.concatenate([shares, shares[:, -1:]], 1)
-        paths = (shares * plan.consumption, shares * plan.labor, at_start * plan.wealth)
-        plan = Plan(*(x.sum(0) for x in paths), plan.status.max(), plan.first_age)
+        consumption, labor = ((shares * x).sum(0) for x in (plan.consumption, plan.labor))
+        wealth = (at_start * plan.wealth).sum(0)
+        plan = Plan(consumption, labor, wealth, plan.status.max(), plan.first_age)
     summary = plan_summary(setup, **paths_of(plan))
     summary |= {name: _by_name(table) for name, table in tables.items()}
     details = {"plan": plan.table()}

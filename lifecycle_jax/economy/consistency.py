@@ -1,0 +1,141 @@
+"""Reading an `Economy` as a whole, and checking that its inputs fit together."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..base.checks import POSITIVE, Numbers, is_traced, require
+from ..base.errors import ParameterError
+from ..base.labels import paths_by_age
+from ..core.additions import (
+    Addition,
+    check_addition,
+    numbers_of,
+    rules_of,
+)
+from ..models.household import check_bequest
+from ..models.lexis import stable_population
+from .inputs import INPUTS, Given
+from .types import Types, check_shares
+
+
+def parts_of(economy: Any) -> dict[str, Addition]:
+    """The form of utility and the tax schedule, as far as it has them."""
+    return {name: x for name in ("preferences", "tax") if (x := getattr(economy, name)) is not None}
+
+
+def steady_migration(economy: Any, people: Numbers) -> Array:
+    """The migration by age at which `people` grow as births do."""
+    check_constant(economy, "with_population")
+    ages, first_age = economy.ages, economy.first_age
+    people = paths_by_age({"population": people}, first_age, ages)["population"]
+    people = require("population", people, POSITIVE, by_period=True, first_age=first_age)
+    if people.shape != (ages,):
+        message = f"population has shape {people.shape}, but must be ({ages},), by age."
+        raise ParameterError(message, field="population")
+    rows = {x.name: x.rows(ages)[0] for x in given_to(economy)}
+    natives = stable_population(rows.get("types.survival", rows["survival"]), rows["birth_growth"])
+    if economy.types is not None and natives.ndim > 1:
+        natives = jnp.sum(economy.types.shares[:, None] * natives, 0)
+    surplus = people / natives
+    return jnp.append(surplus[1:] / surplus[:-1] - 1, 0)
+
+
+def given_to(economy: Any) -> list[Given]:
+    """The inputs that are set, with those of the types."""
+    values = ((name, getattr(economy, name), rule) for name, rule in INPUTS.items())
+    own = [Given(name, x, rule.domain, rule.by_age) for name, x, rule in values if x is not None]
+    for name, part in parts_of(economy).items():
+        for key, x in numbers_of(name, part).items():
+            domain, by_age, listed = rules_of(name, part)[key]
+            own.append(Given(key, x, domain, by_age, listed=listed))
+    return own + of_types(economy.types)
+
+
+def years_given(economy: Any) -> dict[str, int]:
+    """The number of rows of each input that has an axis for years."""
+    return {x.name: x.years for x in given_to(economy) if x.years}
+
+
+def check_shapes(economy: Any) -> None:
+    """Raise unless the inputs fit together."""
+    if (ages := economy.ages) < 2:
+        message = "efficiency or survival must be a path over at least two ages."
+        raise ParameterError(message, field="efficiency")
+    if economy.retirement_age is not None and economy.first_age is None:
+        raise ParameterError("retirement_age needs first_age to count from.", field="first_age")
+    if economy.shock is not None and economy.pension_accrual is not None:
+        message = "pension_accrual needs a second state, so households under risk cannot have it."
+        raise ParameterError(message, field="pension_accrual")
+    for x in given_to(economy):
+        x.check_shape(ages)
+    for name in years_given(economy).keys() - {"efficiency"}:
+        if economy.types is not None and name in economy.types.inputs():
+            message = f"{name} varies by year, but the types have their own. Vary types.{name}."
+            raise ParameterError(message, field=name)
+
+
+def check_constant(economy: Any, role: str) -> None:
+    """Raise if an economy that must be in a steady state varies by year."""
+    check_shapes(economy)
+    for name, years in years_given(economy).items():
+        if years > 1:
+            raise ParameterError(
+                f"{name} is given for {years} years, but {role} needs constant inputs. Use "
+                "economy.long_run() for the last values, or jax.vmap for many economies.",
+                field=name,
+            )
+
+
+def check_values(economy: Any) -> None:
+    """Raise on a known value outside its domain, naming its year and age."""
+    ages = economy.ages
+    for x in given_to(economy):
+        x.check_values(ages, economy.first_age)
+    if economy.types is not None:
+        check_shares(economy.types.shares)
+    for name, part in parts_of(economy).items():
+        if not is_traced(part):
+            check_addition(name, part, economy.first_age)
+    inputs = {x.name.removeprefix("types."): x.value for x in given_to(economy)}
+    check_bequest(inputs, annuities=economy.annuities)
+    if (age := economy.retirement_age) is not None and not is_traced(age):
+        for value in np.extract(np.asarray(age) % 1, age)[:1]:
+            message = f"retirement_age is {value:g}, but must be a whole number."
+            raise ParameterError(message, field="retirement_age", value=float(value))
+
+
+def of_types(types: Types | None) -> list[Given]:
+    if types is None:
+        return []
+    own = types.inputs().items()
+    return [Given(f"types.{k}", x, INPUTS[k].domain, True, (types.count,)) for k, x in own]
+
+
+def fitted(types: Types, first_age: int | None, ages: int) -> Types:
+    """`types`, with their paths cut to the economy's ages if they say where they start."""
+    own = types.inputs()
+    if types.first_age is not None:
+        start = 0 if first_age is None else first_age - types.first_age
+        if start < 0:
+            message = f"The types' paths start at age {types.first_age}, after first_age."
+            raise ParameterError(message, field="types")
+        own |= {
+            k: x[..., start : start + ages] for k, x in own.items() if x.ndim > 1 and ages_of(x)
+        }
+    if "survival" in own and own["survival"].ndim > 1:
+        own["survival"] = to_the_last_age(own["survival"], ages)
+    return types.replace(**own, first_age=None)
+
+
+def to_the_last_age(path: jax.Array, ages: int) -> jax.Array:
+    """A path from each age to the next, which may leave out the last age."""
+    return jnp.concatenate([path, path[..., -1:]], -1) if ages_of(path) == ages - 1 > 1 else path
+
+
+def ages_of(path: jax.Array) -> int:
+    """The length of an input's axis for ages, or 0 if it has none."""
+    return path.shape[-1] if path.ndim and path.shape[-1] > 1 else 0
