@@ -83,16 +83,21 @@ def test_types_that_leave_an_input_out_are_as_without_it():
 
 
 def test_batch_columns_reach_into_forms():
-    rows = {"tax.rate": [0.1, 0.3, 0.2], "preferences.frisch": [0.5, 1, -1], "bequest_weight": 3}
+    rows = {"tax.rate": [0.1, 0.3, 0.2, 0.2], "tax.progressivity": [0.15, 0.15, 0.15, -0.1]}
+    rows |= {"preferences.frisch": [0.5, 1, -1, 1], "bequest_weight": 3}
     pd.DataFrame(rows).to_csv("rows.csv", index=False)
     report = lc.study.batch(load(), "rows.csv", "out.csv", paths=True)
     out = pd.read_csv("out.csv")
-    assert out.status.tolist() == ["ok", "ok", "invalid"]
+    assert out.status.tolist() == ["ok", "ok", "invalid", "not_concave"]
     assert "preferences.frisch" in report.warnings[0]
     plan = plan_of(tax=tax(0.3), preferences=lc.preferences.ConstantFrisch(1), bequest_weight=3)
     np.testing.assert_allclose(out.filter(regex="^taxes_").loc[1], taxes_of(plan, 0.3), atol=1e-11)
     assert out.mean_estate[1] == pytest.approx(-np.diff(ALIVE, append=0) @ plan.wealth[1:])
     assert out.mean_pension[1] == pytest.approx(0.1)
+
+    pd.DataFrame(rows | {"tax.on": "income"}).to_csv("rows.csv", index=False)
+    with pytest.raises(lc.study.StudyError, match=r"tax\.on.*share the study's form"):
+        lc.study.batch(load(), "rows.csv", "out.csv")
 
 
 def test_calibrate_recovers_a_path_and_brackets_and_names_their_values():
@@ -124,13 +129,23 @@ def test_calibrate_recovers_a_path_and_brackets_and_names_their_values():
     np.testing.assert_allclose(record.tables["plan"].columns["taxes"], taxes, atol=1e-7)
 
 
-def test_a_tax_changes_by_year():
-    after = "[after]\nyears = 4\ntax.rates = { years = [2, 4], values = [[0.1, 0.4], [0.2, 0.5]] }"
+def test_a_tax_changes_by_year_and_the_bill_counts_flat_and_earned_pensions():
+    after = """pension_accrual = 0.02
+    [after]
+    years = 4
+    retirement_age = [28, 28, 29]
+    tax.rates = { years = [2, 4], values = [[0.1, 0.4], [0.2, 0.5]] }
+    """
     found = lc.study.solve(lc.study.load(write(BRACKETS + after))).summary
-    before = KEYWORDS | {"tax": lc.BracketTax([0, 0.3], [0.1, 0.3])}
+    before = KEYWORDS | {"tax": lc.BracketTax([0, 0.3], [0.1, 0.3]), "pension_accrual": 0.02}
     rates = np.array([[0.1, 0.3], [0.1, 0.4], [0.15, 0.45], [0.2, 0.5]])
-    expected = lc.models.cohorts(before, {"tax": lc.BracketTax([0, 0.3], rates)}, years=4)
+    after = {"tax": lc.BracketTax([0, 0.3], rates), "retirement_age": [28, 28, 29]}
+    expected = lc.models.cohorts(before, after, years=4)
     np.testing.assert_allclose(found["welfare_gain"], expected.welfare_gain, atol=1e-12)
+    # Those who are retired in year 1 earned their pension on the old plan.
+    each = 0.1 + 0.02 * WAGE @ expected.old_plan.labor
+    assert found["pension_bill"][0] == pytest.approx(float(each) * ALIVE[7:].sum())
+    assert found["pension_bill"][2] < 0.7 * found["pension_bill"][1]
 
 
 @pytest.mark.parametrize(
@@ -148,6 +163,8 @@ def test_a_tax_changes_by_year():
         ("", "household.leisure_weight.values=[1]", "1 values for 3 ages"),
         ("", "household.interest={ages=[21,25],values=[0,3]}", "interest: at age 23"),
         ("", "household.annuities=true", "bequest_weight is set, but with annuities"),
+        ("", "household.tax.rate={ages=[21],values=[0.1]}", "tax.rate: this is no path"),
+        ("", 'household.tax={form="brackets",thresholds=[0],rates=[]}', "0 in tax.rates"),
         ("", "solve.method=clamp", "clamp"),
         ('[[type]]\npreferences = { form = "ghh", frisch = 1 }', "", "type.1.preferences.form"),
         ("[[type]]\ntax.on = 'income'", "", "type.1.tax: there is no key 'on'"),

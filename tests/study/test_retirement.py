@@ -47,6 +47,7 @@ def test_a_reform_shows_work_the_pension_bill_and_welfare():
         assert found[when]["pension_bill"] == pytest.approx(bill)
         assert found[when]["labor"] == pytest.approx(np.average(choice.mean_labor, weights=ALIVE))
     assert found["welfare_gain"] == pytest.approx(new.gain_over(old))
+    assert np.isnan(lc.study.solve(load("[after]\ngamma = 0.6")).summary["welfare_gain"])
 
 
 def test_the_mean_age_responds_to_any_input_even_one_that_is_0():

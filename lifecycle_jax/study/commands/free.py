@@ -13,7 +13,8 @@ from ...estimation.domains import DOMAINS
 from ..files.forms import flat
 from ..files.keywords import rules_in
 from ..files.loading import Study
-from ..files.schema import Calibrate, Knots
+from ..files.schema import Calibrate
+from ..files.values import Knots
 from ..kinds.setup import Setup
 
 # At 0 every outcome is flat in a spread, so a search that got there would stop without a word.

@@ -17,7 +17,8 @@ from .. import limits
 from ..errors import within
 from .keywords import ages_of
 from .rates import CHANCES, find_percentage, find_swap
-from .schema import ChangeColumn, Column, Knots, Schedule, StudyFile
+from .schema import StudyFile
+from .values import ChangeColumn, Column, Knots, Schedule
 
 _WHILE_WORKING = ("wage", "wage_tax", "efficiency", "pension_accrual", "work_cost")
 _WHILE_RETIRED = ("pension", "medical_transfer")

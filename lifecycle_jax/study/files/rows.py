@@ -11,6 +11,7 @@ from ...base.errors import StudyError
 from ...core.additions import Rule
 from ...tables import Chunk, Source, stream_rows
 from .. import limits
+from .forms import NESTED
 from .keywords import ages_of, row_keywords, value_of
 from .paths import PathReader
 from .rates import find_percentage, find_swap
@@ -54,6 +55,9 @@ def read_rows(
         problem = f"`{option}` is for a table by age. Here a row is a household."
         raise StudyError(problem, file=source.file)
     for chunk in stream_rows(source, folder=folder, known=[*known, *extra], **options):
+        for column in (x for x in chunk.ignored if x.rpartition(".")[0] in NESTED):
+            problem = "rows share the study's form, and differ only in its numbers. Remove it."
+            raise StudyError(problem, file=source.file, column=column)
         for column, values in chunk.columns.items():
             name, index = known.get(column, (column, 0))
             row, problem = 0, ""

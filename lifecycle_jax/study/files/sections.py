@@ -11,9 +11,9 @@ from ...base.errors import StudyError, suggest
 from ...core.additions import Rule
 from .. import limits
 from .document import name_key, validate
-from .forms import NESTED, flat, numbers_in, settings_of
+from .forms import NESTED, flat, form_rules, merged, numbers_in, settings_of
 from .keywords import CHOICE, MODELS, REQUIRED, row_keywords, rules_in
-from .schema import (
+from .values import (
     ChangeColumn,
     Column,
     Finite,
@@ -100,6 +100,7 @@ def _nested_table(
     if by_age and any(x.listed for x in numbers_in(forms[form], by_age=True).values()):
         raise StudyError(f"{key}.by_age: in a study, {form} cannot vary by age.")
     table = _given(validate(_form_section(name, form, role, by_age, whole), data, *place))
+    _check_lists(key, name, merged(base, flat({name: table})))
     if role == "type" and whole:
         for setting, value in settings_of(name, flat({name: table})).items():
             if value != old.get(setting):
@@ -108,6 +109,16 @@ def _nested_table(
                     "in the model's table. Types are one batch, and differ only in numbers."
                 )
     return table
+
+
+def _check_lists(key: str, name: str, inputs: Mapping[str, Any]) -> None:
+    """The lists of one form, such as a tax's thresholds and rates, run in step."""
+    listed = [k for k, x in form_rules(inputs).items() if x.listed and k.startswith(f"{name}.")]
+    lists = {k: inputs[k] for k in listed if isinstance(inputs[k], list)}
+    sizes = {k: len(x[0] if x and isinstance(x[0], list) else x) for k, x in lists.items()}
+    if len(set(sizes.values())) > 1 or 0 in sizes.values():
+        counts = " and ".join(f"{size} in {k}" for k, size in sizes.items())
+        raise StudyError(f"{key}: it has {counts}. Give as many of each, and at least one.")
 
 
 @functools.cache

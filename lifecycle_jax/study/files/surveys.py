@@ -13,7 +13,8 @@ from ...tables import stream_columns
 from ...tables.ages import runs
 from ...tables.opening import find_file
 from .. import limits
-from .schema import GivenTarget, Span, TargetInFile
+from .schema import GivenTarget, TargetInFile
+from .values import Span
 
 
 class Surveyed(NamedTuple):

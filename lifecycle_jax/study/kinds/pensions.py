@@ -2,13 +2,29 @@
 
 from typing import Any
 
-from ...models import pension_accounts
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from ...analysis import budget
+from ...models import Cohorts, pension_accounts
+from ...models.lexis import by_year, run_on
 from ..files.keywords import EARNS_A_PENSION, MODELS
 from ..output.series import apart, together
 from .base import Findings
 from .setup import Inputs, Setup
 
 _RATES = ("contribution_rate", "accrual_value", "implicit_tax")
+
+
+def pension_bill(result: Cohorts, inputs: Inputs, ages: range) -> Float[np.ndarray, " years"]:
+    """All pensions that are drawn in each year, flat and earned. `inputs` may have a row a year."""
+    years = len(result.year)
+    retired = np.array([ages]) >= run_on(jnp.atleast_1d(inputs["retirement_age"]), years)[:, None]
+    drawn = np.where(retired, run_on(jnp.atleast_2d(inputs["pension"]), years), 0)
+    if result.params.pension is not None:
+        drawn = drawn + by_year(budget(result.params, result.plan).pension)
+    return np.sum(np.asarray(result.population) * drawn, 1)
 
 
 def with_pension(found: Findings, setup: Setup, keywords: Inputs, whose: str = "") -> Findings:
@@ -26,6 +42,7 @@ def with_pension(found: Findings, setup: Setup, keywords: Inputs, whose: str = "
     at_work = (columns["contribution_rate"] != 0) | (columns["accrual_value"] != 0)
     rates = table._replace(columns={name: x[at_work] for name, x in columns.items()})
     panels = [*apart(table, ["pension_earned"]), together(rates, _RATES, "Tax on work")]
+    panels = [x._replace(title=x.title + whose) for x in panels]
     summary = {name: columns[name] for name in ("pension_earned", *_RATES)}
     return found._replace(
         summary=found.summary | summary,

@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from ...base.display import Table
 from ...base.errors import StudyError
 from ...economy import Transition
-from ...models import Cohorts, cohorts
+from ...models import cohorts
 from ..errors import within
 from ..files.forms import merged
 from ..files.keywords import MODELS, rules_in, value_of
 from ..files.paths import scheduled
-from ..files.schema import Schedule
+from ..files.values import Schedule
 from ..output.panels import reform_panels
 from .base import Findings
 from .economy import path_findings, travel
 from .household import keywords_of
+from .pensions import pension_bill
 from .setup import Inputs, Setup, inputs_of
 
 
@@ -24,15 +26,17 @@ def solve_reform(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findin
     """The years after the surprise. `after` comes on top of `baseline`, and is compared with it."""
     changes = inputs_of({name: x for name, x in after.items() if name != "years"}, setup.ages)
     baseline = None if baseline is None else inputs_of(baseline, setup.ages)
-    result: Any = _scenario(setup, merged(baseline or {}, changes), after.get("years"))
+    result, years = _scenario(setup, merged(baseline or {}, changes), after.get("years"))
     hold = {name: changes[name] for name in changes.keys() & {"hold"}}
-    base: Any = None if baseline is None else _scenario(setup, baseline | hold, len(result.year))
-    years, gains = result.table(), result.cohort_table(base)
+    base = base_years = None
+    if baseline is not None:
+        base, base_years = _scenario(setup, baseline | hold, len(result.year))
+    gains = result.cohort_table(base)
     summary, scenarios, details = {**years.columns, **gains.columns}, {"After": result}, {}
-    if base is not None:
+    if base_years is not None:
         gains = gains._replace(title="Welfare gain over the baseline, as a share of consumption")
         scenarios["Baseline"] = base
-        details["baseline"] = base.table()._replace(title="Baseline")
+        details["baseline"] = base_years._replace(title="Baseline")
         summary["baseline"] = dict(details["baseline"].columns)
     found = Findings(summary, {"years": years, "cohorts": gains}, {}, details)
     if isinstance(result, Transition):
@@ -55,10 +59,15 @@ def changed(setup: Setup, changes: Inputs) -> Inputs:
     return after
 
 
-def _scenario(setup: Setup, changes: Inputs, years: int | None) -> Cohorts | Transition:
+def _scenario(setup: Setup, changes: Inputs, years: int | None) -> tuple[Any, Table]:
+    """The `Cohorts` or the `Transition`, and its table by year."""
     before, after = setup.inputs, changed(setup, changes)
     if setup.model == "economy":
-        return travel(setup, after, years)
+        path = travel(setup, after, years)
+        return path, path.table()
     old, new = (keywords_of(x) | {"birth_growth": x["birth_growth"]} for x in (before, after))
     builder: Any = MODELS[setup.model].build
-    return cohorts(old, new, years=years, builder=builder)
+    result = cohorts(old, new, years=years, builder=builder)
+    table = result.table()
+    bill = {"pension_bill": pension_bill(result, after, setup.ages)} if "pension" in after else {}
+    return result, table._replace(columns={**table.columns, **bill})

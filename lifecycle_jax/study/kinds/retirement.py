@@ -1,7 +1,7 @@
 """A household that chooses when to retire, and a reform of the terms on which it does."""
 
 import dataclasses
-from typing import Any
+import re
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,14 +14,18 @@ from ...models import RetirementChoice, choose_retirement
 from ...numerics.keeping import kept_jit
 from ..files.forms import merged
 from ..files.keywords import CHOICE, rules_in
-from ..files.schema import Schedule
-from ..output.series import apart, compared
+from ..files.values import Schedule
+from ..output.series import Panel, apart, compared
 from .base import Findings, Kind, Outcomes, budget_totals, by_age, means_of, plan_summary
 from .household import build, keywords_of
 from .pensions import with_pension
 from .setup import Inputs, Setup, inputs_of, times
 
+_WHEN = ("before", "after")
 _DRAWN = ("share_at_work", "labor", "consumption", "wealth", "pension")
+_TASTES = re.compile(
+    "alpha|gamma|discount|mortality|preferences|leisure_weight|family_size|taste_scale|bequest_.*"
+)
 _PILED_UP = 0.25  # a share at the first or last candidate that the range may have put there
 
 
@@ -94,51 +98,51 @@ def _solve(setup: Setup) -> Findings:
     bonus = (1 + x["delay_bonus"]) ** (best - x["normal_age"])
     terms = {name: times(x[name], bonus) for name in ("pension", "pension_accrual") if name in x}
     keywords = keywords_of(_retiring_at(setup, terms, best).inputs)
-    return with_pension(found, setup, keywords, f", for those who retire at {best}")
+    return with_pension(found, setup, keywords, f", retiring at {best}")
 
 
-def _shares_drawn(tables: dict[str, Table]) -> list[Any]:
+def _shares_drawn(tables: dict[str, Table]) -> list[Panel]:
     (panel,) = compared(tables, ["share"], unit="% of a cohort")
     return [panel._replace(title="Share who retire at each age", scale=100)]
 
 
 def compare_rules(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findings:
     """A cohort that lives all its life under the rules of `after`, against one under the old."""
-    old = merged(setup.inputs, _for_life(setup, "baseline", baseline or {}))
-    new = merged(old, _for_life(setup, "after", after))
+    old = _for_life(setup, setup.inputs, "baseline", baseline or {})
+    new = _for_life(setup, old, "after", after)
     labels = ("Before" if baseline is None else "Baseline", "After")
     solved = [_solved(dataclasses.replace(setup, inputs=x)) for x in (old, new)]
     choices, _, plans = zip(*solved, strict=True)
     before, then = (_measures(choice, totals) for choice, totals, _ in solved)
     gain = float(choices[1].gain_over(choices[0]))
+    verdict = f"Welfare gain: {gain:+.4%} of consumption at every age."
+    if tastes := [name for name in after if _TASTES.fullmatch(name)]:
+        gain, verdict = (
+            np.nan,
+            f"No welfare gain: with another {tastes[0]}, utilities do not compare.",
+        )
     columns = {"outcome": list(then), "before": list(before.values()), "after": list(then.values())}
     columns["change"] = [then[name] - before[name] for name in then]
-    notes = [
-        f"Welfare gain: {gain:+.4%} of consumption at every age.",
-        "Amounts are a year, for each person alive. No tax adjusts to pay for the change.",
-    ]
+    notes = [verdict, "Amounts are a year, for each person alive. No tax adjusts to pay for them."]
     ages = [choice.table() for choice in choices]
     summary = {"before": before, "after": then, "welfare_gain": gain, "age": list(setup.ages)}
-    summary["share_at_work"] = {
-        "before": choices[0].share_at_work,
-        "after": choices[1].share_at_work,
-    }
+    summary["share_at_work"] = {k: x.share_at_work for k, x in zip(_WHEN, choices, strict=True)}
     figure = _shares_drawn(dict(zip(labels, ages, strict=True)))
     figure += compared(dict(zip(labels, plans, strict=True)), _DRAWN)
     details = {
         f"{name}_{when}": table._replace(title=f"{table.title}: {label.lower()}")
         for name, tables in (("retirement", ages), ("plan", plans))
-        for when, label, table in zip(("before", "after"), labels, tables, strict=True)
+        for when, label, table in zip(_WHEN, labels, tables, strict=True)
     }
     tables = {"reform": Table("A life under the old rules and under the new", columns, notes)}
     cautions = [x for choice in choices for x in _cautions(choice)]
     return Findings(summary, tables, {"reform": figure}, details, cautions)
 
 
-def _for_life(setup: Setup, table: str, changes: Inputs) -> Inputs:
-    """Flat `changes`, none of which may vary by year."""
+def _for_life(setup: Setup, inputs: Inputs, table: str, changes: Inputs) -> Inputs:
+    """`inputs` after the `changes` in a table, none of which may vary by year."""
     changes = inputs_of(changes, setup.ages)
-    rules = rules_in(setup.model, merged(setup.inputs, changes))
+    rules = rules_in(setup.model, merged(inputs, changes))
     for name, value in changes.items():
         axes = rules[name].by_age + rules[name].listed if name in rules else 0
         if name == "years" or isinstance(value, Schedule) or np.ndim(value) > axes:
@@ -146,7 +150,9 @@ def _for_life(setup: Setup, table: str, changes: Inputs) -> Inputs:
                 f"{table}.{name}: with [retirement], whole lives under the old and the new rules "
                 "are compared, so there are no years. Give one new value, or a path by age."
             )
-    return {k: np.asarray(x, float) if k in rules else x for k, x in changes.items()}
+    return merged(
+        inputs, {k: np.asarray(x, float) if k in rules else x for k, x in changes.items()}
+    )
 
 
 def _measures(choice: RetirementChoice, totals: dict[str, Array]) -> dict[str, float]:

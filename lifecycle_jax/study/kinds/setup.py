@@ -19,7 +19,8 @@ from ..files.keywords import ages_of, row_keywords, rules_in
 from ..files.loading import Study
 from ..files.paths import spread
 from ..files.rows import as_inputs, known_columns
-from ..files.schema import GivenTypes, Section
+from ..files.schema import GivenTypes
+from ..files.values import Section
 
 Inputs = dict[str, Any]
 _FIXED = re.compile(

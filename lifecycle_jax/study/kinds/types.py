@@ -128,7 +128,7 @@ def _solve(setup: Setup) -> Findings:
         "Mean": by_age(setup, f"Mean plan of {count:,} types", {**means, "people": sums["people"]})
     }
     details = {}
-    each, own_statistics = jax.device_get(_each(setup)) if names else ({}, {})
+    each, own_statistics, _ = jax.device_get(_each(setup)) if names else Outcomes({}, {})
     for number, name in enumerate(setup.named, 1):
         own = means_of({key: x[names.index(name)] for key, x in each.items() if key not in hidden})
         details[f"type_{number}"] = by_age(setup, f"Plan of {name}", own)
