@@ -15,6 +15,8 @@ PARTS = (
     "processes",
     "transition",
     "wage_risk",
+    "life_risk",
+    "risk_economy",
 )
 
 parts = sys.argv[1:] or PARTS

@@ -1,6 +1,7 @@
 """Households whose efficiency is multiplied by a Markov shock."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -48,10 +49,7 @@ def risk_inputs(
             transition, shares, {"shock": shock}, lived=np.ones(ages, bool), first_age=first_age
         )
     except ParameterError as error:
-        message = str(error)
-        for theirs, ours in _NAMES.items():
-            message = message.replace(f" {theirs}", f" {ours}").removeprefix(theirs)
-            message = ours + message if str(error).startswith(theirs) else message
+        message = re.sub(rf"(?<![.\w])({'|'.join(_NAMES)})\b", lambda x: _NAMES[x[0]], str(error))
         error.field = _NAMES.get(error.field or "", error.field)
         raise reworded(error, message) from None
     require_points(grid_points, ages, len(risks.shares))

@@ -17,12 +17,14 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ..base.checks import FINITE, POSITIVE, Numbers, count, require
-from ..numerics.kernels import matmul
+from ..numerics.kernels import log, matmul
 from .inputs import require_number
 from .limits import MAX_GRID_POINTS
 
 Knots = Float[Array, "*states knots"]
 """A row of numbers for each state, or one row that all states share."""
+
+_FEW_KNOTS = 32  # up to which one pass over all is quicker than a loop
 
 BEND = 6.0
 """By default a grid's last step is about exp(BEND), or 400, times its first."""
@@ -108,20 +110,30 @@ def locate(
     knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."], lowest: Array | int = 0
 ) -> Bracket:
     """Bracket each query among the knots of its state, which rise from index `lowest` on."""
-    # On a CPU this bisection takes less than half the time of `jnp.searchsorted`, or of the same
-    # steps unrolled.
-    last = knots.shape[-1] - 2
-    fixed_knots, fixed_queries = lax.stop_gradient((knots, queries))
-
-    def bisect(low: Array, stride: Array) -> tuple[Array, None]:
-        middle = jnp.minimum(low + stride, last)
-        return jnp.where(_take(fixed_knots, state, middle) <= fixed_queries, middle, low), None
-
-    strides = jnp.asarray(2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1])
-    low = jnp.full(jnp.broadcast_shapes(queries.shape, state.shape), lowest, jnp.int32)
-    low, _ = lax.scan(bisect, low, strides)
+    find = _count if knots.shape[-1] <= _FEW_KNOTS else _bisect
+    start = jnp.full(jnp.broadcast_shapes(queries.shape, state.shape), lowest, jnp.int32)
+    low = find(lax.stop_gradient(knots), lax.stop_gradient(queries), state, start)
     below, above = _take(knots, state, low), _take(knots, state, low + 1)
     return Bracket(state, low, (queries - below) / jnp.where(above > below, above - below, 1))
+
+
+def _count(knots: Knots, queries: Array, state: Array, start: Array) -> Int[Array, "..."]:
+    inner = knots[..., 1:-1]
+    inner = inner[state] if inner.ndim == 2 else inner.reshape(*[1] * start.ndim, -1)
+    index = np.arange(1, knots.shape[-1] - 1, dtype=np.int32).reshape(*[1] * start.ndim, -1)
+    return jnp.maximum(start, jnp.where(inner <= queries[..., None], index, 0).max(-1, initial=0))
+
+
+def _bisect(knots: Knots, queries: Array, state: Array, start: Array) -> Int[Array, "..."]:
+    # On a CPU this takes less than half the time of `jnp.searchsorted`, or of its steps unrolled.
+    last = knots.shape[-1] - 2
+
+    def halve(low: Array, stride: Array) -> tuple[Array, None]:
+        middle = jnp.minimum(low + stride, last)
+        return jnp.where(_take(knots, state, middle) <= queries, middle, low), None
+
+    strides = jnp.asarray(2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1])
+    return lax.scan(halve, start, strides)[0]
 
 
 def _take(values: Knots, state: Array, index: Array) -> Array:
@@ -144,7 +156,7 @@ def euler_mean(
     middle = (middle.min(0, keepdims=True) + middle.max(0, keepdims=True)) / 2
     marginal = jnp.exp(-risk_aversion * (log_consumption - middle))
     expected = matmul(transition, marginal)
-    mean = middle - jnp.log(expected) / risk_aversion
+    mean = middle - log(expected) / risk_aversion
     return mean, lambda change: matmul(transition, marginal * change) / expected
 
 

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -29,6 +30,8 @@ class Distributed(Result):
     It is given for each age, or pooled over `ages`. There, `people` is the path of how many are
     alive, such as a life table's survivors, and every age counts alike unless it is given.
     """
+
+    status: eqx.AbstractVar[Int[Array, ""]]
 
     @abc.abstractmethod
     def _variables(self) -> dict[str, Callable[[], Array]]:
@@ -80,7 +83,7 @@ class Distributed(Result):
     def _measure(
         self, statistic: Callable, of: Any, ages: Ages, people: Numbers | None, *levels: Array
     ) -> Array:
-        require_one(status := self.status)  # type: ignore[attr-defined]
+        require_one(status := self.status)
         of = self.variable(of) if isinstance(of, str) else of
         values, mass = self._cells(as_floats("values", of))
         rows, inside, shape = _groups(ages, self._ages())

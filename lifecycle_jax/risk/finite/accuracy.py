@@ -6,7 +6,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ..decisions import OnGrid
-from ..grids import halved, with_midpoints
+from ..grids import every_state, halved, locate, with_midpoints
 from ..status import error_of_means
 from .floors import Limits, rungs_of
 from .induction import Grids, Rule
@@ -38,8 +38,11 @@ def euler_errors(rules: Rule, grids: Grids) -> Float[Array, "S states 2*grid-1"]
 def mean_error(
     rules: Rule, lived: Bool[Array, " S"], grid: Array, mass: OnGrid, means: dict[str, Array]
 ) -> Float[Array, ""]:
-    """The error of `means`, by solving again on half the points. Life starts at `grid[0]`."""
+    """The error of `means`, by solving again on half the points. Life starts with `mass`."""
     first, rung = jnp.arange(len(lived)) == lived.argmax(), rules.rung
     rungs = rungs_of(halved(rung.grid), Limits(rung.floor, rung.least))
-    rough = follow(rules.age, rungs, first, halved(grid), mass[:, : rungs.grid.shape[1]]).means()
+    half = halved(grid)
+    moved = locate(half, grid[None, :], every_state(len(mass)))
+    (mass,) = jax.linear_transpose(moved.read, mass[:, : len(half)])(mass)
+    rough = follow(rules.age, rungs, first, half, mass).means()
     return error_of_means(means, {k: jnp.where(lived, x, 0) for k, x in rough.items()}, len(grid))

@@ -75,8 +75,8 @@ def _with_floors(grid: Float[Array, " grid"], floors: Float[Array, " states"]) -
     distinct = ~jnp.tril(mine == other, -1).any(1)
     below, above = (count(distinct[None, :] & x) for x in (other < mine, other > mine))
     # Floors that lie between the same two points push each other up, as far as there is room.
-    spare = count(grid[None, :] < mine) - below
+    spare = jnp.searchsorted(grid, floors).astype(jnp.int32) - below
     index = below + jnp.where(other <= mine, spare[None, :], 0).max(1)
     index = jnp.maximum(jnp.minimum(index, len(grid) - 2 - above), 0)
-    moved = (distinct & (below > 0))[:, None] & (index[:, None] == jnp.arange(len(grid))[None, :])
-    return jnp.where(moved.any(0), jnp.where(moved, mine, 0).sum(0), grid), index[:, None]
+    moved = jnp.where(distinct & (below > 0), index, len(grid))
+    return grid.at[moved].set(floors, mode="drop"), index[:, None]

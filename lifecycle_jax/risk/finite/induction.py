@@ -77,15 +77,19 @@ def find_distributions(
 ) -> tuple[ByAge, Float[Array, " S"]]:
     """The shares of those alive in each period, and the share of them that its states spare."""
 
-    def step(mass: OnGrid, now: tuple[Age, Bracket, Array]) -> tuple[OnGrid, tuple]:
-        age, lottery, first = now
-        mass, shares = jnp.where(first, start[0], mass[0]), jnp.where(first, start[1], mass[1])
-        survivors = (shares * age.survival).sum()
-        moves = (age.transition * age.survival).T / survivors
-        return (matmul(moves, lottery.spread(mass)), matmul(moves, shares)), (mass, survivors)
+    def count(shares: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        moves, first = now
+        living = (moves * jnp.where(first, start_shares, shares)[None, :]).sum(1)
+        return living / living.sum(), living.sum()
 
-    start = start, start.sum(1, keepdims=True)
-    return lax.scan(step, start, (ages, lotteries, first))[1]
+    def step(mass: OnGrid, now: tuple[Array, Bracket, Array]) -> tuple[OnGrid, OnGrid]:
+        moves, lottery, first = now
+        mass = jnp.where(first, start, mass)
+        return matmul(moves, lottery.spread(mass)), mass
+
+    moves, start_shares = (ages.transition * ages.survival).mT, start.sum(1)
+    _, survivors = lax.scan(count, start_shares, (moves, first))
+    return lax.scan(step, start, (moves / survivors[:, None, None], lotteries, first))[1], survivors
 
 
 def share_at_floor(rules: Rule, grids: Grids) -> ByAge:

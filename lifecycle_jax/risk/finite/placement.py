@@ -97,9 +97,9 @@ def place_grids(
     mean += _LIFT * spread
     low, high = jnp.arcsinh(-mean / spread), jnp.arcsinh((top - mean) / spread)
     even = low[:, None] + jnp.outer(high - low, jnp.linspace(0, 1, points, dtype=scale.dtype))
-    u = mean[:, None] + spread[:, None] * jnp.sinh(even)
+    u = mean[:, None] + spread[:, None] * (jnp.exp(even) - jnp.exp(-even)) / 2
     sketches = Sketch(probes, *(jnp.broadcast_to(x, first.shape) for x in (scale, reach)))
-    return bottoms + scale * jnp.expm1(u).at[:, 0].set(0), sketches
+    return bottoms + scale * jnp.where(jnp.arange(points)[None, :] > 0, jnp.exp(u) - 1, 0), sketches
 
 
 def _rough_rules(ages: Age, rungs: Rung, scale: Array) -> Rule:

@@ -58,6 +58,8 @@ class Course(NamedTuple):
     def wealth(self, life: Life) -> Float[Array, " S+1"]:
         """Mean wealth as `Plan.wealth` lays it out, with the estate after the last lived period."""
         opening = jnp.where(life.lived, self.mean(self.grids[:, None, :]), 0)
+        if life.bequest is None:
+            return jnp.pad(opening, (0, 1))
         estate = jnp.where(life.lived & ~life.goes_on, self.mean(self.choices.saved), 0)
         return jnp.pad(opening, (0, 1)) + jnp.pad(estate, (1, 0))
 
@@ -108,9 +110,7 @@ def solve(life: Life, risks: Risks, points: int, earlier: Start | None = None) -
     spare = held - pick(limits.least, first.argmax())[:, 0]
     # A surprise may leave some with exactly nothing, as the loss of a pension does.
     excused = jnp.where(life.lived[0] | (earlier is None), 0, _NOTHING * start.sketch.scale)
-    lived = jax.tree.map(
-        lambda x: jnp.where(life.lived, x, 0), (course.means(), course.mass.sum((1, 2)))
-    )
+    lived = jax.tree.map(lambda x: jnp.where(life.lived, x, 0), course.means())
     status = first_failure(
         status,
         (~(spare < -excused).any(), Status.INFEASIBLE),

@@ -134,8 +134,8 @@ class Proportional(Budget):
     def spend(self, wealth: Scalar, saved: Scalar) -> Outlay:
         wage, endowment = self.period.D, self.period.taste.endowment
         budget, goods = self.cash(wealth) - self.A * saved, self.period.E * self.X
-        at_work = (budget + wage * endowment) / (goods + wage * self.Z)
-        x = jnp.where(self.Z * at_work < endowment, at_work, budget / goods)
+        earns = jnp.where(self.Z * budget < endowment * goods, wage, 0)
+        x = (budget + earns * endowment) / (goods + earns * self.Z)
         return Outlay(x * self.X, self._labor(x), jnp.zeros_like(x), log(x) - self.log_return)
 
     def _labor(self, x: Scalar) -> Scalar:
