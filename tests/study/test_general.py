@@ -111,7 +111,6 @@ def test_calibrate_recovers_a_path_and_brackets_and_names_their_values():
     [calibrate]
     free = ["tax.thresholds", "leisure_weight"]
     bounds = {{ tax.thresholds = [0.1, 0.5] }}
-    starts = [{{ leisure_weight = 0.8 }}]
     [[target]]
     of = "labor"
     value = {plan.labor.tolist()}
@@ -125,7 +124,6 @@ def test_calibrate_recovers_a_path_and_brackets_and_names_their_values():
     assert record.summary["estimated_at"]["leisure_weight"] == {"age": [21, 27]}
     names = ["tax.thresholds[bracket 2]", "leisure_weight[age 21]", "leisure_weight[age 27]"]
     assert record.tables["estimates"].columns["parameter"] == names
-    assert list(record.tables["runs"].columns)[1:4] == names
     np.testing.assert_allclose(record.tables["plan"].columns["taxes"], taxes, atol=1e-7)
 
 

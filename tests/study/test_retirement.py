@@ -19,9 +19,9 @@ def load(text="", *settings):
     return lc.study.load(write(text, base=BASE + RETIREMENT), settings=settings)
 
 
-def choice_of(first=25, **changes):
+def choice_of(**changes):
     inputs = {k: x for k, x in KEYWORDS.items() if k != "retirement_age"}
-    return lc.models.choose_retirement(range(first, 30), **inputs | TERMS | changes)
+    return lc.models.choose_retirement(range(25, 30), **inputs | TERMS | changes)
 
 
 def test_solve_gives_the_shares_and_a_budget_that_adds_up(run):
@@ -39,7 +39,8 @@ def test_solve_gives_the_shares_and_a_budget_that_adds_up(run):
 
 
 def test_a_reform_shows_work_the_pension_bill_and_welfare():
-    found = lc.study.solve(load("[after]\nnormal_age = 28\ndelay_bonus = 0.1")).summary
+    after = "[after]\nnormal_age = 28\ndelay_bonus = 0.1\nages = [25, 29]"
+    found = lc.study.solve(load(after)).summary
     old, new = choice_of(), choice_of(normal_age=28, delay_bonus=0.1)
     for when, choice in (("before", old), ("after", new)):
         assert found[when]["mean_retirement_age"] == pytest.approx(choice.mean_age)

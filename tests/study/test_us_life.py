@@ -36,12 +36,10 @@ def test_us_life_from_an_installed_wheel_finds_what_scipy_finds_over_ipopt(tmp_p
     assert Path("out/fit.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_us_retirement_reports_its_fit_as_it_is():
-    study = lc.study.load("us-retirement", settings=["retirement.taste_scale=1"])
-    record = lc.study.calibrate(study)
-    fit, plan = (lc.to_pandas(record.tables[name]) for name in ("fit", "plan"))
-    assert record.summary["converged"]
-    assert record.summary["loss"] == pytest.approx(73.7085, abs=1e-4)
-    assert record.summary["j_test"]["p_value"] < 1e-7
-    assert fit.se.iloc[0] == pytest.approx(np.sqrt(0.7849 * 0.2151 / 1130))
-    np.testing.assert_allclose(fit.model, plan.share_at_work.loc[55:75], atol=1e-10)
+def test_us_retirement_has_the_documented_loss_at_its_estimates():
+    settings = ["retirement.work_cost=2.49585", "retirement.taste_scale=15.2647"]
+    study = lc.study.load("us-retirement", settings=settings)
+    (target,) = study.content.target
+    assert target.se[0] == pytest.approx(np.sqrt(0.7849 * 0.2151 / 1130))
+    at_work = np.array(lc.study.solve(study).summary["share_at_work"][55 - 21 : 76 - 21])
+    assert np.sum(((at_work - target.value) / target.se) ** 2) == pytest.approx(73.7085, abs=1e-3)

@@ -144,8 +144,8 @@ def _for_life(setup: Setup, inputs: Inputs, table: str, changes: Inputs) -> Inpu
     changes = inputs_of(changes, setup.ages)
     rules = rules_in(setup.model, merged(inputs, changes))
     for name, value in changes.items():
-        axes = rules[name].by_age + rules[name].listed if name in rules else 0
-        if name == "years" or isinstance(value, Schedule) or np.ndim(value) > axes:
+        by_year = name in rules and np.ndim(value) > rules[name].by_age + rules[name].listed
+        if name == "years" or isinstance(value, Schedule) or by_year:
             raise StudyError(
                 f"{table}.{name}: with [retirement], whole lives under the old and the new rules "
                 "are compared, so there are no years. Give one new value, or a path by age."
