@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ...core.life import Life, terms_of
-from ...core.period import Period, each_period, periods_of
+from ...core.period import Choice, Period, each_period, periods_of
 from ...numerics.kernels import log
 from ...numerics.roots import rising_root
 from ..values import finite_value
@@ -95,8 +95,9 @@ class Budget(eqx.Module):
 
         guess = lax.stop_gradient(log(room / 2))
         log_x = rising_root(overspent, guess, -jnp.inf, jnp.inf, reach=_REACH)
-        consumption, labor, tax, gross, _ = _choose(period, log_x, wealth)
-        return Outlay(consumption, labor, tax, log_x - period.taste.gamma * log(gross))
+        choice = _choose(period, log_x, wealth)
+        log_scale = log_x - period.taste.gamma * log(choice.gross_return)
+        return Outlay(choice.consumption, choice.labor, choice.tax, log_scale)
 
     def utility(self, consumption: Scalar, labor: Scalar) -> Scalar:
         """Kept finite at a natural limit, where consumption and leisure are lost in rounding."""
@@ -111,7 +112,7 @@ class Budget(eqx.Module):
 
 
 @jax.jit
-def _choose(period: Period, log_x: Scalar, wealth: Scalar) -> tuple:
+def _choose(period: Period, log_x: Scalar, wealth: Scalar) -> Choice:
     return period.choose(-log_x / period.taste.gamma, wealth)
 
 
