@@ -58,7 +58,8 @@ def problems(setting: Setting, calendar: Calendar, first_age: int | None) -> Par
     """`World.params`, for households that start with no wealth."""
     by_cohort, trend = calendar.by_cohort, calendar.meet(setting.trend)
     survival, gamma = by_cohort(setting.survival), calendar.at_entry(setting.gamma)
-    patience = trend ** (1 - 1 / (gamma[..., None] if gamma.ndim else gamma))
+    curvature = 1 - 1 / (gamma[..., None] if gamma.ndim else gamma)
+    patience = jnp.exp(curvature * calendar.meet(jnp.log(setting.trend)))
     optional = (
         "wealth_floor",
         "leisure_weight",
