@@ -1,4 +1,4 @@
-"""`jax.jit` for work that is long enough to gain from a CPU's widest vectors."""
+"""`jax.jit`, with the compiler for CPUs set to suit the work."""
 
 import functools
 from collections.abc import Callable
@@ -11,30 +11,45 @@ from ..base.progress import is_tracing
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-# XLA uses 256-bit vectors even where a CPU has 512. Other processors ignore the option.
-_WIDE = {"xla_cpu_prefer_vector_width": 512}
+_WIDE = {"xla_cpu_prefer_vector_width": 512}  # XLA uses 256 bits even where a CPU has 512
+_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
 def jit_with_wide_vectors(
     function: Callable[Arguments, Returned], **options: Any
 ) -> Callable[Arguments, Returned]:
-    """`jax.jit(function, **options)`. Inside a caller's own `jit`, that one sets the width."""
+    """`jax.jit(function, **options)`, for work that gains from a CPU's widest vectors."""
+    return _jit_with(_WIDE, function, options)
+
+
+def jit_quickly(
+    function: Callable[Arguments, Returned], **options: Any
+) -> Callable[Arguments, Returned]:
+    """`jax.jit(function, **options)`, which compiles many small kernels in less time."""
+    return _jit_with(_QUICK, function, options)
+
+
+def _jit_with(
+    settings: dict[str, Any], function: Callable[Arguments, Returned], options: dict[str, Any]
+) -> Callable[Arguments, Returned]:
+    """Inside a caller's own `jit`, that one sets the compiler."""
     inner = jax.jit(function, **options)
-    outermost = jax.jit(function, compiler_options=_WIDE, **options)
+    outermost = jax.jit(function, compiler_options=settings, **options)
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        nested = is_tracing((args, kwargs))
-        return (inner if nested or not _has_wide_option() else outermost)(*args, **kwargs)
+        plain = is_tracing((args, kwargs)) or not _are_known(*settings.items())
+        plain |= settings is _QUICK and jax.config.read("jax_disable_most_optimizations")
+        return (inner if plain else outermost)(*args, **kwargs)
 
     return call
 
 
 @functools.cache
-def _has_wide_option() -> bool:
+def _are_known(*settings: tuple[str, Any]) -> bool:
     """XLA does not promise to keep its options, and refuses one that it does not know."""
     try:
-        jax.jit(lambda: 0, compiler_options=_WIDE).lower().compile()
+        jax.jit(lambda: 0, compiler_options=dict(settings)).lower().compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True

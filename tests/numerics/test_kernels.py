@@ -36,5 +36,4 @@ def test_sums_and_products_match_numpy(length):
 
 def test_an_option_that_xla_has_dropped_is_done_without(monkeypatch):
     monkeypatch.setattr(compiling, "_WIDE", {"xla_no_such_option": 1})
-    monkeypatch.setattr(compiling, "_has_wide_option", compiling._has_wide_option.__wrapped__)
     assert compiling.jit_with_wide_vectors(jnp.negative)(2.0) == -2

@@ -12,20 +12,22 @@ from ..files.loading import Study
 
 _BRIEF = 500_000  # periods of one household: about a second, once optimized
 _SOLVES = {"solve": 1, "elasticities": 3, "calibrate": 30}
-_SEARCHES = 4  # what an equilibrium, a household without a closed form or one without end costs
+_SEARCHES = 4  # what a household without a closed form, or one without end, costs
 _YEARS = 300
 _GENERAL = (*NESTED, "bequest_weight", "pension_accrual", "account_months")
 
 
 def is_brief(study: Study, command: str) -> bool:
-    """Whether `command` would solve few enough periods for this study."""
+    """Whether `command` would solve few enough periods for this study.
+
+    An equilibrium counts as one solve: it takes as many times longer to compile as to run.
+    """
     content, options, inputs = study.content, study.content.calibrate, study.inputs
     refits = command == "calibrate" and options and (options.starts or options.bootstrap)
     if refits or content.types or command not in _SOLVES:
         return False
     periods = len(ages_of(inputs)) or _SEARCHES
     factors = [_SOLVES[command], periods, len(content.type) or 1]
-    factors += [_SEARCHES] * (study.model == "economy")
     factors += [_SEARCHES] * any(name in inputs for name in _GENERAL)
     if shocks := content.shocks:
         factors += [shocks.states or len(shocks.levels or ()), shocks.grid_points]
