@@ -14,6 +14,7 @@ PARTS = (
     "commands",
     "processes",
     "transition",
+    "og_core",
     "wage_risk",
     "life_risk",
     "risk_economy",
