@@ -1,7 +1,7 @@
 """How often random economies and reforms converge, with no guess and no damping.
 
 `python -m benchmarks.sweep [count] [ages]` solves 300 seeded pairs. A life of 60 years is cut into
-`ages` periods, 30 by default. All pairs have the same shapes, so they share one compilation.
+`ages` periods, 30 by default. All have the same shapes, so the searches compile only for the first.
 """
 
 import sys

@@ -4,7 +4,6 @@ The economy knows them only through `Households`, and gets their responses by di
 """
 
 import abc
-import math
 from typing import NamedTuple, Self
 
 import equinox as eqx
@@ -15,16 +14,15 @@ from ..analysis import budget
 from ..analysis.welfare import Equivalent, equivalent, utility_change
 from ..core.batch import each_household
 from ..core.life import Path, Scalar
-from ..core.params import Params, additions
+from ..core.params import Params
 from ..core.plan import Plan
-from ..core.solve import solve, solve_batch
+from ..core.solve import solve
 from ..core.utility import paths_of, utility, utility_terms
 from ..models import lexis
 from ..numerics.isolation import isolating
 from .calendar import ByCohort
 
 Each = Float[Array, "*types_and_cohorts"]
-_FEW = 128
 
 
 class Lives(NamedTuple):
@@ -92,9 +90,7 @@ class Foresight(Households):
     """Households that face no risk but death."""
 
     def respond(self, params: Params) -> Behavior:
-        # Blocks let each search end in its own time, and keep little for a derivative to read.
-        many = math.prod(params.beta.shape[:-1]) > _FEW
-        plan = (solve_batch if many and additions(params) else solve)(params)
+        plan = solve(params)  # `solve_batch` would compute it in part again for each derivative
         if params.tax is None and params.pension is None:
             return Behavior(Lives(params, plan), plan.labor)
         paid = budget(params, plan)
