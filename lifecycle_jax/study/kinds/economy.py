@@ -138,7 +138,7 @@ def _solve(setup: Setup) -> Findings:
         tables["budget"] = state.budget_table()
     plan = state.plan
     if setup.named:  # the mean of each age, and the wealth that the last leaves
-        shares = state.population / state.population.sum(0)
+        shares = state.population / state.population.sum(0, keepdims=True)
         at_start = jnp.concatenate([shares, shares[:, -1:]], 1)
         consumption, labor = ((shares * x).sum(0) for x in (plan.consumption, plan.labor))
         wealth = (at_start * plan.wealth).sum(0)
