@@ -1,7 +1,7 @@
 """How often random economies and reforms converge, with no guess and no damping.
 
 `python -m benchmarks.sweep [count] [ages]` solves 300 seeded pairs. A life of 60 years is cut into
-`ages` periods, 30 by default. All have the same shapes, so the searches compile only for the first.
+`ages` periods, 12 by default. All have the same shapes, so the searches compile only for the first.
 """
 
 import sys
@@ -132,6 +132,6 @@ def run(seeds: range | list[int], ages: int) -> Iterator[str]:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    count, ages = [*map(int, sys.argv[1:]), *(300, 30)[len(sys.argv) - 1 :]]
+    count, ages = [*map(int, sys.argv[1:]), *(300, 12)[len(sys.argv) - 1 :]]
     for line in run(range(count), ages):
         print(line, flush=True)
