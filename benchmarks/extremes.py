@@ -1,7 +1,7 @@
 """How often the general solver fails on extreme households: `python -m benchmarks.extremes`.
 
-Every form meets every tax. A plan counts as solved only if `optimality` confirms it, and a
-household as feasible if full-time work, with the least consumption, keeps it above its floors.
+Every form is drawn, with the taxes in turn. A plan counts as solved only if `optimality` confirms
+it. The failures are those that are not shown to have no plan: NOT_CONVERGED, OVERFLOW, UNCONFIRMED.
 """
 
 import itertools
@@ -87,9 +87,9 @@ def outcomes(params: lc.Params) -> np.ndarray:
 
 def main(households: int = 100_000) -> None:
     jax.config.update("jax_enable_x64", True)
-    kinds, total = list(itertools.product(FORMS, TAXES)), Counter()
+    kinds, total = list(zip(FORMS, itertools.cycle(TAXES))), Counter()
     for seed, (form, tax) in enumerate(kinds):
-        found = Counter(outcomes(draw(-(-households // len(kinds)), form, tax, seed)))
+        found = Counter(outcomes(draw(len(range(seed, households, len(kinds))), form, tax, seed)))
         print(form, tax, dict(found), flush=True)
         total += found
     print("all", dict(total))

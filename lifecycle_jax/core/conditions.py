@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 
 from ..numerics.kernels import following, log, previous
+from ..numerics.roots import Finder, rising_root
 from .budget import lowest_saved, pension_paid
 from .life import Life, Mask, Path, Scalar
 from .period import Choice, Period, each_period, periods_of
@@ -69,12 +70,12 @@ def problem_of(life: Life) -> Problem:
 
 
 def choices(
-    problem: Problem, point: Point, worth: Scalar | None = None, *, rough: bool = False
+    problem: Problem, point: Point, worth: Scalar | None = None, *, find: Finder = rising_root
 ) -> Choice:
     """Each period's best choice."""
 
     def choose(period: Period, x: Scalar, wealth: Scalar, premium: Scalar, hint: Scalar) -> Choice:
-        return period.choose(x, wealth, premium, hint, rough=rough)
+        return period.choose(x, wealth, premium, hint, find=find)
 
     premium = None if problem.life.pension is None else pension_premium(problem, point.x, worth)
     wealth = _opening(problem, point.saved)

@@ -1,5 +1,6 @@
 """The Jacobian of the optimality conditions: for Newton's steps, and for implicit derivatives."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,7 +10,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..numerics.kernels import following, pair, previous
-from ..numerics.ladder import Ladder, solve_and_free, solve_ladder
+from ..numerics.ladder import Ladder, Pair, solve_and_free, solve_ladder
+from ..numerics.lanes import as_one_kernel
+from ..numerics.roots import known_root, toward_root
 from .conditions import Point, Problem, choices, misses, values_of
 from .life import Mask, Path, Scalar
 from .period import Choice
@@ -79,7 +82,7 @@ def linearize(problem: Problem, point: Point) -> Linear:
 
     def choose(at: dict[str, Array]) -> Choice:
         moved = point._replace(x=at["x"], saved=at.get("saved", point.saved))
-        return choices(problem, moved, at.get("worth"), rough=True)
+        return choices(problem, moved, at.get("worth"), find=toward_root)
 
     choice, push = jax.linearize(choose, at)
     flow, (gap, stiffness, weight) = misses(problem, point, choice)
@@ -116,27 +119,32 @@ def linearize(problem: Problem, point: Point) -> Linear:
     return Linear(flow, gap, ladder, choice.hint, in_x.hint, coupling)
 
 
-def implicit(problem: Problem, point: Point) -> Point:
+def implicit(problem: Problem, point: Point) -> tuple[Point, Choice]:
     """A solution, as a function of `problem`, with the floors that bind frozen."""
     on_floor = ~(problem.can_save & (point.saved > problem.floor))
     linear = linearize(lax.stop_gradient(problem), point)
 
     # The pairs are stacked, since JAX cannot transpose a solve if half of its input is constant.
     def equations(unknowns: Stacked) -> Stacked:
-        at = Point(unknowns[0], unknowns[1], linear.hint)
-        flow, (gap, *_) = misses(problem, at, choices(problem, at))
+        at = Point(unknowns[0], unknowns[1], point.hint)
+        flow, (gap, *_) = misses(problem, at, choices(problem, at, find=known_root))
         above = at.saved - jnp.where(on_floor, problem.floor, 0)
         return pair(flow, jnp.where(on_floor, above, gap))
 
-    def solve(_: object, b: Stacked) -> Stacked:
-        return pair(*linear.solve(-b[0], -b[1], on_floor, b[1]))
+    def inverse(b: Pair) -> Pair:
+        return linear.solve(-b[0], -b[1], on_floor, b[1])
 
-    def solve_transposed(_: object, b: Stacked) -> Stacked:
-        return jax.vjp(lambda b: solve(None, b), jnp.zeros_like(b))[1](b)[0]
+    def transposed(b: Pair) -> Pair:
+        return jax.vjp(inverse, jax.tree.map(jnp.zeros_like, b))[1](b)[0]
+
+    def solver(function: Callable[[Pair], Pair]) -> Callable[[object, Stacked], Stacked]:
+        whole = functools.partial(as_one_kernel, function) if linear.pension is None else function
+        return lambda _, b: pair(*whole((b[0], b[1])))
 
     def solve_tangent(jacobian: Callable[[Stacked], Stacked], b: Stacked) -> Stacked:
-        return lax.custom_linear_solve(jacobian, b, solve, solve_transposed)
+        return lax.custom_linear_solve(jacobian, b, solver(inverse), solver(transposed))
 
     found = pair(point.x, point.saved)
     x, saved = lax.custom_root(equations, found, lambda _, found: found, solve_tangent)
-    return Point(x, saved, linear.hint)
+    point = Point(x, saved, point.hint)
+    return point, choices(problem, point, find=known_root)

@@ -12,7 +12,7 @@ from ..numerics.isolation import blank_unless, isolate
 from ..numerics.loops import mesh_of, on_mesh
 from .budget import wealth_of
 from .closed_form import Paths, clamped_paths, exact_level, level, paths_at, whole_life, works
-from .conditions import Point, choices, problem_of
+from .conditions import Point, problem_of
 from .floor import blocks_between, find_floor
 from .life import Life, life_of, terms_of
 from .linear import implicit
@@ -37,34 +37,32 @@ def optimum(params: Params, method: Method, *, many: bool = False) -> Plan:
         params = on_mesh(params)
     valid = is_valid(life_of(params))
     params = params.replace(beta=jnp.where(valid, params.beta, 0))
-    paths, status = _optimum(params, method=method, many=many)
+    with mesh_of(params):
+        paths, status, frozen = _search(life_of(jax.lax.stop_gradient(params)), method, many)
+    if additions(params):  # a batch keeps these for its gradient, and searches only once
+        status, frozen = checkpoint_name((status, frozen), "solution")
+    ok = status == int(Status.OK)
+    paths = _with_slopes(isolate(params, ok), paths, frozen, method=method)
+    paths = blank_unless(ok, paths)
     return Plan(paths.consumption, paths.labor, paths.wealth, status, params.first_age)
 
 
 @eqx.filter_custom_jvp
-def _optimum(params: Params, *, method: Method, many: bool) -> tuple[Paths, Int[Array, ""]]:
-    with mesh_of(params):
-        paths, status, _ = _search(life_of(params), method, many)
-    return blank_unless(status == int(Status.OK), paths), status
+def _with_slopes(params: Params, paths: Paths, frozen: Any, *, method: Method) -> Paths:
+    """`paths`, as the function of `params` that they are."""
+    return paths
 
 
-@_optimum.def_jvp
-def _optimum_jvp(
-    primals: tuple[Params], tangents: tuple[Params], *, method: Method, many: bool
-) -> tuple:
+@_with_slopes.def_jvp
+def _(primals: tuple, tangents: tuple, *, method: Method) -> tuple[Paths, Paths]:
     """Freeze which bounds bind, and differentiate the conditions that hold between them."""
-    with mesh_of(primals):
-        _, status, frozen = _search(life_of(jax.lax.stop_gradient(primals[0])), method, many)
-    if additions(primals[0]):  # a batch keeps these for its gradient, and searches only once
-        status, frozen = checkpoint_name((status, frozen), "solution")
-    ok = status == int(Status.OK)
 
     def differentiable(params: Params) -> Paths:
         with mesh_of(params):
-            return blank_unless(ok, _between_bounds(life_of(isolate(params, ok)), frozen, method))
+            return _between_bounds(life_of(params), primals[2], method)
 
-    paths, slopes = eqx.filter_jvp(differentiable, primals, tangents)
-    return (paths, status), (slopes, None)
+    _, slopes = eqx.filter_jvp(differentiable, primals[:1], tangents[:1])
+    return _with_slopes(*primals, method=method), slopes
 
 
 def _search(life: Life, method: Method, many: bool) -> tuple[Paths, Int[Array, ""], Any]:
@@ -95,9 +93,7 @@ def _search(life: Life, method: Method, many: bool) -> tuple[Paths, Int[Array, "
 def _between_bounds(life: Life, frozen: Any, method: Method) -> Paths:
     """The same paths again, as a smooth function of `life`."""
     if not life.has_closed_form:
-        problem = problem_of(life)
-        point = implicit(problem, frozen)
-        return _paths(life, point, choices(problem, point))
+        return _paths(life, *implicit(problem_of(life), frozen))
     terms = terms_of(life)
     if method == "clamp":
         return clamped_paths(life, terms)

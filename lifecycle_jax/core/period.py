@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from ..numerics.kernels import log
+from ..numerics.roots import Finder, rising_root
 from .felicity import Felicity, Utility
 from .forms import Separable
 from .life import Life, Path, Scalar
@@ -55,14 +56,14 @@ class Period(NamedTuple):
         premium: Scalar | None = None,
         hint: Scalar | None = None,
         *,
-        rough: bool = False,
+        find: Finder = rising_root,
     ) -> Choice:
         """Maximize n u(goods, l) + marginal (D l - T(y) - E c + premium l), with implicit slopes.
 
         `marginal` is the utility of one more unit of income in this period, not discounted.
         `wealth` matters only to a tax on income. `premium` is what a unit of labor earns beside
-        its wage, untaxed, such as the worth of a pension. A `rough` choice takes one step from
-        `hint`, for a search that will ask again.
+        its wage, untaxed, such as the worth of a pension. `find` gets from `hint` to the income
+        at which a smooth tax settles.
         """
         log_price, works = log_marginal + self.log_price, self.D > 0
         hint = jnp.zeros_like(log_price) if hint is None else hint
@@ -78,7 +79,7 @@ class Period(NamedTuple):
             zero = jnp.zeros_like(log_price)
             work = Work(job.hours(supply(zero)), zero, zero + 1, hint)
         else:
-            work = self.tax._work(supply, job, hint, rough)
+            work = self.tax._work(supply, job, hint, find)
         goods = self.preferences._goods(log_price, work.labor, self.taste)
         gross = 1 + (self.B - 1) * work.kept if self.taxes_interest else self.B
         return Choice(goods / self.goods_share, work.labor, work.tax, gross, work.hint, work.kept)

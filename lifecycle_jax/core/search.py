@@ -13,13 +13,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..numerics.lanes import in_lanes, over_steps
+from ..numerics.lanes import as_one_kernel, in_lanes, over_steps
 from ..numerics.loops import while_loop
 from .budget import Edge, edges
 from .conditions import Point, Problem, choices, errors
+from .forms import FORMS
 from .life import Path
 from .linear import linearize
 from .period import Choice, Period, each_period
+from .taxes import ProgressiveTax
 
 MAX_STEPS = 300
 _LONGEST = 2.0  # step in x, times gamma: a factor of e^2 in consumption
@@ -84,7 +86,9 @@ def _solve(problem: Problem, limits: list[Edge], start: Point, feasible: Flags) 
         point, steps = _newton(problem, limits, found.point, near, allowed)
         choice = choices(problem, point)
         (error,) = over_steps([jnp.maximum], jnp.maximum(*errors(problem, point, choice)))
-        return Found(point, choice, error, found.steps + steps), near * eps**0.2
+        return Found(
+            point._replace(hint=choice.hint), choice, error, found.steps + steps
+        ), near * eps**0.2
 
     far, none = jnp.full_like(start.x[0], jnp.inf), jnp.zeros_like(feasible, jnp.int32)
     first = Found(start, Choice(*[start.x] * len(Choice._fields)), far, none)
@@ -167,7 +171,8 @@ def _newton(
 
     far, none = jnp.full_like(gamma, jnp.inf), jnp.zeros_like(allowed)
     first = _Newton(start, jnp.zeros_like(floor), far, far, far, none, allowed <= 0)
-    last = while_loop(lambda s: ~s.done.all(), advance, first)
+    run = functools.partial(while_loop, lambda s: ~s.done.all(), advance)
+    last = as_one_kernel(run, first) if _is_plain_arithmetic(problem) else run(first)
     return last.point, last.steps
 
 
@@ -175,3 +180,10 @@ def _short_of(edge: Edge, room: Path, dk: Path) -> Path:
     """How near to the edge a step may go: about where the gain from saving is what it expects."""
     kept = jnp.clip(1 / (1 + jnp.maximum(-dk, 0) / room), jnp.where(edge.bend > 1, 0.2, 1e-4), 0.2)
     return jnp.where(room < jnp.inf, edge.at + room * kept, -jnp.inf)
+
+
+def _is_plain_arithmetic(problem: Problem) -> bool:
+    """Whether a step has no sum that XLA might pass to a library, and no code of a user's."""
+    preferences, tax = problem.periods.preferences, problem.life.tax
+    smooth = tax is None or type(tax) is ProgressiveTax
+    return smooth and type(preferences) in FORMS.values() and problem.life.pension is None

@@ -23,7 +23,7 @@ from .validation import report
 # for all of its threads.
 _CPU_BLOCK = 2560
 _LANES = 32  # households in a CPU's block, where the search steps through the periods in turn
-_MANY = 8192
+_MANY = 8192  # from here on it starts in float32, with twice the lanes
 _ACCELERATOR_BLOCK = 2**24
 
 
@@ -81,7 +81,9 @@ def default_block_size(params: Params) -> int:
     """How many households like these a device does best to solve at once."""
     if jax.default_backend() != "cpu":
         return max(_ACCELERATOR_BLOCK // params.periods, 1)
-    return _LANES if additions(params) else max(_CPU_BLOCK // params.periods, 1)
+    if additions(params):
+        return _LANES * (2 if math.prod(batch_shape(params)) >= _MANY else 1)
+    return max(_CPU_BLOCK // params.periods, 1)
 
 
 @functools.partial(jax.jit, static_argnames="method")

@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 
 from ..base.checks import NONNEGATIVE, POSITIVE, TAX_RATE, Domain, Numbers
 from ..base.errors import ParameterError, suggest
-from ..numerics.kernels import log
-from ..numerics.roots import rising_root, toward_root
+from ..numerics.kernels import log, power
+from ..numerics.roots import Finder
 from .additions import Addition, Condition, Rule, number
 from .status import Status
 
@@ -57,7 +57,7 @@ class Tax(Addition):
         """T(y), on scalars."""
 
     @abc.abstractmethod
-    def _work(self, supply: Supply, job: Job, hint: Scalar, rough: bool) -> Work:
+    def _work(self, supply: Supply, job: Job, hint: Scalar, find: Finder) -> Work:
         """The labor that is supplied at the marginal rate which it brings about."""
 
     def _edge(self) -> tuple[Scalar | float, Scalar | float]:
@@ -96,14 +96,14 @@ class ProgressiveTax(Tax):
     def paid(self, income: Scalar) -> Scalar:
         """T(y), on scalars."""
         size = jnp.where(income > 0, income / self.unit, 1)
-        tax = income * (1 - (1 - self.rate) * size**-self.progressivity)
+        tax = income * (1 - (1 - self.rate) * power(size, -self.progressivity))
         return jnp.where((income < 0) & (self.progressivity != 0), jnp.nan, tax)
 
     def _conditions(self) -> tuple[Condition, ...]:
         reason = "below 0 the marginal rate falls with income, and the problem is not concave"
         return (Condition(self.progressivity >= 0, "progressivity", reason, Status.NOT_CONCAVE),)
 
-    def _work(self, supply: Supply, job: Job, hint: Scalar, rough: bool) -> Work:
+    def _work(self, supply: Supply, job: Job, hint: Scalar, find: Finder) -> Work:
         # The unknown is log(y / unit), in which the log of the share that is kept is linear.
         at_unit = log((1 - self.rate) * (1 - self.progressivity))
 
@@ -116,7 +116,7 @@ class ProgressiveTax(Tax):
             log(jnp.maximum((job.interest + earnings) / self.unit, least))
             for earnings in (0, job.wage * job.endowment)
         )
-        size = (toward_root if rough else rising_root)(excess, hint, low, high)
+        size = find(excess, hint, low, high)
         log_kept = at_unit - self.progressivity * size
         labor, kept = job.hours(supply(log_kept)), jnp.exp(log_kept)
         income = job.interest + job.wage * labor
@@ -173,7 +173,7 @@ class BracketTax(Tax):
             Condition(rise(self.rates) >= 0, "rates", falls, Status.NOT_CONCAVE),
         )
 
-    def _work(self, supply: Supply, job: Job, hint: Scalar, rough: bool) -> Work:
+    def _work(self, supply: Supply, job: Job, hint: Scalar, find: Finder) -> Work:
         # Climb to the last bracket whose predecessor's rate calls for labor beyond its threshold.
         # If its own rate calls for less than the threshold, the household bunches there.
         wanted = jax.vmap(supply)(log(1 - self.rates))

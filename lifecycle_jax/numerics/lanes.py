@@ -13,6 +13,7 @@ from jaxtyping import Array
 from .loops import scan
 
 Found = TypeVar("Found")
+_LAST_TESTED = (0, 12)
 
 
 def in_lanes(function: Callable[..., Found]) -> Callable[..., Found]:
@@ -66,11 +67,14 @@ def _widened(many: Callable[..., Found], batched: Any, *args: Any) -> Found:
 
 
 def as_one_kernel(function: Callable[..., Found], *args: Any) -> Found:
-    """`function(*args)`, which on a CPU is compiled whole. It may hold loops and arithmetic only.
+    """`function(*args)`, which on a CPU is compiled whole. It may hold no sum or matrix product.
 
     XLA otherwise calls a kernel for each operation of each step of a loop, which for short steps
-    takes several times as long as their work. Other devices ignore the request.
+    takes several times as long as their work. Other devices ignore the request. XLA does not
+    promise to keep it as it is, so it is made only of the versions on which it has been tested.
     """
+    if jax.__version_info__[:2] > _LAST_TESTED:
+        return function(*args)
     (first, *rest), tree = jax.tree.flatten(jax.jit(function)(*args))
     first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
     return tree.unflatten([first, *rest])

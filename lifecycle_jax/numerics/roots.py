@@ -11,6 +11,8 @@ from jaxtyping import Array, Bool, Float, Int
 from .loops import while_loop
 
 Scalar = Float[Array, ""]
+Finder = Callable[[Callable[[Scalar], Scalar], Scalar, Scalar, Scalar], Scalar]
+"""Any of the three functions below."""
 _MAX_STEPS = 200
 
 
@@ -42,9 +44,6 @@ def rising_root(
     """
     limit = 0.1 * jnp.finfo(guess.dtype).eps ** 0.5
 
-    def miss(x: Scalar) -> Scalar:
-        return jnp.where(x <= low, x - low, jnp.where(x >= high, x - high, function(x)))
-
     def unfinished(s: _Bracket) -> Bool[Array, ""]:
         return (s.steps >= 0) & (s.steps < _MAX_STEPS)
 
@@ -63,13 +62,34 @@ def rising_root(
         last_step = jnp.where(useful | ~closed, jnp.abs(x - s.x), jnp.inf)
         return _Bracket(x, below, above, last_step, jnp.where(done, -1, s.steps + 1))
 
-    def search(_: Callable[[Scalar], Scalar], guess: Scalar) -> Scalar:
+    def search(guess: Scalar) -> Scalar:
         far = jnp.full_like(guess, jnp.inf)
         start = _Bracket(jnp.clip(guess, low, high), -far, far, far, jnp.int32(0))
         found = while_loop(unfinished, advance, start)
         return jnp.where(found.steps < 0, found.x, jnp.nan)
 
-    return lax.custom_root(miss, guess, search, lambda line, y: y / line(jnp.ones_like(y)))
+    return known_root(function, guess, low, high, search)
+
+
+def known_root(
+    function: Callable[[Scalar], Scalar],
+    guess: Scalar,
+    low: Scalar | float,
+    high: Scalar | float,
+    search: Callable[[Scalar], Scalar] = lambda root: root,
+) -> Scalar:
+    """What `rising_root` has already found, with its implicit derivatives."""
+
+    def miss(x: Scalar) -> Scalar:
+        # A limit that is computed again may differ by rounding from the one that was reached.
+        slack = 16 * jnp.finfo(x.dtype).eps * (1 + jnp.abs(x))
+        return jnp.where(
+            x <= low + slack, x - low, jnp.where(x >= high - slack, x - high, function(x))
+        )
+
+    return lax.custom_root(
+        miss, guess, lambda _, x: search(x), lambda line, y: y / line(jnp.ones_like(y))
+    )
 
 
 def toward_root(

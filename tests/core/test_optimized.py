@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..reference import ipopt, random_household
+from ..reference import general_household, ipopt, random_household
 
 SEEDS, PERIODS = range(150), 79
 PROGRAM = f"""
@@ -30,3 +30,29 @@ def test_optimized_batches_match_ipopt(tmp_path, users_environment):
         for seed in SEEDS[::21]:
             expected = np.hstack(ipopt(random_household(seed, PERIODS, floor)))
             np.testing.assert_allclose(plans[seed], expected, rtol=0, atol=1e-8)
+
+
+GENERAL = f"""
+import sys, jax, numpy as np, lifecycle_jax as lc
+from tests.reference import general_household
+jax.config.update("jax_enable_x64", True)
+params = general_household(1, periods={PERIODS}).replace(pension=None)
+def welfare(k1):
+    plans = lc.solve_batch(params.replace(k1=k1))
+    return lc.utility(params, plans).sum(), plans.wealth
+slopes, wealth = jax.jit(jax.grad(welfare, has_aux=True))(np.full(64, params.k1))
+np.save(sys.argv[1], np.append(wealth[-1], slopes[-1]))
+"""
+
+
+def test_the_general_solver_and_its_gradient_survive_the_optimizers(tmp_path, users_environment):
+    """Its loops are compiled whole, which only the optimizers can break."""
+    line = [sys.executable, "-c", GENERAL, tmp_path / "plan.npy"]
+    subprocess.run(line, env=users_environment, cwd=Path(__file__).parents[2], check=True)
+    *wealth, slope = np.load(tmp_path / "plan.npy")
+    params = general_household(1, periods=PERIODS).replace(pension=None)
+    consumption, _, expected = ipopt(params)
+    np.testing.assert_allclose(wealth, expected, rtol=0, atol=1e-8)
+    goods = (1 - params.q[0]) / params.family_size[0] * consumption[0]
+    marginal = params.beta[0] * (1 - params.q[0]) / params.E[0] * goods ** (-1 / params.gamma)
+    np.testing.assert_allclose(slope, params.B[0] * marginal, rtol=1e-8)
