@@ -8,6 +8,7 @@ from .harness import main
 PARTS = (
     "batch",
     "limit",
+    "general",
     "refits",
     "scaling",
     "latency",

@@ -80,7 +80,7 @@ def utility_terms(
     terms, rest = each_period(Period.utility, periods, scale * consumption[source], labor[source])
     if life.bequest is not None:
         terms += (bequeathed(life, saved),)
-    return Utility(terms, rest).times(params.beta)
+    return Utility(terms, rest).times(jnp.where(lived, life.beta, 0))
 
 
 @jax.jit
