@@ -3,9 +3,8 @@
 import abc
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,14 +23,12 @@ Ages: TypeAlias = Literal["all"] | Sequence[int] | Sequence[Sequence[int]] | Non
 
 
 class Distributed(Result):
-    """A result that holds a distribution of households.
+    """A result that holds a distribution of households, and a `status`.
 
     Each statistic is `of` a name, such as "wealth", or of an array of the distribution's shape.
     It is given for each age, or pooled over `ages`. There, `people` is the path of how many are
     alive, such as a life table's survivors, and every age counts alike unless it is given.
     """
-
-    status: eqx.AbstractVar[Int[Array, ""]]
 
     @abc.abstractmethod
     def _variables(self) -> dict[str, Callable[[], Array]]:
@@ -83,7 +80,7 @@ class Distributed(Result):
     def _measure(
         self, statistic: Callable, of: Any, ages: Ages, people: Numbers | None, *levels: Array
     ) -> Array:
-        require_one(status := self.status)
+        require_one(status := cast(Any, self).status)
         of = self.variable(of) if isinstance(of, str) else of
         values, mass = self._cells(as_floats("values", of))
         rows, inside, shape = _groups(ages, self._ages())

@@ -38,7 +38,7 @@ def quantile(values: Rows, shares: Rows, level: Scalar) -> Scalar:
     low, high = stretches(values)
 
     def halve(_: int, ends: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
-        middle = sum(ends) / 2
+        middle = (ends[0] + ends[1]) / 2
         enough = mean(share_below(*fixed[:2], middle), fixed[2]) >= fixed[3]
         return jnp.where(enough, ends[0], middle), jnp.where(enough, middle, ends[1])
 

@@ -54,9 +54,8 @@ class Age(NamedTuple):
         """The warm glow of what is saved."""
         assert self.bequest is not None
         weight, estate = self.bequest.weight, self.bequest.shift + self.A * saved
-        return Felicity(
-            weight, jnp.where((weight > 0) & (estate > 0), estate, 1), self.bequest.elasticity
-        )
+        estate = jnp.where((weight > 0) & (estate > 0), estate, 1)
+        return Felicity(weight, estate, jnp.asarray(self.bequest.elasticity))
 
     def worth(self, tomorrow: Cells, saved: Cells) -> Cells:
         """The Euler equation: log x today, from tomorrow's `log_scale` at the wealth `saved`."""
@@ -95,7 +94,7 @@ def ages_of(life: Life, risks: Risks) -> Age:
         weight, last = bequest.weight[:, None, None], jnp.where(goes_on, 0, bequest.weight).sum()
         saves |= bequest.weight > 0
         weight = survival * weight + (1 - survival) * last
-        bequest = Bequest(weight, bequest.shift * ones, bequest.elasticity * ones)
+        bequest = Bequest(weight, bequest.shift * ones, jnp.asarray(bequest.elasticity) * ones)
     transition = jnp.broadcast_to(risks.transition, (periods, states, states))
     gamma = life.gamma * ones
     return Age(budget, life.A, gamma, transition, survival, discount, bequest, goes_on, saves)

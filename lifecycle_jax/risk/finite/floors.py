@@ -64,7 +64,8 @@ def has_room(states: int, points: int) -> bool:
 
 def rungs_of(grids: Float[Array, "S grid"], limits: Limits) -> Rung:
     """Grids that rise from the lowest floor, with the point above each other floor moved to it."""
-    return Rung(*jax.vmap(_with_floors)(grids, limits.floor[:, :, 0]), *limits)
+    grids, lowest = jax.vmap(_with_floors)(grids, limits.floor[:, :, 0])
+    return Rung(grids, lowest, limits.floor, limits.least)
 
 
 def _with_floors(grid: Float[Array, " grid"], floors: Float[Array, " states"]) -> tuple:

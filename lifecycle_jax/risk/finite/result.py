@@ -208,7 +208,7 @@ def _euler_errors(result: LifeCycle) -> Array:
 @jax.jit
 def _mean_error(result: LifeCycle) -> Array:
     lived = result.params.beta != 0
-    start = pick((result.wealth_grid, result.distribution), lived.argmax())
+    grid, mass = pick((result.wealth_grid, result.distribution), lived.argmax())
     means = {name: getattr(result, f"mean_{name}") for name in ("consumption", "labor", "earnings")}
     means["wealth"] = result.mean(result.wealth_grid)
-    return or_nan(result.status, accuracy.mean_error(rules_of(result), lived, *start, means))
+    return or_nan(result.status, accuracy.mean_error(rules_of(result), lived, grid, mass, means))

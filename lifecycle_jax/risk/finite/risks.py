@@ -1,6 +1,6 @@
 """What is uncertain over a life, and reading it from a user's data."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -63,7 +63,7 @@ def read_risks(
     shares: Numbers | None,
     by_state: dict[str, Numbers],
     *,
-    lived: Bool[Array, " S"],
+    lived: Any,
     first_age: int | None,
 ) -> Risks:
     """Checked `Risks`. Labelled states take the order of the rows of `transition`."""
@@ -81,14 +81,14 @@ def read_risks(
             fields[name] = require(name, value, DOMAINS[name], where=where, hint=hint)
     if shares is None:
         first = transition if transition.ndim == 2 else transition[lived.argmax()]
-        shares = markov.long_run_shares(first)
-        if not is_traced(shares) and np.isnan(shares).any():
+        born = markov.long_run_shares(first)
+        if not is_traced(born) and np.isnan(born).any():
             message = f"{markov.describe_groups(first)} Give initial_shares."
             raise NoSolutionError(message, field="initial_shares")
     else:
-        shares = _shaped("initial_shares", by_label("initial_shares", shares, labels), (states,))
-        shares = markov.require_shares("initial_shares", shares)
-    return Risks(transition=transition, shares=shares, **fields)
+        born = _shaped("initial_shares", by_label("initial_shares", shares, labels), (states,))
+        born = markov.require_shares("initial_shares", born)
+    return Risks(transition=transition, shares=born, **fields)
 
 
 def status_of(risks: Risks, lived: Bool[Array, " S"]) -> Int[Array, ""]:

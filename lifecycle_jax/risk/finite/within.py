@@ -104,7 +104,7 @@ class Budget(eqx.Module):
         most = (1 - jnp.finfo(labor.dtype).eps) * self.period.taste.endowment
         labor -= lax.stop_gradient(jnp.maximum(labor - most, 0))
         terms, rest = self.period.utility(consumption, labor)
-        return sum(map(finite_value, terms), rest)
+        return jnp.asarray(sum(map(finite_value, terms), rest))
 
     def _cost(self, choice: tuple) -> Scalar:
         consumption, labor, tax, *_ = choice
