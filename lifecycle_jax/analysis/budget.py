@@ -60,6 +60,5 @@ def _budget(params: Params, consumption: Path, labor: Path, wealth: Path, saved:
         value = pension_premium(problem, jnp.where(life.lived, x, 0))
         earned = life.pension.accrued + jnp.cumsum(life.pension.accrual * labor)
     taxes, pension = taxes_paid(life, labor, wealth), pension_paid(life, labor)
-    paths = (life.D * labor, taxes, pension, earned, value, life.A * saved)
-    paths = (jnp.where(solved, jnp.where(life.lived, x, 0), jnp.nan) for x in paths)
-    return Budget(*paths, first_age=params.first_age)
+    found = Budget(life.D * labor, taxes, pension, earned, value, life.A * saved, params.first_age)
+    return jax.tree.map(lambda x: jnp.where(solved, jnp.where(life.lived, x, 0), jnp.nan), found)

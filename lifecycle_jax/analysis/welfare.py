@@ -35,11 +35,11 @@ def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:
     old, new = solve(before), solve(after)
     gain = gain_between(before, old, after, new)
     if not is_traced(gain) and gain.ndim == 0 and jnp.isnan(gain) and old.ok & new.ok:
-        paths = paths_of(before, old)
-        start = utility_terms(before, *paths)
+        consumption, labor, saved = paths_of(before, old)
+        start = utility_terms(before, consumption, labor, saved)
         change = utility_change(start, utility_terms(after, *paths_of(after, new)))
         far = jnp.exp(jnp.sign(change) * _furthest(change))
-        most = utility_change(start, utility_terms(before, *paths, far))
+        most = utility_change(start, utility_terms(before, consumption, labor, saved, far))
         reach = "however much it rises" if change > 0 else "even if it falls to zero"
         limit = (
             f"can change it by at most {most:.6g}" if jnp.isfinite(most) else "cannot match that"

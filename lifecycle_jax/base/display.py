@@ -84,14 +84,13 @@ class ByAge(Result):
     """A result whose fields, but for a static `first_age`, are all paths by age."""
 
     title: ClassVar[str]
-    first_age: eqx.AbstractVar[int | None]
 
     def table(self) -> Table:
         """The paths, a row an age."""
-        names = [field.name for field in dataclasses.fields(self) if field.name != "first_age"]
-        paths = {name: getattr(self, name) for name in names}
-        require_one(first := paths[names[0]], 1)
-        return Table(self.title, period_labels(len(first), self.first_age) | paths)
+        paths = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        first_age = paths.pop("first_age")
+        require_one(first := next(iter(paths.values())), 1)
+        return Table(self.title, period_labels(len(first), first_age) | paths)
 
 
 def as_table(result: Any) -> Table:

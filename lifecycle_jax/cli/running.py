@@ -7,6 +7,7 @@ from pathlib import Path
 import typer
 
 from .. import study as studies
+from ..base.machine import cores
 from .console import (
     collected,
     exit_codes,
@@ -14,7 +15,7 @@ from .console import (
     say,
     warn,
 )
-from .runtime import configure_jax, cores, skip_optimizing
+from .runtime import configure_jax, skip_optimizing
 
 OWN_PROCESS = object()
 """What `main` passes as the context's `obj`."""

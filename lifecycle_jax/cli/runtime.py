@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ..base.machine import cores
 from .cache import configure_cache
 
 
@@ -39,9 +40,3 @@ def _default(options: dict[str, Any]) -> None:
     for option, value in options.items():
         if option.upper() not in os.environ and option in jax.config.values:
             jax.config.update(option, value)
-
-
-def cores() -> int:
-    """Those that this process may use, which on a cluster are fewer than the machine has."""
-    allowed = getattr(os, "sched_getaffinity", None)
-    return len(allowed(0)) if allowed else os.cpu_count() or 1

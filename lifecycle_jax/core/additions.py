@@ -69,7 +69,7 @@ class Bequest(Addition):
     """A path. `household` makes it a weight times the chance of dying."""
     shift: Numbers = number(NONNEGATIVE, default=0.0)
     """The larger it is, the more bequests are a luxury."""
-    elasticity: Numbers | None = number(POSITIVE, default=None)
+    elasticity: Numbers = number(POSITIVE, default=None)
     """None is the household's gamma."""
 
 
@@ -87,7 +87,7 @@ class EarnedPension(Addition):
     """What a unit of labor adds to the yearly pension. It is ignored where D is 0."""
     payout: Numbers = number(NONNEGATIVE, by_age=True)
     """The share of the pension that each period is paid."""
-    accrued: Numbers | None = number(NONNEGATIVE, default=None, kw_only=True)
+    accrued: Numbers = number(NONNEGATIVE, default=None, kw_only=True)
     """The yearly pension earned before the first lived period. None is 0."""
 
 

@@ -52,7 +52,8 @@ def saved_under(life: Life, consumption: Path, labor: Path) -> Path:
         def advance(wealth: Scalar, s: Array) -> tuple[Scalar, Scalar]:
             period = periods_at(periods, s)
             tax = period.tax_paid(labor[s], wealth)
-            return ((period.B * wealth + surplus[s] - tax) / life.A[s],) * 2
+            saved = (period.B * wealth + surplus[s] - tax) / life.A[s]
+            return saved, saved
 
         return scan(advance, life.k1, jnp.arange(len(labor)))[1]
     if life.tax is not None:

@@ -178,7 +178,7 @@ class Params(eqx.Module):
 
 def arrays(params: Any) -> dict[str, Array]:
     """The leaves of `Params` or a `Life`. An addition's have dotted names, such as "tax.rate"."""
-    found = {name: getattr(params, name) for name in RULES}
+    found: dict[str, Any] = {name: getattr(params, name) for name in RULES}
     found = {name: x for name, x in found.items() if x is not None or name not in _OPTIONAL}
     for name, addition in additions(params).items():
         found |= numbers_of(name, addition)

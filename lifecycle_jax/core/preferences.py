@@ -1,7 +1,8 @@
 """What the solvers ask of a form of utility, and the answers that serve for any form."""
 
 import abc
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,13 @@ from .additions import Addition
 from .felicity import Utility
 
 Scalar = Float[Array, ""]
+Method = TypeVar("Method", bound=Callable)
 _REACH = 4.0  # the longest step in log goods
+
+
+def _traced_once(method: Method) -> Method:
+    """`jax.jit`, typed so that a subclass may override the method with a plain one."""
+    return cast(Method, jax.jit(method))
 
 
 class Taste(NamedTuple):
@@ -62,7 +69,7 @@ class Preferences(Addition):
         """log u_c."""
         return jnp.log(self._slopes(goods, labor, taste)[0])
 
-    @jax.jit
+    @_traced_once
     def _goods(self, log_price: Scalar, labor: Scalar, taste: Taste) -> Scalar:
         """The consumption at which u_c is the price, in units of utility."""
 
@@ -78,7 +85,7 @@ class Preferences(Addition):
         most = log_range(log_price)
         return jnp.exp(rising_root(excess, -taste.gamma * log_price, -most, most, reach=_REACH))
 
-    @jax.jit
+    @_traced_once
     def _labor(self, log_price: Scalar, log_wage: Scalar, taste: Taste) -> Scalar:
         """The labor at which -u_l is the wage while u_c is the price. It may pass its bounds."""
 
@@ -104,9 +111,9 @@ class Preferences(Addition):
         others = taste.endowment * jnp.array([0.05, 0.35, 0.65, 0.95], labor.dtype)
         return jax.vmap(at)(jnp.append(others, labor)).all()
 
-    @jax.jit
+    @_traced_once
     def _slopes(self, goods: Scalar, labor: Scalar, taste: Taste) -> tuple[Scalar, Scalar]:
-        return jax.grad(lambda *x: self._terms(*x, taste).value, (0, 1))(goods, labor)
+        return jax.grad(lambda c, l: self._terms(c, l, taste).value, (0, 1))(goods, labor)
 
 
 def log_range(like: Array) -> float:

@@ -25,10 +25,8 @@ from .taxes import ProgressiveTax
 
 MAX_STEPS = 300
 _LONGEST = 2.0  # step in x, times gamma: a factor of e^2 in consumption
-_SHORTEST, _FRESH_EVERY = (
-    0.01,
-    25,
-)  # the least that trust shrinks to, and the steps until it returns
+_SHORTEST = 0.01  # the least that trust shrinks to
+_FRESH_EVERY = 25  # steps until it returns
 _PATIENCE = 10  # steps before progress is asked for
 _ROUGH_STEPS, _ROUGH = 16, 3e-3  # in float32, after which two steps in float64 finish the work
 
@@ -104,10 +102,11 @@ def _rough_then_exact(problem: Problem, limits: list[Edge], start: Point, feasib
     def cast(tree: Any, dtype: Any) -> Any:
         return jax.tree.map(lambda x: x if x.dtype == bool else x.astype(dtype), tree)
 
-    single = cast((problem, limits, start), jnp.float32)
-    rough, steps = _newton(*single, _ROUGH, jnp.where(feasible, jnp.int32(_ROUGH_STEPS), 0))
+    single, near, guess = cast((problem, limits, start), jnp.float32)
+    allowed = jnp.where(feasible, jnp.int32(_ROUGH_STEPS), 0)
+    rough, steps = _newton(single, near, guess, _ROUGH, allowed)
     point = cast(rough, jnp.float64)
-    saved = jnp.where(rough.saved > single[0].floor, point.saved, problem.floor)
+    saved = jnp.where(rough.saved > single.floor, point.saved, problem.floor)
     (size,) = over_steps([jnp.add], rough.x + rough.saved + rough.hint)
     keep = functools.partial(jnp.where, jnp.isfinite(size) & (steps < _ROUGH_STEPS))
     return _solve(problem, limits, jax.tree.map(keep, point._replace(saved=saved), start), feasible)
@@ -171,7 +170,10 @@ def _newton(
 
     far, none = jnp.full_like(gamma, jnp.inf), jnp.zeros_like(allowed)
     first = _Newton(start, jnp.zeros_like(floor), far, far, far, none, allowed <= 0)
-    run = functools.partial(while_loop, lambda s: ~s.done.all(), advance)
+
+    def run(first: _Newton) -> _Newton:
+        return while_loop(lambda s: ~s.done.all(), advance, first)
+
     last = as_one_kernel(run, first) if _is_plain_arithmetic(problem) else run(first)
     return last.point, last.steps
 

@@ -3,7 +3,7 @@
 import functools
 import math
 import numbers
-from typing import get_args
+from typing import Any, get_args
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ from ..base.checks import is_traced
 from ..base.errors import ParameterError, suggest
 from ..numerics.blocks import map_in_blocks, spread_rows
 from ..numerics.compiling import jit_with_wide_vectors
+from ..numerics.threads import map_on_threads, suits_threads
 from .batch import checked, each_household, split
 from .optimum import Method, optimum
 from .params import Params, additions, batch_shape
@@ -24,6 +25,7 @@ from .validation import report
 _CPU_BLOCK = 2560
 _LANES = 32  # households in a CPU's block, where the search steps through the periods in turn
 _MANY = 8192  # from here on it starts in float32, with twice the lanes
+_SHARE = 2048 * 80  # household-periods that a thread takes at once
 _ACCELERATOR_BLOCK = 2**24
 
 
@@ -72,9 +74,13 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
         message = f"block_size is {block_size!r}, but must be an integer >= 1."
         raise ParameterError(message, field="block_size")
     batch = split(params, batch_shape(params) or (1,))
+    rows, share = math.prod(batch.shape), _share(params, int(block_size))
+    options = {"method": method, "block_size": int(block_size), "many": rows >= _MANY}
+    if rows >= 2 * share and suits_threads(params):
+        solve_share = functools.partial(_solve_rows, **options, in_place=True, spread=False)
+        return batch.unflatten(map_on_threads(solve_share, batch.own, batch.shared, share))
     own, shared = spread_rows(batch.own, batch.shared)
-    plans = _solve_rows(own, shared, method, int(block_size), is_traced(params))
-    return batch.unflatten(plans)
+    return batch.unflatten(_solve_rows(own, shared, **options, in_place=not is_traced(params)))
 
 
 def default_block_size(params: Params) -> int:
@@ -91,14 +97,20 @@ def _solve(params: Params, method: Method) -> Plan:
     return each_household(lambda one: optimum(one, method), params)
 
 
-@functools.partial(jit_with_wide_vectors, static_argnames=("method", "block_size", "traced"))
-def _solve_rows(own: Params, shared: Params, method: Method, block_size: int, traced: bool) -> Plan:
-    many = len(jax.tree.leaves(own)[0]) >= _MANY
-
+@functools.partial(
+    jit_with_wide_vectors, static_argnames=("method", "many", "block_size", "in_place", "spread")
+)
+def _solve_rows(own: Params, shared: Params, *, method: Method, many: bool, **blocks: Any) -> Plan:
     def one(own: Params, shared: Params) -> Plan:
         return optimum(eqx.combine(own, shared), method, many=many)
 
-    return map_in_blocks(one, own, shared, block_size=block_size, in_place=not traced)
+    return map_in_blocks(one, own, shared, **blocks)
+
+
+def _share(params: Params, block_size: int) -> int:
+    """The households that a thread solves at once: whole blocks, that start aligned in memory."""
+    unit = math.lcm(block_size, 16)
+    return unit * max(_SHARE // (unit * params.periods), 1)
 
 
 def _check_method(params: Params, method: str) -> None:

@@ -10,7 +10,6 @@ from ..numerics.isolation import isolate
 from .batch import checked, each_household
 from .budget import saved_under, wealth_of
 from .felicity import Utility
-from .felicity import felicity as felicity
 from .life import Path, Scalar, life_of
 from .params import Params, batch_shape, join_batches
 from .period import Period, bequeathed, each_period, periods_at, periods_of

@@ -17,7 +17,6 @@ from .period import Period, each_period
 from .search import search, tolerance
 from .status import Status
 from .verdict import draws_and_accrues, starved, status_ahead, untaxable
-from .verdict import is_valid as is_valid
 
 
 def report(params: Params, status: Status) -> None:

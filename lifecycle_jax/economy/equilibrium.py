@@ -93,14 +93,14 @@ def transition(
         message = f"compensate is {compensate!r:.60}, but must be True or False."
         raise ParameterError(message, field="compensate")
     first, last, setting, sought = _prepare(before, after, tolerance, years)
+    if compensate and after.shock is not None:
+        message = "compensate has no rule for households under risk, and shock sets one."
+        raise ParameterError(message, field="compensate")
     first_age = after.first_age if before.first_age is None else before.first_age
     old, new, last = _steady_states(first, last, first_age, hold == "level")
     if hold == "level":
         setting = setting.replace(held_output=jnp.full(years, last.setting.held_output))
     if compensate:
-        if after.shock is not None:
-            message = "compensate has no rule for households under risk, and shock sets one."
-            raise ParameterError(message, field="compensate")
         setting = setting.replace(markets=(*setting.markets, "compensation"))
     journey = Journey(first.setting, setting, last, old, new, sought)
     if is_tracing(journey):

@@ -24,37 +24,32 @@ from ..base.checks import (
 from ..base.errors import ParameterError
 from ..base.labels import age_span, by_year, paths_by_age
 from ..models.household import INPUTS as HOUSEHOLD
-from ..models.inputs import Input
-
-
-def _number(domain: Domain) -> Input:
-    return Input(domain, by_age=False)
-
+from ..models.inputs import Input, one_number
 
 INPUTS = {
     "efficiency": Input(NONNEGATIVE),
     "survival": Input(Domain(0, 1, "(]")),
-    "discount": _number(POSITIVE),
-    "alpha": _number(NONNEGATIVE),
-    "gamma": _number(POSITIVE),
-    "capital_share": _number(Domain(0, 1)),
-    "depreciation": _number(SHARE),
-    "tfp": _number(POSITIVE),
-    "pension_tax": _number(SHARE_BELOW_ONE),
-    "birth_growth": _number(GROWTH_RATE),
+    "discount": one_number(POSITIVE),
+    "alpha": one_number(NONNEGATIVE),
+    "gamma": one_number(POSITIVE),
+    "capital_share": one_number(Domain(0, 1)),
+    "depreciation": one_number(SHARE),
+    "tfp": one_number(POSITIVE),
+    "pension_tax": one_number(SHARE_BELOW_ONE),
+    "birth_growth": one_number(GROWTH_RATE),
     "wealth_floor": Input(FLOOR),
-    "retirement_age": _number(FINITE),
+    "retirement_age": one_number(FINITE),
     "heirs": Input(NONNEGATIVE),
-    "productivity_growth": _number(GROWTH_RATE),
+    "productivity_growth": one_number(GROWTH_RATE),
     "migration": Input(GROWTH_RATE),
-    "world_interest": _number(GROWTH_RATE),
-    "replacement_rate": _number(NONNEGATIVE),
-    "wage_tax": _number(TAX_RATE),
-    "interest_tax": _number(Domain(high=1, ends="(]")),
-    "consumption_tax": _number(GROWTH_RATE),
-    "spending": _number(FINITE),
-    "transfers": _number(FINITE),
-    "debt": _number(FINITE),
+    "world_interest": one_number(GROWTH_RATE),
+    "replacement_rate": one_number(NONNEGATIVE),
+    "wage_tax": one_number(TAX_RATE),
+    "interest_tax": one_number(Domain(high=1, ends="(]")),
+    "consumption_tax": one_number(GROWTH_RATE),
+    "spending": one_number(FINITE),
+    "transfers": one_number(FINITE),
+    "debt": one_number(FINITE),
 }
 _OF_HOUSEHOLDS = ("leisure_weight", "family_size", "pension_accrual")
 _OF_HOUSEHOLDS += ("bequest_weight", "bequest_shift", "bequest_elasticity")

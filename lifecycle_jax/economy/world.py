@@ -141,10 +141,8 @@ def facing(world: World, prices: Prices) -> Params:
             prices.inheritance,
         )
 
-    later = terms(world.final) if world.final else (None,) * 6
-    gross, wage, price, pension, transfer, inheritance = map(
-        world.calendar.meet, terms(prices), later
-    )
+    by_year = [terms(x) for x in (prices, world.final) if x]
+    gross, wage, price, pension, transfer, inheritance = map(world.calendar.meet, *by_year)
     efficiency, heirs = world.params.D, world.params.F
     income = jnp.where(efficiency == 0, pension, 0) + transfer
     if "inheritances" in world.setting.markets:

@@ -29,6 +29,11 @@ class Input(NamedTuple):
     """Whether it may be a path."""
 
 
+def one_number(domain: Domain) -> Input:
+    """The rule for a keyword that may not be a path."""
+    return Input(domain, by_age=False)
+
+
 def count_periods(first_age: int, last_age: int) -> int:
     """The length of a life from `first_age` through `last_age`."""
     periods = last_age - first_age + 1

@@ -62,7 +62,8 @@ def pension_accounts(
             field="builder",
         )
     params = household(**inputs)
-    wage = household(**inputs | {"wage_tax": 0}).D
+    untaxed: dict[str, Any] = inputs | {"wage_tax": 0}
+    wage = household(**untaxed).D
     rate = {
         "contribution_rate": inputs["wage_tax"] if contribution_rate is None else contribution_rate
     }
@@ -86,5 +87,5 @@ def _accounts(budget: Budget, net_wage: Array, wage: Array, paid_in: Array) -> P
     rate, value = paid_in / wage, value / wage
     earned, paid = budget.pension_earned, budget.pension
     return PensionAccounts(
-        paid_in * labor, earned, paid, rate, value, rate - value, budget.first_age
+        paid_in * labor, earned, paid, rate, value, rate - value, first_age=budget.first_age
     )

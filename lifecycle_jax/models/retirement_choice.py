@@ -136,7 +136,8 @@ def choose_retirement(
         raise ParameterError(message, field="retirement_age")
     inputs = with_defaults(household, inputs)
     ages = _checked(ages, inputs["first_age"], inputs["last_age"])
-    working = household(**inputs | {"retirement_age": ages[-1], "pension": 0})
+    longest: dict[str, Any] = inputs | {"retirement_age": ages[-1], "pension": 0}
+    working = household(**longest)
     first_age, periods = working.first_age or 0, working.periods
     retired = _retired(working, ages)
     given = {"work_cost": work_cost, "taste_scale": taste_scale, "pension": inputs["pension"]}
@@ -169,7 +170,8 @@ def _checked(ages: Iterable[int], first_age: int, last_age: int) -> tuple[int, .
     return tuple(found)
 
 
-def _retired(params: Params, ages: tuple[int, ...]) -> np.ndarray:
+def _retired(params: Params, ages: tuple[int, ...]) -> Any:
+    """Whether each candidate is retired at each age, in NumPy, so that it is known when tracing."""
     return np.array(ages)[:, None] <= (params.first_age or 0) + np.arange(params.periods)
 
 

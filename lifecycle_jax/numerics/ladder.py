@@ -73,8 +73,12 @@ def _eliminate(ahead: Pair, row: tuple) -> tuple[Array, ...]:
 
 
 def _backwards(rows: tuple) -> Pair:
+    def advance(ahead: Pair, row: tuple) -> tuple[Pair, Pair]:
+        level, slope, *_ = _eliminate(ahead, row)
+        return (level, slope), ahead
+
     zero = jnp.zeros_like(rows[1][0])
-    return scan(lambda x, row: (_eliminate(x, row)[:2], x), (zero, zero), rows, reverse=True)[1]
+    return scan(advance, (zero, zero), rows, reverse=True)[1]
 
 
 def _forwards(start: Path, share: Path) -> Path:

@@ -184,3 +184,15 @@ def test_no_solution_gets_status_1(run, setting, words):
     ran = run("solve", write(), "--json", "--set", setting)
     assert (ran.code, ran.out) == (1, "")
     assert words in ran.err
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["economy.population=1", "economy.migration=0.01"], "`population` sets it"),
+        (["after.compensate=true", "baseline.debt=0.1"], "not that of a .baseline."),
+    ],
+)
+def test_an_economy_refuses_what_it_would_pass_over(settings, words):
+    with pytest.raises(lc.study.StudyError, match=words):
+        lc.study.load("evans-debacker", settings=settings)

@@ -77,6 +77,12 @@ def test_a_ratio_by_band_has_the_standard_error_of_a_bootstrap(people):
     assert study.content.correlation is None
 
 
+def test_a_median_is_the_surveys_median(people):
+    target = '[[target]]\nof = "median_consumption"\nfile = "people.csv"\nsurvey = true\n'
+    (found,) = lc.study.load(write(target + 'column = "spending"')).content.target
+    assert found.value == pytest.approx(people.groupby("Age").spending.median().tolist())
+
+
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
@@ -88,6 +94,7 @@ def test_a_ratio_by_band_has_the_standard_error_of_a_bootstrap(people):
         ("target.1.cluster=note", "too few people"),
         ("target.1.cluster=[]", "differ in `cluster`"),
         ("target.1.of=wealth_over_income", "needs `over`"),
+        ("target.1.of=gini_labor", "means and medians, and not gini_labor"),
         ("correlation=[[1]]", "a survey gives its own"),
     ],
 )

@@ -58,7 +58,7 @@ def batch(
 
     Args:
         study: One household, with the values that the rows share.
-        households: A CSV, TSV, xlsx or Parquet file.
+        households: A table with a row for each, in any format that a study reads.
         out: A CSV, TSV, xlsx or Parquet file. It appears only once it is whole.
         paths: Write consumption, labor and wealth by age, after the summaries. With a tax
             schedule, a bequest or an earned pension, write taxes, pension and estate too.

@@ -11,9 +11,9 @@ from ...base.errors import StudyError, suggest
 from ..files.schema import GivenTarget
 from ..kinds import kind_of
 from ..kinds.base import Outcomes
-from ..kinds.inequality import MEASURES, is_measure
 from ..kinds.setup import Setup
 from ..kinds.types import outcomes_of, own_inputs
+from ..measures import MEASURES, measure_in
 from .free import Placement, placed
 
 _RATIOS = {"wealth_over_income": ("wealth", "income")}
@@ -46,7 +46,7 @@ class Moment(eqx.Module):
         """A band's value is that of everyone in it, so the older count for less."""
         if self.of in outcomes.statistics:
             return outcomes.statistics[self.of][None]
-        if outcomes.spread is not None and is_measure(self.of):
+        if outcomes.spread is not None and measure_in(self.of):
             return self.combine(
                 jnp.atleast_1d(outcomes.spread.measure(self.of, self.pooled or None))
             )
@@ -61,9 +61,9 @@ def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
     """The moment for a resolved target. Only the names in `outcomes` matter."""
     paths = [*sorted(outcomes.totals.keys() - {"people"}), *(_RATIOS if outcomes.totals else ())]
     choices = [*paths, *outcomes.statistics, *(MEASURES if outcomes.spread else ())]
-    if target.of not in choices and not (outcomes.spread and is_measure(target.of)):
+    if target.of not in choices and not (outcomes.spread and measure_in(target.of)):
         hint = _HINTS.get(target.of) if "taxes" in paths else None
-        hint = "It needs [shocks]." if is_measure(target.of) else hint
+        hint = "It needs [shocks]." if measure_in(target.of) else hint
         hint = hint or suggest(target.of, choices)
         raise StudyError(f"this model has no outcome {target.of!r}. {hint}")
     if target.type is not None and target.type not in setup.named:
@@ -76,7 +76,7 @@ def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
     bands = np.array(target.bands or [(setup.ages.start, setup.ages.stop - 1)])
     widths = bands[:, 1] - bands[:, 0] + 1
     shares = widths / widths.sum() if target.mean else None
-    pooled = tuple(map(tuple, bands.tolist())) if setup.ages and is_measure(target.of) else ()
+    pooled = tuple(map(tuple, bands.tolist())) if setup.ages and measure_in(target.of) else ()
     return Moment(target.of, target.type, bands, shares, pooled)
 
 

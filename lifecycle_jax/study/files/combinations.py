@@ -40,10 +40,17 @@ def model_of(content: StudyFile) -> str:
         raise StudyError(
             f"[{extras[0]}] does not go with [{model}]. {_pick(_GOES_WITH[extras[0]])}"
         )
+    if content.economy and "population" in content.economy and content.economy.get("migration"):
+        raise StudyError("economy.migration: `population` sets it. Remove one of the two.")
     if model == "risk" and not extras:
         raise StudyError("[risk] needs [shocks], for the wage's Markov chain.")
     if content.baseline is not None and content.after is None:
         raise StudyError("[baseline] needs an [after] to compare with.")
+    if content.baseline is not None and (content.after or {}).get("compensate"):
+        raise StudyError(
+            "after.compensate: it restores the utility of the steady state, and not that of a "
+            "[baseline]. Remove one of the two."
+        )
     if content.retirement is not None:
         if model != "household" or content.shocks is not None:
             other = "shocks" if model == "household" else model
@@ -75,9 +82,11 @@ def check_pensions(content: StudyFile, model: str, inputs: dict, tables: dict[st
             cells = (last - first + 1) * len(life)
             limits.at_most(limits.COHORT_CELLS, cells, "candidates times ages")
     is_one = model == "household" and not (content.type or content.types or content.shocks)
-    if content.solve.contribution_rate is not None and not (is_one and "pension_accrual" in inputs):
+    reported = is_one and "pension_accrual" in inputs and content.after is None
+    if content.solve.contribution_rate is not None and not reported:
         raise StudyError(
-            "solve.contribution_rate: it is for one [household] with a pension_accrual. Remove it."
+            "solve.contribution_rate: it is for one [household] with a pension_accrual, and no "
+            "[after]. Remove it."
         )
 
 

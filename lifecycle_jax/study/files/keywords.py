@@ -11,7 +11,7 @@ from ...economy.economy import INPUTS as ECONOMY_INPUTS
 from ...economy.economy import Economy
 from ...models.household import INPUTS as HOUSEHOLD_INPUTS
 from ...models.household import household
-from ...models.inputs import Input
+from ...models.inputs import Input, one_number
 from ...models.retirement_choice import INPUTS as CHOICE_INPUTS
 from ...models.retirement_choice import choose_retirement
 from ...models.social_insurance import INPUTS as INSURANCE_INPUTS
@@ -40,32 +40,28 @@ def _keywords(build: Callable[..., Any], rules: Mapping[str, Input], **extra: An
     )
 
 
-def _number(domain: Domain) -> Input:
-    return Input(domain, by_age=False)
-
-
 _EXTRA = {
-    "retirement_age": _number(FINITE),
-    "wage_scale": _number(NONNEGATIVE),
-    "birth_growth": _number(GROWTH_RATE),
+    "retirement_age": one_number(FINITE),
+    "wage_scale": one_number(NONNEGATIVE),
+    "birth_growth": one_number(GROWTH_RATE),
     "mortality": Input(SHARE),
     "population": Input(POSITIVE),
 }
 _SET_ELSEWHERE = ("types", "shock", "shock_transition", "shock_shares", "grid_points")
 """Keywords of a builder for which a study has tables, such as [[type]]."""
 _RISK = {
-    "discount": (_number(Domain(0, 1)), REQUIRED),
-    "interest": (_number(GROWTH_RATE), REQUIRED),
-    "risk_aversion": (_number(POSITIVE), REQUIRED),
-    "alpha": (_number(NONNEGATIVE), REQUIRED),
-    "nu": (_number(POSITIVE), REQUIRED),
-    "wage": (_number(NONNEGATIVE), 1.0),
-    "transfer": (_number(FINITE), 0.0),
-    "proportional_transfer": (_number(FINITE), 0.0),
-    "max_labor": (_number(Domain(0, ends="(]")), 1.0),
-    "min_assets": (_number(FINITE), 0.0),
-    "max_assets": (_number(FINITE), REQUIRED),
-    "grid_shift": (_number(POSITIVE), None),
+    "discount": (one_number(Domain(0, 1)), REQUIRED),
+    "interest": (one_number(GROWTH_RATE), REQUIRED),
+    "risk_aversion": (one_number(POSITIVE), REQUIRED),
+    "alpha": (one_number(NONNEGATIVE), REQUIRED),
+    "nu": (one_number(POSITIVE), REQUIRED),
+    "wage": (one_number(NONNEGATIVE), 1.0),
+    "transfer": (one_number(FINITE), 0.0),
+    "proportional_transfer": (one_number(FINITE), 0.0),
+    "max_labor": (one_number(Domain(0, ends="(]")), 1.0),
+    "min_assets": (one_number(FINITE), 0.0),
+    "max_assets": (one_number(FINITE), REQUIRED),
+    "grid_shift": (one_number(POSITIVE), None),
 }
 STUDY_ONLY = {"wage_scale": 1.0, "birth_growth": 0.0}
 """Keywords of a household's table that its builder does not take."""

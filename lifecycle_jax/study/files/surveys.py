@@ -13,6 +13,7 @@ from ...tables import stream_columns
 from ...tables.ages import runs
 from ...tables.opening import find_file
 from .. import limits
+from ..measures import measure_in
 from .schema import GivenTarget, TargetInFile
 from .values import Span
 
@@ -35,11 +36,16 @@ def read_survey(
             'of = "wealth_over_income" is a ratio of two means, and no other outcome is. It alone '
             "needs `over`, the column of income."
         )
+    if (measure := measure_in(target.of)) and measure.kind != "median":
+        raise StudyError(
+            f"a survey gives means and medians, and not {target.of}. Give that as a table by age, "
+            "with its standard errors."
+        )
     ages, values, weights, over, clusters = _columns(target, folder)
     complete = ~np.isnan(values + ages + (0 if over is None else over))
     bands = _bands(target, lived, set(np.unique(np.floor(ages[complete & (weights > 0)])).tolist()))
     group = in_bands(ages, bands)
-    sample = Sample(values, group, len(bands), weights, clusters, over)
+    sample = Sample(values, group, len(bands), weights, clusters, over, median=bool(measure))
     if blank := np.sum(~complete & ((group >= 0) | np.isnan(ages))):
         notes.append(f"{target.file}: left out {blank:,} rows with blanks from {target.column}.")
     found = estimate([sample])

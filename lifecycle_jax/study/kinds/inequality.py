@@ -1,6 +1,5 @@
 """Inequality among households under risk, as targets and as tables."""
 
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,17 +8,9 @@ from jaxtyping import Array, Float
 
 from ...base.display import Table
 from ...risk.inequality import Ages, Distributed
+from ..measures import measure_in
 
-VARIABLES = ("wealth", "consumption", "labor", "earnings", "income", "wealth_over_income")
-MEASURES = tuple(f"{x}_{y}" for x in ("median", "p90", "sd", "gini", "top10") for y in VARIABLES)
-"""Examples of the names that `Spread.measure` takes. Any percentage from 1 to 99 will do."""
-_NAME = re.compile(rf"(median|sd|gini|p|top)((?<=p)[1-9]\d?|(?<!p))_({'|'.join(VARIABLES)})")
 _BY_AGE = ("p10_wealth", "median_wealth", "p90_wealth", "gini_wealth", "sd_wealth")
-
-
-def is_measure(name: str) -> bool:
-    """Whether a name is that of a measure of inequality, such as "p25_wealth"."""
-    return _NAME.fullmatch(name) is not None
 
 
 class Spread(NamedTuple):
@@ -32,7 +23,7 @@ class Spread(NamedTuple):
     """By age, unless the distribution holds them."""
 
     def variable(self, name: str) -> Array:
-        """One of `VARIABLES`, for each household."""
+        """One of `measures.VARIABLES`, for each household."""
         own = self.households.variable
         if name == "earnings":
             return self.gross * own("earnings")
@@ -46,19 +37,19 @@ class Spread(NamedTuple):
         return wealth / jnp.maximum(income, 1e-6 * abs(wealth) + 1e-12)
 
     def measure(self, name: str, ages: Ages = None) -> Array:
-        """A name that `is_measure`, for each age or pooled over `ages`."""
-        match = _NAME.fullmatch(name)
-        assert match is not None
-        (kind, percent, variable), households = match.groups(), self.households
+        """One such as "p25_wealth", for each age or pooled over `ages`."""
+        measure = measure_in(name)
+        assert measure is not None
+        (kind, share, variable), households = measure, self.households
         methods = {
             "p": households.quantile,
             "median": households.quantile,
             "top": households.top_share,
         }
         method: Any = methods.get(kind) or getattr(households, kind)
-        share = [int(percent or 50) / 100] if kind in methods else []
+        shares = [share] if kind in methods else []
         people = None if ages is None else self.people
-        return method(self.variable(variable), *share, ages=ages, people=people)
+        return method(self.variable(variable), *shares, ages=ages, people=people)
 
 
 def inequality_tables(spread: Spread, ages: Sequence[int]) -> dict[str, Table]:

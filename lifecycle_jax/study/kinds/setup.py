@@ -58,6 +58,8 @@ class Setup(eqx.Module):
         """Every input that can vary, by name. A type's own are `type.input`."""
         own = {f"{name}.{k}": x for name, values in self.named.items() for k, x in values.items()}
         found = self.inputs | self.extras | own
+        if "population" in self.inputs:  # which sets it
+            del found["migration"]
         return {
             name: x
             for name, x in found.items()
