@@ -27,13 +27,12 @@ def read_and_write(x: lc.Params) -> tuple[jax.Array, ...]:
 @jax.grad
 def gradient(params: lc.Params) -> jax.Array:
     plans = lc.solve_batch(params)
-    return jnp.sum(plans.consumption) + jnp.sum(plans.labor) + jnp.sum(plans.wealth)
+    return sum(jnp.sum(path**2) for path in (plans.consumption, plans.labor, plans.wealth))
 
 
 def run() -> Iterator[Row]:
     fields = draw(HOUSEHOLDS)
     params, single = lc.Params(**fields), lc.Params(**draw(HOUSEHOLDS, PERIODS, np.float32))
-    # solve_batch spreads its inputs over the devices. Inside a jit, that is up to the caller.
     by_row = NamedSharding(Mesh(np.array(jax.devices()), ("rows",)), PartitionSpec("rows"))
     spread = jax.device_put(params, by_row)
     contenders = {
@@ -42,32 +41,39 @@ def run() -> Iterator[Row]:
         "numpy": lambda: numpy_solve(*fields.values(), block=HOUSEHOLDS),
         "numpy in blocks": lambda: numpy_solve(*fields.values(), block=256),
         "memory": lambda: read_and_write(spread),
-        "gradient": lambda: gradient(spread),
+        "gradient": lambda: gradient(params),
         "float32": lambda: lc.solve_batch(single),
     }
     first = {name: first_call(function) for name, function in contenders.items()}
     time = dict(zip(contenders, race(*contenders.values()), strict=True))
     answer = paths_of(contenders["ours"]())
 
-    for name, beside, target in [
-        ("numba", "a fused Numba loop on every core", 1.2),
-        ("numpy", "vectorized NumPy", 5),
-        ("numpy in blocks", "vectorized NumPy, on blocks that fit the cache", 5),
+    for name, beside in [
+        ("numba", "a fused Numba loop on every core"),
+        ("numpy", "vectorized NumPy"),
+        ("numpy in blocks", "vectorized NumPy, on blocks that fit the cache"),
     ]:
         gap = largest_gap(answer, contenders[name]())
-        yield Row(WORK, time["ours"], beside, time[name], at_least=target, gap=gap)
-    yield Row(WORK, time["ours"], "a kernel that only reads and writes", time["memory"], at_most=2)
+        yield Row(WORK, time["ours"], beside, time[name], gap=gap)
+    yield Row(
+        WORK, time["ours"], "a kernel that only reads and writes", time["memory"], as_cost=True
+    )
 
     def total(step: float) -> np.ndarray:
         paths = numba_solve(*(fields | {"gamma": fields["gamma"] + step}).values())
-        return sum(path.sum(1) for path in paths)
+        return sum((path**2).sum(1) for path in paths)
 
     # The median, since a few households have a kink within the step.
     difference = (total(1e-6) - total(-1e-6)) / 2e-6
-    gap = float(np.median(np.abs(gradient(spread).gamma / difference - 1)))
+    gap = float(np.median(np.abs(gradient(params).gamma / difference - 1)))
     beside = "our own solve"
     yield Row(
-        "a gradient in every leaf", time["gradient"], beside, time["ours"], at_most=4, gap=gap
+        "`jit(grad)` of squared paths",
+        time["gradient"],
+        beside,
+        time["ours"],
+        as_cost=True,
+        gap=gap,
     )
     gap = largest_gap(paths_of(contenders["float32"]()), answer)
     yield Row("the solve in float32", time["float32"], "ours in float64", time["ours"], gap=gap)

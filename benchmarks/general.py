@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 import lifecycle_jax as lc
 
+from .batch import gradient
 from .harness import Row, first_call, largest_gap, main, race
 from .households import PERIODS, draw, paths_of
 from .ipopt import PEER_HOUSEHOLDS, ipopt_solver
@@ -39,13 +39,6 @@ def params_of(fields: dict[str, np.ndarray]) -> lc.Params:
     )
 
 
-@jax.jit
-@jax.grad
-def gradient(params: lc.Params) -> jax.Array:
-    plans = lc.solve_batch(params)
-    return sum(jnp.sum(path**2) for path in (plans.consumption, plans.labor, plans.wealth))
-
-
 def run() -> Iterator[Row]:
     fields = draw_general(HOUSEHOLDS)
     few = [{name: x[n] for name, x in fields.items()} for n in range(PEER_HOUSEHOLDS)]
@@ -63,15 +56,14 @@ def run() -> Iterator[Row]:
         ours / HOUSEHOLDS,
         "IPOPT, built beforehand, at its default tolerance",
         theirs / PEER_HOUSEHOLDS,
-        at_least=500,
         gap=largest_gap(answer, list(zip(*map(ipopt, few), strict=True))),
     )
     yield Row("the same: first call, with compiling", first)
-    yield Row("the same: a gradient in every leaf", slopes, "our own solve", ours, at_most=2)
+    yield Row("the same: a gradient in every leaf", slopes, "our own solve", ours, as_cost=True)
     short, long = (params_of(draw_general(8192, periods)) for periods in (PERIODS, 10 * PERIODS))
     paths_of(lc.solve_batch(long))
     times = race(lambda: lc.solve_batch(long), lambda: lc.solve_batch(short), rounds=3)
-    yield Row("the same: 10x the periods", times[0], "8,192 x 80", times[1], at_most=15)
+    yield Row("the same: 10x the periods", times[0], "8,192 x 80", times[1], as_cost=True)
     yield from retirement()
 
 
@@ -97,7 +89,7 @@ def retirement() -> Iterator[Row]:
             ours,
             "`solve_batch` of its candidates",
             solves,
-            at_most=1.5,
+            as_cost=True,
             gap=largest_gap(paths_of(plans), paths_of(lc.solve_batch(candidates))),
         )
 

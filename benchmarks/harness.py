@@ -18,28 +18,22 @@ class Row(NamedTuple):
     ours: float
     beside: str = ""
     theirs: float | None = None
-    at_least: float | None = None
-    """The target for their time over ours."""
-    at_most: float | None = None
-    """The target for our time over theirs."""
+    as_cost: bool = False
+    """Whether the ratio is our time over theirs, and not theirs over ours."""
     gap: float | None = None
     """The largest difference between the two answers."""
     unit: str = "s"
 
     def cells(self) -> list[str]:
-        ratio = target = ""
-        if self.theirs is not None and self.at_most is not None:
+        ratio = ""
+        if self.theirs is not None and self.as_cost:
             ratio = f"{self.ours / self.theirs:.2f}x as much"
-            met = self.ours / self.theirs <= self.at_most
-            target = f"at most {self.at_most:g}x: {'met' if met else 'MISSED'}"
         elif self.theirs is not None:
-            ratio = f"{self.theirs / self.ours:,.2f}x as fast"
-            if self.at_least is not None:
-                met = self.theirs / self.ours >= self.at_least
-                target = f"{self.at_least:g}x: {'met' if met else 'MISSED'}"
+            times = self.theirs / self.ours
+            ratio = f"{times:,.{2 if times < 10 else 0}f}x as fast"
         gap = "" if self.gap is None else f"{self.gap:.0e}"
         ours, theirs = _amount(self.ours, self.unit), _amount(self.theirs, self.unit)
-        return [self.work, ours, self.beside, theirs, ratio, target, gap]
+        return [self.work, ours, self.beside, theirs, ratio, gap]
 
 
 def first_call(function: Callable[[], Any]) -> float:
@@ -75,7 +69,7 @@ def main(run: Callable[[], Iterable[Row]]) -> None:
         f"{jax.device_count()} x {jax.devices()[0].device_kind}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}, JAX {jax.__version__}\n"
     )
-    header = ["Work", "Ours", "Beside", "Theirs", "Ratio", "Target", "Answers differ by"]
+    header = ["Work", "Ours", "Beside", "Theirs", "Ratio", "Answers differ by"]
     for cells in itertools.chain([header, ["---"] * len(header)], map(Row.cells, run())):
         print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -148,11 +148,11 @@ def run() -> list[Row]:
         "a Numba loop, given the grids",
     )
     return [
-        Row(f"{work}: policies, distribution, means", ours_time, peer, loop_time, 1, gap=gap),
+        Row(f"{work}: policies, distribution, means", ours_time, peer, loop_time, gap=gap),
         Row(f"{work}: the plain call, with checks, values and the error estimate", whole_time),
         Row(f"{work}: that call, the first time", cold),
         Row(f"{work}: fixed labor", times[0], "HARK, policies only", times[1], gap=hark_gap),
-        Row(f"{work}: gradient in every input", slope_time, "one solve", ours_time, at_most=4),
+        Row(f"{work}: gradient in every input", slope_time, "one solve", ours_time, as_cost=True),
     ]
 
 

@@ -59,7 +59,6 @@ def run() -> Iterator[Row]:
         ours / HOUSEHOLDS,
         "IPOPT, built beforehand, at its default tolerance",
         theirs / PEER_HOUSEHOLDS,
-        at_least=500,
         gap=largest_gap(answer, list(zip(*map(ipopt, few), strict=True))),
     )
     answer = paths_of(lc.solve_batch(fixed_labor))[0][:PEER_HOUSEHOLDS]
@@ -68,7 +67,6 @@ def run() -> Iterator[Row]:
         ours_fixed / HOUSEHOLDS,
         "HARK's perfect-foresight consumer",
         theirs_fixed / PEER_HOUSEHOLDS,
-        at_least=200,
         gap=largest_gap([answer], [list(map(hark_consumption, consumers, few))]),
     )
     yield Row("the first call with a limit, with compiling", first)

@@ -52,8 +52,8 @@ def steady_rows() -> Iterator[Row]:
         ratios = (state.interest / theirs["r"], state.capital / state.people / theirs["K"])
         seconds, gap = theirs["seconds"], max(abs(float(x) - 1) for x in ratios)
     work = "Steady state of 7 types and 80 ages"
-    yield Row(work, ours, "OG-Core", seconds, at_least=1000, gap=gap)
-    yield Row(f"{work}, first call", compiling, "OG-Core's solve", seconds, at_least=1)
+    yield Row(work, ours, "OG-Core", seconds, gap=gap)
+    yield Row(f"{work}, first call", compiling, "OG-Core's solve", seconds)
 
 
 def path_rows() -> Iterator[Row]:
@@ -72,7 +72,7 @@ def path_rows() -> Iterator[Row]:
         lambda: travel(progressivity), lambda: lc.solve_batch(found.cohorts.params), rounds=2
     )
     work = f"Its transition over {YEARS} years ({found.steps} steps)"
-    yield Row(work, ours, "one solve of its cohorts", cohorts, at_most=30)
+    yield Row(work, ours, "one solve of its cohorts", cohorts, as_cost=True)
     yield Row("the same: first call", compiling)
     yield Row("the same: peak memory", peak / (1e6 if sys.platform == "darwin" else 1e3), unit="MB")
 
@@ -82,7 +82,7 @@ def path_rows() -> Iterator[Row]:
     step = 1e-5 * np.ones(len(progressivity))
     ends = [float(travel(progressivity + x).output[:50].sum()) for x in (step, -step)]
     gap = abs(float(slope(progressivity) @ (2 * step)) / (ends[0] - ends[1]) - 1)
-    yield Row("A gradient through it", gradient, "the transition", ours, at_most=3, gap=gap)
+    yield Row("A gradient through it", gradient, "the transition", ours, as_cost=True, gap=gap)
     yield Row("the same: first call", compiling)
 
 

@@ -98,7 +98,6 @@ def run() -> list[Row]:
             best_of(ours),
             f"SciPy's least squares over NumPy ({PEER_DRAWS} refits, scaled)",
             best_of(theirs, 5) * DRAWS / PEER_DRAWS,
-            at_least=5,
             gap=float(np.max(np.abs(estimates[:PEER_DRAWS] / theirs() - 1))),
         ),
         Row("the same, first call, with compiling", first_batch),

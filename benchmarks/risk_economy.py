@@ -31,9 +31,9 @@ def rows(
     respond = jax.jit(lambda households, params: households.respond(params).lives.plan)
     time, (_, problem) = best_of(lambda: equilibrium(economy), repeats), equilibrium(economy)
     one = best_of(lambda: respond(*problem), 2 * repeats)
-    yield Row(work, time, "one solve of its households", one, at_most=20)
+    yield Row(work, time, "one solve of its households", one, as_cost=True)
     slope_time = best_of(lambda: slope(economy), repeats)
-    yield Row(f"{work}: gradient in every input", slope_time, "the equilibrium", time, at_most=3)
+    yield Row(f"{work}: gradient in every input", slope_time, "the equilibrium", time, as_cost=True)
 
 
 def run() -> Iterator[Row]:

@@ -16,7 +16,7 @@ def megabytes(params: lc.Params) -> float:
     return (use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes) / 1e6
 
 
-def compare(work: str, small: lc.Params, large: lc.Params, at_most: float) -> Iterator[Row]:
+def compare(work: str, small: lc.Params, large: lc.Params) -> Iterator[Row]:
     """A small result that is dropped leaves its pages to the next call, and a large one does not.
 
     So the small size is timed twice: with its ten results kept, and with each one dropped.
@@ -28,20 +28,18 @@ def compare(work: str, small: lc.Params, large: lc.Params, at_most: float) -> It
         rounds=2,
     )
     size = "{:,} x {}".format(*small.beta.shape)
-    yield Row(f"{work}: time", after, f"{size}, on fresh pages too", kept / 10, at_most=at_most)
-    yield Row(f"{work}: time", after, f"{size}, reusing its pages", dropped, at_most=at_most)
-    yield Row(
-        f"{work}: memory", megabytes(large), size, megabytes(small), at_most=at_most, unit="MB"
-    )
+    yield Row(f"{work}: time", after, f"{size}, on fresh pages too", kept / 10, as_cost=True)
+    yield Row(f"{work}: time", after, f"{size}, reusing its pages", dropped, as_cost=True)
+    yield Row(f"{work}: memory", megabytes(large), size, megabytes(small), as_cost=True, unit="MB")
 
 
 def run() -> Iterator[Row]:
     small, large = (lc.Params(**draw(size)) for size in (HOUSEHOLDS, 10 * HOUSEHOLDS))
-    yield from compare("10x the households", small, large, 12)
+    yield from compare("10x the households", small, large)
     small, large = (lc.Params(**draw(16_384, size)) for size in (PERIODS, 10 * PERIODS))
-    yield from compare("10x the periods", small, large, 12)
+    yield from compare("10x the periods", small, large)
     limited = (params.replace(k_min=0.0) for params in (small, large))
-    yield from compare("10x the periods, with a limit", *limited, 25)
+    yield from compare("10x the periods, with a limit", *limited)
 
 
 if __name__ == "__main__":

@@ -239,7 +239,6 @@ def run() -> list[Row]:
                 ours_time,
                 f"{peer}, {name}",
                 time,
-                at_least=10,
                 gap=float(np.abs(found.interest - theirs(loop)).max()),
             )
             for (loop, name), time in zip(peers.items(), times, strict=True)

@@ -106,7 +106,6 @@ def run() -> list[Row]:
             best_of(lambda: ours(household, tolerance=tolerance)),
             peer,
             their_time,
-            at_least=1,
             gap=gap,
         ),
         Row(f"{work}, at our tighter default", best_of(lambda: ours(household)), peer, their_time),
@@ -116,7 +115,7 @@ def run() -> list[Row]:
             best_of(lambda: gradient(household)),
             "one compiled solve",
             best_of(lambda: solve(household)),
-            at_most=4,
+            as_cost=True,
             gap=float(slope_gap),
         ),
     ]

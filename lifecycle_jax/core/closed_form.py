@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from ..numerics.kernels import divide, previous, running_sum, total
 from ..numerics.loops import while_loop
@@ -45,10 +45,14 @@ def whole_life(life: Life) -> Blocks:
 
 def level(life: Life, terms: Terms, blocks: Blocks, working: Mask) -> Level:
     """x(m) = (k1 + sum p F + sum_m p D lbar) / (sum p E X + sum_m p D Z), for a mask m of work."""
-    p, X, Z = terms
     wage = jnp.where(working, life.D, 0)
-    resources = blocks.funds + p * (life.F + wage * life.lbar)
-    return divide(*blocks.totals(resources, p * (life.E * X + wage * Z)))
+    return divide(*blocks.totals(*budget_terms(life, terms, blocks.funds, wage)))
+
+
+def budget_terms(life: Life, terms: Terms, funds: Path, wage: Path | float) -> tuple[Path, Path]:
+    """Each period's resources, and the cost in it of a unit of x, in value at birth."""
+    p, X, Z = terms
+    return funds + p * (life.F + wage * life.lbar), p * (life.E * X + wage * Z)
 
 
 def works(life: Life, terms: Terms, x: Level) -> Mask:
@@ -56,10 +60,10 @@ def works(life: Life, terms: Terms, x: Level) -> Mask:
     return (life.D > 0) & (x * terms.Z < life.lbar)
 
 
-def exact_level(life: Life, terms: Terms, blocks: Blocks, guess: Mask) -> Level:
+def exact_level(life: Life, terms: Terms, blocks: Blocks) -> Level:
     """The x that is consistent with its own mask of work. Not differentiable.
 
-    Any `guess` of the mask gives too low an x. Keep the periods whose labor is then positive, and
+    Any guess of the mask gives too low an x. Keep the periods whose labor is then positive, and
     solve again. x only rises and the mask only shrinks, so this ends, usually within four rounds.
     """
 
@@ -67,7 +71,7 @@ def exact_level(life: Life, terms: Terms, blocks: Blocks, guess: Mask) -> Level:
         x, _ = state
         return jnp.maximum(x, level(life, terms, blocks, works(life, terms, x))), x
 
-    x = level(life, terms, blocks, guess)
+    x = level(life, terms, blocks, life.D > 0)
     start = (x, jnp.full_like(x, -jnp.inf))
     return while_loop(lambda state: jnp.any(state[0] > state[1]), again, start)[0]
 
@@ -88,14 +92,13 @@ def clamped_paths(life: Life, terms: Terms) -> Paths:
     return Paths(consumption, labor, _wealth(life, p, blocks, consumption, labor))
 
 
-def carried(life: Life, p: Path, blocks: Blocks, consumption: Path, labor: Path) -> Path:
-    """p_s B_s k_s, the value at birth of the wealth carried into each period inside a block.
+def sums_from_birth(p: Path) -> Bool[Array, ""]:
+    """Whether to find wealth as the sum of earlier surpluses, and not of later deficits.
 
-    It is the sum of the block's later deficits, and equally of its earlier surpluses. Rounding
-    is least from the end of life at which p is smaller: the last, unless returns are negative.
+    Rounding is least from the end of life at which p is smaller: the last, unless returns are
+    negative.
     """
-    deficit = p * (life.E * consumption - life.D * labor - life.F) - blocks.funds
-    return jnp.where(p[-1] > 1, deficit - running_sum(deficit), running_sum(deficit, reverse=True))
+    return p[-1] > 1
 
 
 def _labor(life: Life, terms: Terms, x: Level, working: Mask) -> Path:
@@ -105,7 +108,9 @@ def _labor(life: Life, terms: Terms, x: Level, working: Mask) -> Path:
 def _wealth(
     life: Life, p: Path, blocks: Blocks, consumption: Path, labor: Path
 ) -> Float[Array, " S+1"]:
-    k = divide(carried(life, p, blocks, consumption, labor), p * life.B)
+    deficit = p * (life.E * consumption - life.D * labor - life.F) - blocks.funds
+    earlier, later = deficit - running_sum(deficit), running_sum(deficit, reverse=True)
+    k = divide(jnp.where(sums_from_birth(p), earlier, later), p * life.B)
     if blocks.on_floor is not None and life.k_min is not None:
         k = jnp.where(previous(blocks.on_floor, False), previous(life.k_min, 0), k)
     k = jnp.where(life.first, life.k1, jnp.where(life.lived, k, 0))

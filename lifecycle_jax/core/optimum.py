@@ -81,7 +81,7 @@ def _search(life: Life, method: Method, many: bool) -> tuple[Paths, Int[Array, "
         return paths, status, None
     if life.k_min is None:
         blocks = whole_life(life)
-        x = exact_level(life, terms, blocks, life.D > 0)
+        x = exact_level(life, terms, blocks)
     else:
         on_floor, x = find_floor(life, terms)
         blocks = blocks_between(life, terms.p, on_floor)

@@ -77,7 +77,7 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
     rows, share = math.prod(batch.shape), _share(params, int(block_size))
     options = {"method": method, "block_size": int(block_size), "many": rows >= _MANY}
     if rows >= 2 * share and suits_threads(params):
-        solve_share = functools.partial(_solve_rows, **options, in_place=True, spread=False)
+        solve_share = functools.partial(_solve_rows, **options, in_place=True)
         return batch.unflatten(map_on_threads(solve_share, batch.own, batch.shared, share))
     own, shared = spread_rows(batch.own, batch.shared)
     return batch.unflatten(_solve_rows(own, shared, **options, in_place=not is_traced(params)))
@@ -98,7 +98,7 @@ def _solve(params: Params, method: Method) -> Plan:
 
 
 @functools.partial(
-    jit_with_wide_vectors, static_argnames=("method", "many", "block_size", "in_place", "spread")
+    jit_with_wide_vectors, static_argnames=("method", "many", "block_size", "in_place")
 )
 def _solve_rows(own: Params, shared: Params, *, method: Method, many: bool, **blocks: Any) -> Plan:
     def one(own: Params, shared: Params) -> Plan:

@@ -25,7 +25,6 @@ def map_in_blocks(
     *,
     block_size: int = 32,
     in_place: bool = False,
-    spread: bool = True,
 ) -> PyTree:
     """`function(row, shared)` for each row of `batched`, stacked. Call it under `jax.jit`.
 
@@ -34,8 +33,7 @@ def map_in_blocks(
     and a slow row holds up only its own block. `shared` is never broadcast.
 
     `in_place` saves a copy where the blocks do not divide the rows. Use it only where no gradient
-    will be taken, since each step of that would visit every row. Without `spread`, one device
-    takes them all.
+    will be taken, since each step of that would visit every row.
     """
     # Traced once in this call, and not cached beyond it: `function` may read what changes.
     rows, each = _rows(batched), jax.jit(lambda row, shared: function(row, shared))
@@ -46,7 +44,7 @@ def map_in_blocks(
             return mapped(batched)
         return (_fill_blocks if in_place else _stack_blocks)(mapped, batched, block_size)
 
-    if not spread or (mesh := mesh_for(batched, shared, block_size)) is None:
+    if (mesh := mesh_for(batched, shared, block_size)) is None:
         return on_device(batched, shared)
     padding = -rows % mesh.size
     results = share_out(on_device, mesh, pad(batched, padding, mesh), shared)
@@ -111,12 +109,6 @@ def spread_rows(batched: PyTree, shared: PyTree) -> tuple[PyTree, PyTree]:
         jax.tree.map(lambda x: spread(x, True), batched),
         jax.tree.map(lambda x: spread(x, False), shared),
     )
-
-
-def row_sharding(rows: int) -> NamedSharding | None:
-    """Equal shares of the rows for this process's devices. None if there are no such shares."""
-    mesh = _local_devices()
-    return None if mesh.size == 1 or rows % mesh.size else NamedSharding(mesh, PartitionSpec(_AXIS))
 
 
 def _mesh(arguments: PyTree) -> Mesh | AbstractMesh | None:

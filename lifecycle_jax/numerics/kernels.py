@@ -1,12 +1,14 @@
 """The array operations that the formulas spend their time in, written so that XLA vectorizes them.
 
-Each gives what the obvious `jax.numpy` call gives, to rounding. On a CPU those calls would take
-most of the solver's time: a float64 logarithm is a scalar library call, a long sum is not fused
-with what it sums, and a running sum or product costs 16 scalar operations an element.
+Each gives what the obvious `jax.numpy` call gives, to rounding, and is that call on any device but
+a CPU. There it would take most of the solver's time: a float64 logarithm is a scalar library call,
+a long sum is not fused with what it sums, and a running sum or product costs 16 scalar operations
+an element.
 """
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -31,8 +33,23 @@ def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return _log(x) if x.dtype == jnp.float64 else jnp.log(x)
 
 
+@functools.partial(jax.jit, static_argnames=("on_cpu", "elsewhere", "options"))
+def _by_device(on_cpu: Callable, elsewhere: Callable, x: Array, options: tuple = ()) -> Array:
+    """The choice is made in lowering, so it follows the arrays, and holds in an export."""
+    return lax.platform_dependent(
+        x, cpu=lambda x: on_cpu(x, *options), default=lambda x: elsewhere(x, *options)
+    )
+
+
 @jax.custom_jvp
 def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    return jnp.where((x > 0) & (x < jnp.inf), _by_device(_log_by_series, jnp.log, x), jnp.nan)
+
+
+_log.defjvps(lambda dx, _, x: dx / x)
+
+
+def _log_by_series(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """log x = e log 2 + 2 atanh((m - 1) / (m + 1)), where x = 2^e m and m is near 1."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     e = (bits - _bits(math.sqrt(0.5))) >> 52
@@ -44,10 +61,7 @@ def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     # Most CPUs have no vector conversion from int64. Floats near this one are 1 apart.
     offset = 1.5 * 2**52
     exponent = lax.bitcast_convert_type(e + _bits(offset), x.dtype) - offset
-    return jnp.where((x > 0) & (x < jnp.inf), exponent * math.log(2) + 2 * atanh, jnp.nan)
-
-
-_log.defjvps(lambda dx, _, x: dx / x)
+    return exponent * math.log(2) + 2 * atanh
 
 
 def _bits(x: float) -> np.int64:
@@ -56,24 +70,34 @@ def _bits(x: float) -> np.int64:
 
 @jax.custom_jvp
 def running_product(x: Float[Array, " S"]) -> Float[Array, " S"]:
-    """prod_{i<=s} x_i, for an x with no zeros: within short groups, and then across them."""
-    if len(x) <= _LANES:
-        return jnp.cumprod(x)
-    within = jnp.cumprod(_in_groups(x, _FACTORS, 1), axis=1)
-    return (jnp.cumprod(previous(within[:, -1], 1))[:, None] * within).ravel()[: len(x)]
+    """prod_{i<=s} x_i, for an x with no zeros."""
+    return jnp.cumprod(x) if len(x) <= _LANES else _by_device(_product_in_groups, jnp.cumprod, x)
 
 
 running_product.defjvps(lambda dx, product, x: product * running_sum(dx / x))
 
 
+def _product_in_groups(x: Float[Array, " S"]) -> Float[Array, " S"]:
+    within = jnp.cumprod(_in_groups(x, _FACTORS, 1), axis=1)
+    return (jnp.cumprod(previous(within[:, -1], 1))[:, None] * within).ravel()[: len(x)]
+
+
 def running_sum(x: Float[Array, " S"], *, reverse: bool = False) -> Float[Array, " S"]:
-    """sum_{i<=s} x_i, or in reverse sum_{i>=s} x_i, for a finite x: by a triangle of ones."""
+    """sum_{i<=s} x_i, or in reverse sum_{i>=s} x_i, for a finite x."""
     if len(x) <= _LANES:
-        return lax.cumsum(x, reverse=reverse)
+        return _cumsum(x, reverse)
+    return _by_device(_sum_by_triangle, _cumsum, x, (reverse,))
+
+
+def _cumsum(x: Float[Array, " S"], reverse: bool) -> Float[Array, " S"]:
+    return lax.cumsum(x, reverse=reverse)
+
+
+def _sum_by_triangle(x: Float[Array, " S"], reverse: bool) -> Float[Array, " S"]:
     triangle = (np.tril if reverse else np.triu)(np.ones((_LANES, _LANES), x.dtype))
     within = matmul(_in_groups(x, _LANES, 0), jnp.asarray(triangle))
     passed = following(within[:, 0], 0) if reverse else previous(within[:, -1], 0)
-    return (lax.cumsum(passed, reverse=reverse)[:, None] + within).ravel()[: len(x)]
+    return (_cumsum(passed, reverse)[:, None] + within).ravel()[: len(x)]
 
 
 def _in_groups(x: Float[Array, " S"], size: int, fill: float) -> Float[Array, "groups size"]:
@@ -90,10 +114,18 @@ total.defjvps(lambda dx, *_: jnp.sum(dx))
 
 
 def fold(operation: Any, x: Array) -> Array:
-    """`operation.reduce(x)` for a ufunc, by first combining slices of x element by element."""
-    whole = len(x) - len(x) % _LANES
-    if not 2 <= whole // _LANES <= _MOST_SLICES:
+    """`operation.reduce(x)` for a ufunc."""
+    if not 2 <= len(x) // _LANES <= _MOST_SLICES:
         return operation.reduce(x)
+    return _by_device(_fold_slices, _reduce, x, (operation,))
+
+
+def _reduce(x: Array, operation: Any) -> Array:
+    return operation.reduce(x)
+
+
+def _fold_slices(x: Array, operation: Any) -> Array:
+    whole = len(x) - len(x) % _LANES
     slices = (x[start : start + _LANES] for start in range(0, whole, _LANES))
     result = operation.reduce(functools.reduce(operation, slices))
     return result if whole == len(x) else operation(result, operation.reduce(x[whole:]))

@@ -15,17 +15,16 @@ from jaxtyping import PyTree
 
 from ..base.machine import cores
 from ..base.progress import is_tracing
-from .blocks import row_sharding
 
 _ALIGNMENT = 64  # bytes, at which XLA takes an array without copying it
 
 
 def suits_threads(arguments: PyTree) -> bool:
-    """Whether these are known arrays on one CPU device, and the caller has set no mesh."""
+    """Whether these are known arrays, and JAX has the one CPU device that it has by default."""
     if is_tracing(arguments) or not jax.sharding.get_abstract_mesh().empty:
         return False
-    devices = set().union(*(x.devices() for x in jax.tree.leaves(arguments)))
-    return len(devices) == 1 and devices.pop().platform == "cpu" == jax.default_backend()
+    unset = jax.config.jax_num_cpu_devices < 1  # type: ignore
+    return unset and jax.device_count() == 1 and jax.default_backend() == "cpu" and cores() > 1
 
 
 def map_on_threads(
@@ -34,7 +33,6 @@ def map_on_threads(
     """`function(rows, shared)` on `share` of the rows at a time, joined end to end.
 
     There must be that many. The last share overlaps the one before, so one program serves all.
-    Where JAX has several CPU devices, there is a thread for each, and they hold the result.
     """
     batched, shared = jax.tree.map(np.asarray, (batched, shared))
     rows, x64 = len(jax.tree.leaves(batched)[0]), jax.config.read("jax_enable_x64")
@@ -50,17 +48,11 @@ def map_on_threads(
     # The last share compiles the program, and tells the shapes before it has finished.
     last = run(rows - share)
     results = jax.tree.map(lambda x: _empty((rows, *x.shape[1:]), x.dtype), last)
-    with ThreadPoolExecutor(_threads()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         ending = pool.submit(fill, rows - share, last)
         list(pool.map(fill, range(0, rows - share, share)))
         ending.result()
-    return jax.device_put(results, row_sharding(rows), may_alias=True)
-
-
-def _threads() -> int:
-    """One for each device if the caller has asked for a number of them, and else for each core."""
-    asked = jax.local_device_count() > 1 or jax.config.jax_num_cpu_devices == 1  # type: ignore
-    return jax.local_device_count() if asked else cores()
+    return jax.device_put(results, may_alias=True)
 
 
 def _empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

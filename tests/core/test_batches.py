@@ -108,22 +108,6 @@ def test_every_device_takes_a_share_even_of_arrays_pinned_to_one():
     assert_same_plans(plans, with_wealth(wealth))
 
 
-@pytest.mark.parametrize(("count", "x64"), [(40_002, True), (30_001, False)])
-def test_threads_share_a_large_batch_and_leave_no_row_out(count, x64):
-    wealth = np.linspace(-99, 9, count)
-    with jax.enable_x64(x64):
-        params = check_household(k1=wealth)
-        plans, whole = (
-            lc.solve_batch(params),
-            jax.jit(jax.vmap(lambda k1: lc.solve(params.replace(k1=k1))))(params.k1),
-        )
-    assert 0 < np.mean(plans.ok) < 1
-    assert len(plans.labor.devices()) == (1 if count % 2 else 2)
-    for found, expected in zip(jax.tree.leaves(plans), jax.tree.leaves(whole), strict=True):
-        assert found.dtype == expected.dtype
-        assert_allclose(found, expected, atol=1e-13 if x64 else 1e-5)
-
-
 @pytest.mark.parametrize("axis_type", [AxisType.Auto, AxisType.Explicit])
 def test_a_mesh_of_ones_own(axis_type):
     mesh = jax.make_mesh((2,), ("people",), axis_types=(axis_type,))

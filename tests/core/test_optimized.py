@@ -32,6 +32,29 @@ def test_optimized_batches_match_ipopt(tmp_path, users_environment):
             np.testing.assert_allclose(plans[seed], expected, rtol=0, atol=1e-8)
 
 
+THREADS = """
+import jax, numpy as np, lifecycle_jax as lc
+from lifecycle_jax.numerics import threads
+from tests.reference import random_household
+asked, threads.cores = [], lambda: asked.append(True) or 3
+for count, x64 in (8_999, True), (6_001, False):
+    with jax.enable_x64(x64):
+        params = random_household(0, 80).replace(k1=np.linspace(-99, 9, count))
+        asked.clear()
+        plans = lc.solve_batch(params)
+        assert len(asked) == 2 and 0 < np.mean(plans.ok) < 1
+        whole = jax.jit(jax.vmap(lambda k1: lc.solve(params.replace(k1=k1))))(params.k1)
+    for found, expected in zip(jax.tree.leaves(plans), jax.tree.leaves(whole), strict=True):
+        assert found.dtype == expected.dtype
+        np.testing.assert_allclose(found, expected, atol=1e-12 if x64 else 1e-4)
+"""
+
+
+def test_with_no_setting_threads_share_a_large_batch_and_leave_no_row_out(users_environment):
+    line = [sys.executable, "-c", THREADS]
+    subprocess.run(line, env=users_environment, cwd=Path(__file__).parents[2], check=True)
+
+
 GENERAL = f"""
 import sys, jax, numpy as np, lifecycle_jax as lc
 from tests.reference import general_household

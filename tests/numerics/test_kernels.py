@@ -37,3 +37,18 @@ def test_sums_and_products_match_numpy(length):
 def test_an_option_that_xla_has_dropped_is_done_without(monkeypatch):
     monkeypatch.setattr(compiling, "_WIDE", {"xla_no_such_option": 1})
     assert compiling.jit_with_wide_vectors(jnp.negative)(2.0) == -2
+
+
+@pytest.mark.parametrize(
+    ("kernel", "sign"),
+    [
+        (kernels.log, "bitcast_convert"),
+        (kernels.running_sum, "dot_general"),
+        (kernels.running_product, "tensor<10x8xf64>"),
+        (kernels.total, "slice"),
+    ],
+)
+def test_only_a_cpu_gets_the_tuned_form(kernel, sign):
+    for platform in ("cpu", "cuda"):
+        exported = jax.export.export(jax.jit(kernel), platforms=[platform])(np.ones(80))
+        assert (sign in exported.mlir_module()) == (platform == "cpu")
