@@ -14,6 +14,7 @@ PARTS = (
     "latency",
     "commands",
     "processes",
+    "release",
     "transition",
     "og_core",
     "wage_risk",

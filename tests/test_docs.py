@@ -34,7 +34,10 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("block", blocks(ROOT / "docs" / "studies.md", "toml"))
+@pytest.mark.parametrize(
+    "block",
+    [x for n in ("studies", "targets", "reforms") for x in blocks(ROOT / f"docs/{n}.md", "toml")],
+)
 def test_toml_blocks_load_in_place_of_the_us_study_s_tables(block, tmp_path):
     path = lc.study.new(tmp_path)
     household = path.read_text("utf-8").partition("[calibrate]")[0]
