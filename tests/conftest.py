@@ -29,6 +29,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A folder's tests share compiled programs, so one worker runs them. The longest go first."""
+    longest = ["economy", "study", "core", "risk", "analysis"]
+    ranks = {name: rank for rank, name in enumerate(longest)}
+    items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))
+    for item in items:
+        if not item.get_closest_marker("notebook"):
+            item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+
+
 def pytest_sessionfinish():
     gc.freeze()  # pytest's last collections take so long that xdist interrupts its workers
 

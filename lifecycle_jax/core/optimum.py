@@ -16,7 +16,7 @@ from .conditions import Point, problem_of
 from .floor import blocks_between, find_floor
 from .life import Life, life_of, terms_of
 from .linear import implicit
-from .params import Params, additions
+from .params import Params
 from .period import Choice
 from .plan import Plan
 from .search import search
@@ -39,8 +39,8 @@ def optimum(params: Params, method: Method, *, many: bool = False) -> Plan:
     params = params.replace(beta=jnp.where(valid, params.beta, 0))
     with mesh_of(params):
         paths, status, frozen = _search(life_of(jax.lax.stop_gradient(params)), method, many)
-    if additions(params):  # a batch keeps these for its gradient, and searches only once
-        status, frozen = checkpoint_name((status, frozen), "solution")
+    # A batch keeps these for its gradient, and searches only once.
+    status, frozen = checkpoint_name((status, frozen), "solution")
     ok = status == int(Status.OK)
     paths = _with_slopes(isolate(params, ok), paths, frozen, method=method)
     paths = blank_unless(ok, paths)

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import equinox as eqx
 import jax
@@ -85,7 +85,7 @@ class ProgressiveTax(Tax):
     rate: Numbers = number(TAX_RATE)
     progressivity: Numbers = number(Domain(high=1))
     unit: Numbers = number(POSITIVE, default=1.0)
-    on: str = eqx.field(static=True, default="earnings")
+    on: Literal["earnings", "income"] = eqx.field(static=True, default="earnings")  # type: ignore
     by_age: bool = eqx.field(static=True, default=False, kw_only=True)
 
     def __check_init__(self) -> None:

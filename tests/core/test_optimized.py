@@ -50,9 +50,8 @@ for count, x64 in (8_999, True), (6_001, False):
 """
 
 
-def test_with_no_setting_threads_share_a_large_batch_and_leave_no_row_out(users_environment):
-    line = [sys.executable, "-c", THREADS]
-    subprocess.run(line, env=users_environment, cwd=Path(__file__).parents[2], check=True)
+def test_with_no_setting_threads_share_a_large_batch_and_leave_no_row_out():
+    subprocess.run([sys.executable, "-c", THREADS], cwd=Path(__file__).parents[2], check=True)
 
 
 GENERAL = f"""

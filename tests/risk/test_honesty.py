@@ -63,6 +63,7 @@ def test_a_bad_household_is_named(policy, changes, message):
         (lambda p: risk.simulate(p, seed=0.5), "seed is 0.5, but must be a whole number"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The grid may leave the means off")
 def test_a_bad_call_is_named(policy, call, message):
     with pytest.raises(lc.ParameterError, match=message):
         call(policy)
@@ -116,7 +117,8 @@ def test_a_grid_that_is_coarse_near_a_binding_top_is_reported():
 
 def test_a_grid_that_is_coarse_only_where_households_are_is_reported():
     grid = risk.asset_grid(-0.3, 30, 60, shift=2)
-    population = risk.stationary(impatient(asset_grid=grid, discount=0.85, max_labor=None))
+    with pytest.warns(risk.RiskWarning, match="means off by 2.8"):
+        population = risk.stationary(impatient(asset_grid=grid, discount=0.85, max_labor=None))
     assert population.policy.warnings == ()
     assert "The grid is coarse" in population.warnings[0]
 

@@ -83,6 +83,7 @@ def test_a_panel_follows_the_policy_and_keeps_the_stationary_means(population):
     assert_allclose(moves / moves.sum(1, keepdims=True), h.transition, atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:The grid may leave the means off")
 def test_a_panel_is_set_by_its_seed_and_its_start(policy):
     def draw(**options):
         return risk.simulate(policy, households=4000, periods=20, **options)
