@@ -15,7 +15,7 @@ from .console import (
     say,
     warn,
 )
-from .runtime import configure_jax, skip_optimizing
+from .runtime import configure_jax, optimize
 
 OWN_PROCESS = object()
 """What `main` passes as the context's `obj`."""
@@ -33,7 +33,9 @@ def load(context: typer.Context, name: str, settings: list[str] | None) -> "stud
 
     study = studies.load(name, settings=settings or ())
     if is_brief(study, context.info_name or ""):
-        skip_optimizing()
+        optimize("none")
+    elif study.content.shocks or study.content.economy:  # many small kernels, which gain little
+        optimize("some")
     return study
 
 

@@ -2,10 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..base.machine import cores
 from .cache import configure_cache
+
+Effort = Literal["none", "some", "full"]
+_FLAGS = {
+    "none": "--xla_cpu_parallel_codegen_split_count=1",
+    "some": "--xla_backend_optimization_level=1",
+}
 
 
 def configure_jax() -> None:
@@ -24,13 +30,14 @@ def configure_jax() -> None:
         keep_in(Path(options["jax_compilation_cache_dir"], "traced"))
 
 
-def skip_optimizing() -> None:
-    """For work that would take longer to optimize than to run as it is."""
+def optimize(effort: Effort) -> None:
+    """Spend no longer on optimizing than the work will repay."""
     from jaxlib.version import __version__
 
-    _default({"jax_disable_most_optimizations": True})
-    if __version__.startswith("0.10."):  # XLA aborts on a flag that it has dropped
-        flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    if effort == "none":
+        _default({"jax_disable_most_optimizations": True})
+    if __version__.startswith("0.10.") and effort in _FLAGS:  # XLA aborts on a flag it has dropped
+        flags = f"--xla_cpu_use_fusion_emitters=false {_FLAGS[effort]}"
         os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}"
 
 
