@@ -51,7 +51,7 @@ def run() -> Iterator[Row]:
     theirs = min(times.pop(SCRIPT))
     for work, own in times.items():
         gap = max(gaps[work], default=None)
-        yield Row(work, min(own), "a plain SciPy script, with its figure", theirs, gap=gap)
+        yield Row(work, min(own), "a plain SciPy script, with its figure", theirs, True, gap)
 
 
 if __name__ == "__main__":
