@@ -7,13 +7,15 @@ that they start. Those that check the optimized code say so.
 import gc
 import os
 from importlib.metadata import version
+from pathlib import Path
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
 if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it has dropped
     os.environ["XLA_FLAGS"] = (
-        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "
+        "--xla_disable_hlo_passes=while-loop-invariant-code-motion"
     )
 
 import jax
@@ -36,12 +38,21 @@ def pytest_collection_modifyitems(items):
     ranks = {name: rank for rank, name in enumerate(longest)}
     items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))
     for item in items:
-        if not item.get_closest_marker("notebook"):
+        if not item.get_closest_marker("manual"):
             item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
 
 
 def pytest_sessionfinish():
     gc.freeze()  # pytest's last collections take so long that xdist interrupts its workers
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_to_compile():
+    """Linux allows a process 65,530 mappings of memory, and each compiled kernel keeps a few."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

@@ -26,6 +26,7 @@ def name_of(path):
     return path.name
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name_of)
 def test_python_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -67,7 +68,7 @@ def test_notebooks_have_their_outputs(path):
     assert any("image/png" in output.get("data", {}) for cell in cells for output in cell.outputs)
 
 
-@pytest.mark.notebook
+@pytest.mark.manual
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)
 def test_notebooks_run(path, tmp_path, monkeypatch):
     # The kernel is whichever `python` comes first, and draws inline.
