@@ -6,7 +6,7 @@ is the oldest alive then, born in year 2 - S. The last row is born in year T.
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jaxtyping import Array, Bool, Float, Int
 
 from .inputs import cumulative_weights
 
@@ -47,12 +47,6 @@ def by_year(x: Float[Array, "cohorts ages"]) -> Float[Array, "years ages"]:
     shape = (cohorts - ages + 1, ages)
     year, age = (jax.lax.broadcasted_iota(jnp.int32, shape, axis) for axis in (0, 1))
     return jnp.take_along_axis(x, year - age + (ages - 1), axis=0, mode="promise_in_bounds")
-
-
-def by_age_and_year(x: Shaped[Array, "cohorts ages"]) -> Shaped[Array, "ages years"]:
-    """`by_year(x).T`, for 2 ages or more: rows cut one short each start a cohort earlier."""
-    cohorts, ages = x.shape
-    return x.T.ravel()[ages - 1 : -1].reshape(ages, cohorts - 1)[:, : cohorts - ages + 1]
 
 
 def run_on(x: Array, years: int) -> Array:
