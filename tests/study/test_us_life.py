@@ -36,10 +36,13 @@ def test_us_life_from_an_installed_wheel_finds_what_scipy_finds_over_ipopt(tmp_p
     assert Path("out/fit.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_us_retirement_has_the_documented_loss_at_its_estimates():
-    settings = ["retirement.work_cost=2.49585", "retirement.taste_scale=15.2647"]
-    study = lc.study.load("us-retirement", settings=settings)
+def test_us_retirement_finds_the_documented_fit():
+    study = lc.study.load("us-retirement")
     (target,) = study.content.target
     assert target.se[0] == pytest.approx(np.sqrt(0.7849 * 0.2151 / 1130))
-    at_work = np.array(lc.study.solve(study).summary["share_at_work"][55 - 21 : 76 - 21])
-    assert np.sum(((at_work - target.value) / target.se) ** 2) == pytest.approx(73.7085, abs=1e-3)
+    record = lc.study.calibrate(study)
+    expected = {"work_cost": 2.49585, "taste_scale": 15.2647}
+    assert record.summary["estimate"] == pytest.approx(expected, rel=1e-5)
+    at_work = lc.to_pandas(record.tables["plan"]).share_at_work.loc[55:75].to_numpy()
+    loss = np.sum(((at_work - target.value) / target.se) ** 2)
+    assert [loss, record.summary["loss"]] == pytest.approx([73.7085, 73.7085], abs=1e-3)
