@@ -38,7 +38,7 @@ def pytest_collection_modifyitems(items):
     ranks = {name: rank for rank, name in enumerate(longest)}
     items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))
     for item in items:
-        if not item.get_closest_marker("manual"):
+        if not any(map(item.get_closest_marker, ["manual", "xdist_group"])):
             item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
 
 

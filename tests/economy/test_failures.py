@@ -4,7 +4,15 @@ import pytest
 
 import lifecycle_jax as lc
 from lifecycle_jax.economy import steady_state, transition
-from tests.economy.examples import AGE, AGES, INDEBTED, INPUTS, example
+from tests.economy.examples import (
+    AGE,
+    AGES,
+    INDEBTED,
+    INPUTS,
+    PERIODS,
+    example,
+    state_with_everything,
+)
 
 
 @pytest.mark.parametrize(
@@ -73,12 +81,11 @@ def test_a_cohort_that_a_reform_ruins_is_named():
 
 
 def test_a_search_that_fails_names_the_market_the_year_and_the_miss():
-    # For a century, only the oldest can earn. Once past savings run out, no one holds capital.
-    efficiency = np.vstack([np.tile(AGE == AGES - 1, (100, 1)), np.ones(AGES)])
-    hopeless = example(efficiency=efficiency, pension_tax=0.0, wealth_floor=-np.inf)
+    # For ten periods, the government wants to borrow more than households could ever save.
+    hopeless = state_with_everything(debt=[0.06] * 3 + [5.0] * 10 + [0.06])
     message = r"in year (\d+), in the (\w+) market, supply (exceeds|falls short of) demand by \S+%"
     with pytest.raises(lc.NoSolutionError, match=message) as caught:
-        transition(example(wealth_floor=0.0), hopeless)
+        transition(state_with_everything(), hopeless, PERIODS)
     error = caught.value
     assert f"year {error.period}, in the {error.field} market" in str(error)
     assert f"{100 * abs(error.value):.3g}%" in str(error)

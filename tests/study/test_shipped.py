@@ -103,6 +103,7 @@ def test_cohorts_follow_their_schedules():
     np.testing.assert_allclose(summary["wealth"], expected.total_wealth, rtol=1e-12)
 
 
+@pytest.mark.xdist_group("economy")
 def test_the_pension_reform_costs_the_old_and_pays_the_unborn(run):
     found = run("solve", "pension-reform", "--json", "--out", "out").json
     assert found["settled"]
