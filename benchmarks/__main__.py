@@ -13,6 +13,7 @@ PARTS = (
     "scaling",
     "latency",
     "commands",
+    "waits",
     "processes",
     "release",
     "transition",
