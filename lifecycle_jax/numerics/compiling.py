@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
 
 from ..base.progress import is_tracing
@@ -13,6 +14,15 @@ Returned = TypeVar("Returned")
 
 _WIDE = {"xla_cpu_prefer_vector_width": 512}  # XLA uses 256 bits even where a CPU has 512
 _QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+
+
+def program(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Compile a module's own function, which depends on nothing but its arguments.
+
+    Arrays are traced, and all other leaves are static, as for `eqx.filter_jit`: so turn Python's
+    numbers into arrays first. Inside another trace it is a plain `jax.jit`.
+    """
+    return eqx.filter_jit(function)
 
 
 def jit_with_wide_vectors(
