@@ -9,20 +9,11 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool
 
-from ..base.checks import FINITE, NONNEGATIVE, POSITIVE, Domain, Numbers, name_period, require
+from ..base.checks import NONNEGATIVE, POSITIVE, Domain, Numbers, name_period, require
 from ..base.errors import ParameterError, replaced, suggest
+from ..base.inputs import Input
 from ..base.profiles import Profile
 from .status import Status
-
-
-class Rule(NamedTuple):
-    """What one of a household's numbers may be."""
-
-    domain: Domain
-    by_age: bool = False
-    """Whether it is a path. Any axes before that count households."""
-    listed: bool = False
-    """Whether it has a last axis of its own, as a tax's brackets do."""
 
 
 class Condition(NamedTuple):
@@ -37,7 +28,7 @@ class Condition(NamedTuple):
 
 def number(domain: Domain, *, by_age: bool = False, listed: bool = False, **options: Any) -> Any:
     """A field of an addition, with the rule for it."""
-    return eqx.field(metadata={"rule": Rule(domain, by_age, listed)}, **options)
+    return eqx.field(metadata={"rule": Input(domain, by_age, listed)}, **options)
 
 
 class Addition(eqx.Module):
@@ -47,9 +38,9 @@ class Addition(eqx.Module):
         """A copy with some fields changed."""
         return replaced(self, changes)
 
-    def _rule(self, field: str) -> Rule:
+    def _rule(self, field: str) -> Input:
         found = next(x for x in dataclasses.fields(self) if x.name == field)
-        return found.metadata.get("rule", Rule(FINITE))
+        return found.metadata.get("rule", Input())
 
     def _conditions(self) -> tuple[Condition, ...]:
         return ()
@@ -97,7 +88,7 @@ def numbers_of(name: str, addition: Addition) -> dict[str, Any]:
     return {f"{name}.{jax.tree_util.keystr(at, simple=True, separator='.')}": x for at, x in found}
 
 
-def rules_of(name: str, addition: Addition) -> dict[str, Rule]:
+def rules_of(name: str, addition: Addition) -> dict[str, Input]:
     """The rule for each of `numbers_of`."""
     return {key: addition._rule(key.split(".")[1]) for key in numbers_of(name, addition)}
 
@@ -139,8 +130,9 @@ def check_addition(name: str, addition: Addition | None, first_age: int | None) 
         return
     values, rules = numbers_of(name, addition), rules_of(name, addition)
     with jax.ensure_compile_time_eval():
-        for key, (domain, by_age, listed) in rules.items():
-            require(key, values[key], domain, by_period=by_age and not listed, first_age=first_age)
+        for key, x in rules.items():
+            by_age = x.by_age and not x.listed
+            require(key, values[key], x.domain, by_period=by_age, first_age=first_age)
         conditions = addition._conditions()
     for holds, field, reason, _ in conditions:
         key = f"{name}.{field}"

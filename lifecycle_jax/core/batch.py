@@ -51,7 +51,7 @@ def split(params: Params, shape: tuple[int, ...]) -> Batch:
     own, shared = {}, {}
     size, values, rule_of = math.prod(shape), arrays(params), rules(params)
     for name, leading in leading_axes(params).items():
-        value, (_, by_age, listed) = values[name], rule_of[name]
+        value, by_age, listed = values[name], rule_of[name].by_age, rule_of[name].listed
         periods = value.shape[len(leading) :]
         if by_age and name != "beta" and periods[: len(periods) - listed] == (1,):
             value, periods = value.squeeze(len(leading)), periods[1:]

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from ..base.inputs import Input
 from ..numerics.kernels import divide, fold, following, power, running_product
-from .additions import Bequest, EarnedPension, Rule, numbers_of, rules_of, with_numbers
+from .additions import Bequest, EarnedPension, numbers_of, rules_of, with_numbers
 from .params import Params
 from .preferences import Preferences
 from .taxes import Tax
@@ -91,7 +92,7 @@ def life_of(params: Params) -> Life:
     def optional(value: Array | None) -> Path | None:
         return None if value is None else path(value, 1)
 
-    def as_first_lived(value: Array, rule: Rule) -> Array:
+    def as_first_lived(value: Array, rule: Input) -> Array:
         listed = value.shape[-1:] if rule.listed else ()
         value = jnp.broadcast_to(value, lived.shape + listed)
         return jnp.where(lived.reshape(-1, *[1] * len(listed)), value, value[jnp.argmax(lived)])

@@ -11,36 +11,18 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..base.checks import (
-    FINITE,
-    FLOOR,
-    NONNEGATIVE,
-    POSITIVE,
-    SHARE_BELOW_ONE,
     Numbers,
     as_common_floats,
 )
 from ..base.errors import ParameterError, replaced
+from ..base.inputs import INPUTS, Input
 from ..base.labels import age_span, paths_by_age, warn_read_as_path
-from .additions import Bequest, EarnedPension, Rule, check_kind, numbers_of, rules_of, with_numbers
+from .additions import Bequest, EarnedPension, check_kind, numbers_of, rules_of, with_numbers
 from .preferences import Preferences
 from .taxes import Tax
 
-RULES = {
-    "beta": Rule(NONNEGATIVE, by_age=True),
-    "A": Rule(POSITIVE, by_age=True),
-    "B": Rule(POSITIVE, by_age=True),
-    "D": Rule(NONNEGATIVE, by_age=True),
-    "E": Rule(POSITIVE, by_age=True),
-    "F": Rule(FINITE, by_age=True),
-    "q": Rule(SHARE_BELOW_ONE, by_age=True),
-    "lbar": Rule(POSITIVE, by_age=True),
-    "k_min": Rule(FLOOR, by_age=True),
-    "alpha": Rule(NONNEGATIVE),
-    "gamma": Rule(POSITIVE),
-    "k1": Rule(FINITE),
-    "leisure_weight": Rule(NONNEGATIVE, by_age=True),
-    "family_size": Rule(POSITIVE, by_age=True),
-}
+_FIELDS = "beta A B D E F q lbar k_min alpha gamma k1 leisure_weight family_size"
+RULES = {name: INPUTS[name] for name in _FIELDS.split()}
 ADDITIONS = {
     "preferences": (Preferences, "preferences.Separable(0.3)"),
     "bequest": (Bequest, "Bequest(0.2)"),
@@ -167,7 +149,7 @@ class Params(eqx.Module):
         for (name, value), leading in zip(arrays(self).items(), _leading(self), strict=True):
             if not leading:
                 continue
-            _, by_age, listed = rule_of[name]
+            by_age, listed = rule_of[name].by_age, rule_of[name].listed
             if by_age and value.ndim == len(leading) + listed:
                 value = jax.numpy.expand_dims(value, len(leading))
             value = jax.numpy.broadcast_to(value, shape + value.shape[len(leading) :])[index]
@@ -185,7 +167,7 @@ def arrays(params: Any) -> dict[str, Array]:
     return found
 
 
-def rules(params: Any) -> dict[str, Rule]:
+def rules(params: Any) -> dict[str, Input]:
     """The rule for each leaf that `params` has or may have."""
     found = dict(RULES)
     for name, addition in additions(params).items():
@@ -265,7 +247,7 @@ def _fields(params: Params, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _in_order_of_age(
-    values: dict[str, Numbers], rule_of: Mapping[str, Rule], first_age: int | None
+    values: dict[str, Numbers], rule_of: Mapping[str, Input], first_age: int | None
 ) -> dict[str, Numbers]:
     """`values`, with any paths that are labelled by age laid out over the life of beta."""
     paths = {k: x for k, x in values.items() if rule_of[k].by_age and not rule_of[k].listed}

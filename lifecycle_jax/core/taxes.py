@@ -12,9 +12,10 @@ from jaxtyping import Array, Float
 
 from ..base.checks import NONNEGATIVE, POSITIVE, TAX_RATE, Domain, Numbers
 from ..base.errors import ParameterError, suggest
+from ..base.inputs import Input
 from ..numerics.kernels import log, power
 from ..numerics.roots import Finder
-from .additions import Addition, Condition, Rule, number
+from .additions import Addition, Condition, number
 from .status import Status
 
 Scalar = Float[Array, ""]
@@ -64,7 +65,7 @@ class Tax(Addition):
         """The power of y at which the share kept grows as y falls to 0, and a y as good as 0."""
         return 0.0, 0.0
 
-    def _rule(self, field: str) -> Rule:
+    def _rule(self, field: str) -> Input:
         return super()._rule(field)._replace(by_age=self.by_age)
 
 

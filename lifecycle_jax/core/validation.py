@@ -22,9 +22,9 @@ from .verdict import draws_and_accrues, starved, status_ahead, untaxable
 def report(params: Params, status: Status) -> None:
     """Say in full what is wrong with one household: an error, or for an overflow a warning."""
     life, first_age = life_of(params), params.first_age
-    for name, (domain, by_age, _) in RULES.items():
+    for name, rule in RULES.items():
         if (value := getattr(life, name)) is not None:
-            require(name, value, domain, by_period=by_age, first_age=first_age)
+            require(name, value, rule.domain, by_period=rule.by_age, first_age=first_age)
     for name, addition in additions(life).items():
         check_addition(name, addition, first_age)
     _check_life(life, first_age)

@@ -50,7 +50,7 @@ def given_to(economy: Any) -> list[Given]:
     own = [Given(name, x, rule.domain, rule.by_age) for name, x, rule in values if x is not None]
     for name, part in parts_of(economy).items():
         for key, x in numbers_of(name, part).items():
-            domain, by_age, listed = rules_of(name, part)[key]
+            domain, by_age, listed, *_ = rules_of(name, part)[key]
             own.append(Given(key, x, domain, by_age, listed=listed))
     return own + of_types(economy.types)
 

@@ -8,52 +8,23 @@ import numpy as np
 from jaxtyping import Array
 
 from ..base.checks import (
-    FINITE,
-    FLOOR,
-    GROWTH_RATE,
-    NONNEGATIVE,
-    POSITIVE,
-    SHARE,
-    SHARE_BELOW_ONE,
-    TAX_RATE,
     Domain,
     Numbers,
     is_traced,
     name_period,
 )
 from ..base.errors import ParameterError
+from ..base.inputs import INPUTS as TABLE
 from ..base.labels import age_span, by_year, paths_by_age
-from ..models.household import INPUTS as HOUSEHOLD
-from ..models.inputs import Input, one_number
 
-INPUTS = {
-    "efficiency": Input(NONNEGATIVE),
-    "survival": Input(Domain(0, 1, "(]")),
-    "discount": one_number(POSITIVE),
-    "alpha": one_number(NONNEGATIVE),
-    "gamma": one_number(POSITIVE),
-    "capital_share": one_number(Domain(0, 1)),
-    "depreciation": one_number(SHARE),
-    "tfp": one_number(POSITIVE),
-    "pension_tax": one_number(SHARE_BELOW_ONE),
-    "birth_growth": one_number(GROWTH_RATE),
-    "wealth_floor": Input(FLOOR),
-    "retirement_age": one_number(FINITE),
-    "heirs": Input(NONNEGATIVE),
-    "productivity_growth": one_number(GROWTH_RATE),
-    "migration": Input(GROWTH_RATE),
-    "world_interest": one_number(GROWTH_RATE),
-    "replacement_rate": one_number(NONNEGATIVE),
-    "wage_tax": one_number(TAX_RATE),
-    "interest_tax": one_number(Domain(high=1, ends="(]")),
-    "consumption_tax": one_number(GROWTH_RATE),
-    "spending": one_number(FINITE),
-    "transfers": one_number(FINITE),
-    "debt": one_number(FINITE),
-}
-_OF_HOUSEHOLDS = ("leisure_weight", "family_size", "pension_accrual")
-_OF_HOUSEHOLDS += ("bequest_weight", "bequest_shift", "bequest_elasticity")
-INPUTS |= {name: HOUSEHOLD[name] for name in _OF_HOUSEHOLDS}
+_NAMES = (
+    "efficiency survival discount alpha gamma capital_share depreciation tfp pension_tax "
+    "birth_growth wealth_floor retirement_age heirs productivity_growth migration world_interest "
+    "replacement_rate wage_tax interest_tax consumption_tax spending transfers debt leisure_weight "
+    "family_size pension_accrual bequest_weight bequest_shift bequest_elasticity"
+)
+INPUTS = {name: TABLE[name] for name in _NAMES.split()}
+INPUTS |= {k: TABLE[k]._replace(by_age=False) for k in ("discount", "wage_tax", "consumption_tax")}
 BETWEEN_AGES = ("survival", "migration")
 """The inputs that lead from one age to the next, so that the last age's is not used."""
 

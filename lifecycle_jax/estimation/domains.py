@@ -6,29 +6,24 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..base import checks
-from ..base.checks import Domain
-
-_NAMES = {
-    checks.POSITIVE: (
-        "A B E lbar gamma discount time_endowment risk_aversion nu tfp max_labor bequest_elasticity"
-    ),
-    checks.NONNEGATIVE: (
-        "D beta alpha wage efficiency leisure_weight bequest_weight bequest_shift pension_accrual"
-    ),
-    checks.SHARE: "mortality depreciation",
-    checks.SHARE_BELOW_ONE: "q health_share pension_tax",
-    checks.GROWTH_RATE: "interest consumption_tax birth_growth",
-    checks.TAX_RATE: "wage_tax",
-    Domain(0, 1): "capital_share",
-    Domain(0, 1, "(]"): "survival",
-    Domain(-1, 1): "persistence",
-}
-DOMAINS = {name: domain for domain, names in _NAMES.items() for name in names.split()}
+from ..base.checks import FINITE, Domain
+from ..base.inputs import INPUTS
 
 NEAR_ZERO = 1e-3  # a logarithm only ever approaches a bound of 0; this near may count as on it
 _LONGEST_LOG_STEP = 2.0  # beyond a factor of e^2, a linear model says little
 _LOG_START = 1e-3  # stands in for a start of 0, which has no logarithm
+# Any other name may be a user's own, for something else, and so is left unbounded.
+_BOUNDED = (
+    "A B D E beta q lbar alpha gamma nu discount risk_aversion time_endowment max_labor wage "
+    "efficiency leisure_weight bequest_weight bequest_shift bequest_elasticity pension_accrual "
+    "mortality survival health_share interest birth_growth tfp capital_share depreciation "
+    "wage_tax consumption_tax pension_tax persistence"
+)
+
+
+def domain_of(name: str, otherwise: Domain = FINITE) -> Domain:
+    """Where a parameter may go, if all that is known of it is its name."""
+    return INPUTS[name].domain if name in _BOUNDED.split() else otherwise
 
 
 class Box(NamedTuple):

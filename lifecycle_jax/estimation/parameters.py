@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from ..base.axes import Axis, labelled
-from ..base.checks import FINITE, Domain, Numbers, as_floats, is_traced
+from ..base.checks import Domain, Numbers, as_floats, is_traced
 from ..base.errors import ParameterError, suggest
 from ..base.labels import age_order, like_axes
 from ..base.profiles import Profile
-from .domains import DOMAINS
+from .domains import domain_of
 from .fit import Fit
 from .layout import Layout, Leaf
 
@@ -68,7 +68,7 @@ def _lay_out(start: Any) -> Layout:
             field="start",
         )
     trees = tuple(jax.tree.structure(start[name], _is_array) for name in names)
-    leaves = [x for name in names for x in _leaves(name, start[name], DOMAINS.get(name, FINITE))]
+    leaves = [x for name in names for x in _leaves(name, start[name], domain_of(name))]
     for name, tree in zip(names, trees, strict=True):
         if not tree.num_leaves:
             raise ParameterError(f"The start of {name} holds no numbers.", field=name)
@@ -92,7 +92,7 @@ def _leaves(name: str, node: Any, domain: Domain) -> Iterator[Leaf]:
         own = {x.name: x.metadata["rule"].domain for x in fields if "rule" in x.metadata}
         for path, child in jax.tree.leaves_with_path(node, lambda x: x is not node):
             word = jax.tree_util.keystr(path, simple=True)
-            for leaf in _leaves(f"{name}.{word}", child, (DOMAINS | own).get(word, FINITE)):
+            for leaf in _leaves(f"{name}.{word}", child, own.get(word, domain_of(word))):
                 yield leaf._replace(nested=True)
 
 

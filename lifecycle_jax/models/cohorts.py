@@ -11,6 +11,7 @@ from jaxtyping import Array
 from ..analysis.budget import budget
 from ..base.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, count, is_traced, require
 from ..base.errors import ParameterError
+from ..base.inputs import inputs_of
 from ..base.labels import age_span, by_age, by_year
 from ..core.additions import Addition, numbers_of, rules_of, with_numbers
 from ..core.params import Params, arrays, batch_shape, rules
@@ -18,18 +19,13 @@ from ..core.solve import solve
 from ..numerics.isolation import isolating
 from . import lexis
 from .generations import Cohorts, name_cohort
-from .household import INPUTS as HOUSEHOLD_INPUTS
 from .household import household
 from .inputs import MAX_PERIODS, explain_failure, with_defaults
-from .social_insurance import INPUTS as INSURANCE_INPUTS
-from .textbook import INPUTS as TEXTBOOK_INPUTS
+from .social_insurance import social_insurance
+from .textbook import textbook
 
-_NEVER_BY_AGE = {"retirement_age", "birth_growth"} | {
-    name
-    for inputs in (HOUSEHOLD_INPUTS, INSURANCE_INPUTS, TEXTBOOK_INPUTS)
-    for name, rule in inputs.items()
-    if not rule.by_age
-}
+_INPUTS = inputs_of(household) | inputs_of(social_insurance) | inputs_of(textbook)
+_NEVER_BY_AGE = {"birth_growth", *(name for name, x in _INPUTS.items() if not x.by_age)}
 _LIFE_SPAN = ("first_age", "last_age", "periods")
 
 

@@ -10,25 +10,18 @@ import numpy as np
 from jaxtyping import Array
 
 from ..base.checks import (
-    FINITE,
-    FLOOR,
-    GROWTH_RATE,
-    NONNEGATIVE,
-    POSITIVE,
-    SHARE,
-    SHARE_BELOW_ONE,
     Domain,
     Numbers,
     is_traced,
     whole_number,
 )
 from ..base.errors import ParameterError
+from ..base.inputs import inputs_of
 from ..core.additions import Bequest, EarnedPension, check_addition
 from ..core.params import Params
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
 from .inputs import (
-    Input,
     check_inputs,
     count_periods,
     cumulative_weights,
@@ -37,28 +30,6 @@ from .inputs import (
 )
 from .retirement import retired_ages, spoil_unless_whole, through_retirement
 
-INPUTS = {
-    "wage": Input(NONNEGATIVE),
-    "interest": Input(GROWTH_RATE),
-    "discount": Input(POSITIVE),
-    "alpha": Input(NONNEGATIVE, by_age=False),
-    "gamma": Input(POSITIVE, by_age=False),
-    "mortality": Input(SHARE),
-    "pension": Input(FINITE),
-    "transfer": Input(FINITE),
-    "wage_tax": Input(Domain(high=1, ends="(]")),
-    "consumption_tax": Input(GROWTH_RATE),
-    "health_share": Input(SHARE_BELOW_ONE),
-    "time_endowment": Input(POSITIVE),
-    "initial_wealth": Input(FINITE, by_age=False),
-    "wealth_floor": Input(FLOOR),
-    "leisure_weight": Input(NONNEGATIVE),
-    "family_size": Input(POSITIVE),
-    "bequest_weight": Input(NONNEGATIVE),
-    "bequest_shift": Input(NONNEGATIVE, by_age=False),
-    "bequest_elasticity": Input(POSITIVE, by_age=False),
-    "pension_accrual": Input(NONNEGATIVE),
-}
 _OPTIONAL = ("wealth_floor", "leisure_weight", "family_size", "pension_accrual")
 _OPTIONAL += ("bequest_weight", "bequest_elasticity")
 
@@ -132,6 +103,10 @@ def household(
         for name, addition in (("preferences", params.preferences), ("tax", params.tax)):
             check_addition(name, addition, first_age)
     return params
+
+
+INPUTS = inputs_of(household, wage_tax=Domain(high=1, ends="(]"))
+del INPUTS["retirement_age"]  # `retired_ages` reads it
 
 
 def present(given: Mapping[str, Any]) -> dict[str, Any]:

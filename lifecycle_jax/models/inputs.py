@@ -4,14 +4,15 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from ..base.checks import Domain, Numbers, as_common_floats, is_traced, require
+from ..base.checks import Numbers, as_common_floats, is_traced, require
 from ..base.errors import NoSolutionError, ParameterError, reworded, suggest
+from ..base.inputs import Input
 from ..base.labels import age_span, paths_by_age, warn_read_as_path
 from ..core.params import Params, check_periods, join_batches
 from ..core.plan import Plan
@@ -19,19 +20,6 @@ from ..core.solve import solve
 from ..core.status import Status
 
 MAX_PERIODS = 100_000
-
-
-class Input(NamedTuple):
-    """The rule for one keyword of a builder."""
-
-    domain: Domain
-    by_age: bool = True
-    """Whether it may be a path."""
-
-
-def one_number(domain: Domain) -> Input:
-    """The rule for a keyword that may not be a path."""
-    return Input(domain, by_age=False)
 
 
 def count_periods(first_age: int, last_age: int) -> int:
@@ -89,7 +77,7 @@ def check_inputs(
     lifetime = describe_life(first_age, periods)
     batch: tuple[int, ...] = ()
     for name, value in arrays.items():
-        domain, by_age = rules[name]
+        domain, by_age = rules[name].domain, rules[name].by_age
         if by_age:
             check_periods(name, value.shape, periods, lifetime)
         batch = join_batches(name, value.shape[:-1] if by_age else value.shape, batch)
@@ -121,7 +109,7 @@ def screen_inputs(
     axes = max([axes, *(mask.ndim for mask in used.values())])
     safe, valid = {}, []
     for name, value in values.items():
-        domain, by_age = rules[name]
+        domain, by_age = rules[name].domain, rules[name].by_age
         if by_age:
             value = jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, (periods,)))
             value = with_axes(value, axes)

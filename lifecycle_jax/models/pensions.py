@@ -9,12 +9,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..analysis.budget import Budget, budget
-from ..base.checks import FINITE, Numbers
+from ..base.checks import Numbers
 from ..base.display import ByAge
 from ..base.errors import ParameterError
+from ..base.inputs import INPUTS
 from ..core.params import Params
 from .household import household
-from .inputs import Input, check_inputs, with_defaults
+from .inputs import check_inputs, with_defaults
 from .social_insurance import scheme_of, social_insurance
 
 
@@ -67,9 +68,9 @@ def pension_accounts(
     rate = {
         "contribution_rate": inputs["wage_tax"] if contribution_rate is None else contribution_rate
     }
-    rules, used = dict.fromkeys(rate, Input(FINITE)), dict.fromkeys(rate, wage > 0)
+    used = dict.fromkeys(rate, wage > 0)
     (rate,) = check_inputs(
-        rate, rules, first_age=params.first_age, periods=params.periods, used=used
+        rate, INPUTS, first_age=params.first_age, periods=params.periods, used=used
     ).values()
     wage, rate = jnp.broadcast_arrays(wage, rate.astype(wage.dtype))
     return _accounts(budget(params), params.D, wage, jnp.where(wage > 0, rate, 0) * wage)

@@ -12,9 +12,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..analysis.welfare import equivalent
-from ..base.checks import FINITE, GROWTH_RATE, NONNEGATIVE, Numbers, is_traced, whole_number
+from ..base.checks import Numbers, is_traced, whole_number
 from ..base.display import Result, Table, period_labels, require_one
 from ..base.errors import ParameterError
+from ..base.inputs import INPUTS
 from ..core.batch import each_household
 from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan
@@ -23,15 +24,8 @@ from ..core.status import Status
 from ..numerics.isolation import blank_unless, isolating
 from .candidates import Candidates, hazard, logit
 from .household import household
-from .inputs import Input, check_inputs, explain_failure, screen_inputs, with_defaults
+from .inputs import check_inputs, explain_failure, screen_inputs, with_defaults
 
-INPUTS = {
-    "work_cost": Input(FINITE),
-    "taste_scale": Input(NONNEGATIVE, by_age=False),
-    "delay_bonus": Input(GROWTH_RATE, by_age=False),
-    "normal_age": Input(FINITE, by_age=False),
-}
-_RULES = INPUTS | {"pension": Input(FINITE)}
 _NO_PLAN = (Status.INFEASIBLE, Status.FLOOR_UNREACHABLE, Status.NEGATIVE_INCOME)
 
 
@@ -143,9 +137,9 @@ def choose_retirement(
     given = {"work_cost": work_cost, "taste_scale": taste_scale, "pension": inputs["pension"]}
     given |= {"delay_bonus": delay_bonus, "normal_age": normal_age}
     used = {"work_cost": ~retired[-1], "pension": retired[0]}
-    own = check_inputs(given, _RULES, first_age=first_age, periods=periods, used=used)
+    own = check_inputs(given, INPUTS, first_age=first_age, periods=periods, used=used)
     for name, value in own.items():
-        join_batches(name, value.shape[: value.ndim - _RULES[name].by_age], batch_shape(working))
+        join_batches(name, value.shape[: value.ndim - INPUTS[name].by_age], batch_shape(working))
 
     choice = _choose(working, own, used, ages)
     if not is_traced(choice) and choice.status.ndim == 0 and not choice.ok:
@@ -180,7 +174,7 @@ def _choose(
     working: Params, inputs: dict[str, Array], used: dict[str, Array], ages: tuple[int, ...]
 ) -> RetirementChoice:
     inputs = {name: x.astype(working.beta.dtype) for name, x in inputs.items()}
-    x, valid = screen_inputs(inputs, _RULES, periods=working.periods, used=used)
+    x, valid = screen_inputs(inputs, INPUTS, periods=working.periods, used=used)
     bonus, normal, valid = jnp.broadcast_arrays(x["delay_bonus"], x["normal_age"], valid)
     delay = jnp.stack([age - normal for age in ages], -1)
     bonus = jnp.where(valid[..., None], (1 + bonus[..., None]) ** delay, jnp.nan)

@@ -9,46 +9,26 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from ..base.checks import (
-    FINITE,
-    GROWTH_RATE,
     NONNEGATIVE,
     POSITIVE,
-    SHARE,
     Numbers,
     is_traced,
     require,
     whole_number,
 )
 from ..base.errors import ParameterError
+from ..base.inputs import inputs_of
 from ..core.additions import EarnedPension
 from ..core.params import Params
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
 from .household import INPUTS as HOUSEHOLD_INPUTS
 from .household import household, present
-from .inputs import Input, check_inputs, count_periods, screen_inputs, with_axes
+from .inputs import check_inputs, count_periods, screen_inputs, with_axes
 from .retirement import retired_ages, through_retirement
 
-CONTRIBUTIONS = {
-    "worker_pension_rate": Input(SHARE),
-    "firm_pension_rate": Input(NONNEGATIVE),
-    "collection_rate": Input(SHARE),
-    "worker_medical_rate": Input(SHARE),
-    "firm_medical_rate": Input(NONNEGATIVE),
-    "medical_account_share": Input(SHARE),
-}
-_NOT_TAKEN = ("transfer", "initial_wealth")
-INPUTS = {
-    **{k: rule for k, rule in HOUSEHOLD_INPUTS.items() if k not in _NOT_TAKEN},
-    **CONTRIBUTIONS,
-    "medical_transfer": Input(FINITE),
-    "copayment": Input(SHARE),
-    "outpatient_ratio": Input(NONNEGATIVE),
-    "initial_assets": Input(FINITE, by_age=False),
-    "initial_medical_account": Input(FINITE, by_age=False),
-    "account_months": Input(POSITIVE, by_age=False),
-    "account_interest": Input(GROWTH_RATE),
-}
+_CONTRIBUTIONS = ("worker_pension_rate", "firm_pension_rate", "collection_rate")
+_CONTRIBUTIONS += ("worker_medical_rate", "firm_medical_rate", "medical_account_share")
 
 
 def social_insurance(
@@ -118,6 +98,10 @@ def social_insurance(
         params = social_insurance(pension=0.2, health_share=0.15, firm_pension_rate=0.16)
     """
     return scheme_of(locals()).params
+
+
+INPUTS = inputs_of(social_insurance, wage_tax=HOUSEHOLD_INPUTS["wage_tax"].domain)
+del INPUTS["retirement_age"]  # `retired_ages` reads it
 
 
 class Scheme(NamedTuple):
@@ -234,5 +218,5 @@ def _earned(
 
 
 def _used(retired: Any) -> dict[str, Any]:
-    at_work = dict.fromkeys(("wage", "wage_tax", "pension_accrual", *CONTRIBUTIONS), ~retired)
+    at_work = dict.fromkeys(("wage", "wage_tax", "pension_accrual", *_CONTRIBUTIONS), ~retired)
     return at_work | dict.fromkeys(("pension", "medical_transfer"), retired)

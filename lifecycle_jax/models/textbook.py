@@ -11,10 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from ..base.checks import (
     FINITE,
-    FLOOR,
-    GROWTH_RATE,
     NONNEGATIVE,
-    POSITIVE,
     SHARE,
     Numbers,
     count,
@@ -24,12 +21,12 @@ from ..base.checks import (
 )
 from ..base.display import Result, Table, period_labels, require_one
 from ..base.errors import ParameterError
+from ..base.inputs import INPUTS
 from ..core.params import Params, batch_shape
 from ..core.plan import Plan
 from ..core.solve import solve_batch
 from .inputs import (
     MAX_PERIODS,
-    Input,
     check_inputs,
     cumulative_weights,
     explain_failure,
@@ -37,15 +34,6 @@ from .inputs import (
     with_axes,
     with_defaults,
 )
-
-INPUTS = {
-    "initial_wealth": Input(FINITE, by_age=False),
-    "wage": Input(NONNEGATIVE),
-    "interest": Input(GROWTH_RATE),
-    "discount": Input(POSITIVE),
-    "risk_aversion": Input(POSITIVE, by_age=False),
-    "wealth_floor": Input(FLOOR),
-}
 
 
 def textbook(

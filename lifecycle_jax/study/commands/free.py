@@ -9,7 +9,7 @@ from jaxtyping import Float
 from ...base.axes import Axis, Labelled
 from ...base.checks import FINITE, SHARE_BELOW_ONE, Domain
 from ...base.errors import StudyError, suggest
-from ...estimation.domains import DOMAINS
+from ...estimation.domains import domain_of
 from ..files.forms import flat
 from ..files.keywords import rules_in
 from ..files.loading import Study
@@ -56,7 +56,7 @@ def free_inputs(study: Study, options: Calibrate, setup: Setup) -> Free:
             raise StudyError(f"every type sets its own {name}, so this one has no effect.{hint}")
         owner, key = setup.owner_of(name)
         rule, spread = rules.get(key), _SPREAD if key.endswith("_sd") else FINITE
-        domain = _CONCAVE.get(key, rule.domain if rule else DOMAINS.get(key, spread))
+        domain = _CONCAVE.get(key, rule.domain if rule else domain_of(key, spread))
         domains[name] = domain
         if name in options.bounds:
             low, high = options.bounds[name]

@@ -8,8 +8,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ...base.checks import FINITE
-from ...core.additions import Addition, Rule
+from ...base.inputs import Input
+from ...core.additions import Addition
 from ...core.forms import FORMS
 from ...core.taxes import TAXES
 
@@ -48,13 +48,13 @@ def merged(inputs: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return kept | dict(changes)
 
 
-def numbers_in(form: type[Addition], *, by_age: bool) -> dict[str, Rule]:
+def numbers_in(form: type[Addition], *, by_age: bool) -> dict[str, Input]:
     """The rule for each number of a form. Its other fields are settings, such as a tax's `on`."""
     fields = [x for x in dataclasses.fields(form) if not x.metadata.get("static")]
-    return {x.name: x.metadata.get("rule", Rule(FINITE))._replace(by_age=by_age) for x in fields}
+    return {x.name: x.metadata.get("rule", Input())._replace(by_age=by_age) for x in fields}
 
 
-def form_rules(inputs: Mapping[str, Any]) -> dict[str, Rule]:
+def form_rules(inputs: Mapping[str, Any]) -> dict[str, Input]:
     """The rule for each dotted number of the forms that flat `inputs` name."""
     rules = {}
     for name, forms in NESTED.items():

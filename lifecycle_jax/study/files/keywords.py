@@ -5,18 +5,15 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ...base.checks import FINITE, GROWTH_RATE, NONNEGATIVE, POSITIVE, SHARE, Domain
-from ...core.additions import Rule
+from ...base.checks import Domain
+from ...base.inputs import INPUTS, Input
 from ...economy.economy import INPUTS as ECONOMY_INPUTS
 from ...economy.economy import Economy
 from ...models.household import INPUTS as HOUSEHOLD_INPUTS
 from ...models.household import household
-from ...models.inputs import Input, one_number
-from ...models.retirement_choice import INPUTS as CHOICE_INPUTS
 from ...models.retirement_choice import choose_retirement
 from ...models.social_insurance import INPUTS as INSURANCE_INPUTS
 from ...models.social_insurance import social_insurance
-from ...models.textbook import INPUTS as TEXTBOOK_INPUTS
 from ...models.textbook import textbook
 from .forms import form_rules
 
@@ -35,41 +32,23 @@ class Keywords(NamedTuple):
 def _keywords(build: Callable[..., Any], rules: Mapping[str, Input], **extra: Any) -> Keywords:
     defaults = {name: x.default for name, x in inspect.signature(build).parameters.items()}
     defaults = {name: x for name, x in (defaults | extra).items() if name not in _SET_ELSEWHERE}
-    return Keywords(
-        build, {k: x for k, x in {**_EXTRA, **rules}.items() if k in defaults}, defaults
-    )
+    return Keywords(build, {k: rules.get(k, INPUTS[k]) for k in defaults if k in INPUTS}, defaults)
 
 
-_EXTRA = {
-    "retirement_age": one_number(FINITE),
-    "wage_scale": one_number(NONNEGATIVE),
-    "birth_growth": one_number(GROWTH_RATE),
-    "mortality": Input(SHARE),
-    "population": Input(POSITIVE),
-}
 _SET_ELSEWHERE = ("types", "shock", "shock_transition", "shock_shares", "grid_points")
 """Keywords of a builder for which a study has tables, such as [[type]]."""
-_RISK = {
-    "discount": (one_number(Domain(0, 1)), REQUIRED),
-    "interest": (one_number(GROWTH_RATE), REQUIRED),
-    "risk_aversion": (one_number(POSITIVE), REQUIRED),
-    "alpha": (one_number(NONNEGATIVE), REQUIRED),
-    "nu": (one_number(POSITIVE), REQUIRED),
-    "wage": (one_number(NONNEGATIVE), 1.0),
-    "transfer": (one_number(FINITE), 0.0),
-    "proportional_transfer": (one_number(FINITE), 0.0),
-    "max_labor": (one_number(Domain(0, ends="(]")), 1.0),
-    "min_assets": (one_number(FINITE), 0.0),
-    "max_assets": (one_number(FINITE), REQUIRED),
-    "grid_shift": (one_number(POSITIVE), None),
-}
+_RISK: dict[str, Any] = dict.fromkeys(
+    ("discount", "interest", "risk_aversion", "alpha", "nu"), REQUIRED
+)
+_RISK |= {"wage": 1.0, "transfer": 0.0, "proportional_transfer": 0.0, "max_labor": 1.0}
+_RISK |= {"min_assets": 0.0, "max_assets": REQUIRED, "grid_shift": None}
 STUDY_ONLY = {"wage_scale": 1.0, "birth_growth": 0.0}
 """Keywords of a household's table that its builder does not take."""
 
 MODELS = {
     "household": _keywords(household, HOUSEHOLD_INPUTS, **STUDY_ONLY),
     "social_insurance": _keywords(social_insurance, INSURANCE_INPUTS, **STUDY_ONLY),
-    "textbook": _keywords(textbook, TEXTBOOK_INPUTS, **STUDY_ONLY),
+    "textbook": _keywords(textbook, {}, **STUDY_ONLY),
     "economy": _keywords(
         Economy,
         ECONOMY_INPUTS,
@@ -81,13 +60,14 @@ MODELS = {
     ),
     "risk": Keywords(
         None,
-        {name: rule for name, (rule, _) in _RISK.items()},
-        {name: default for name, (_, default) in _RISK.items()},
+        {name: INPUTS[name]._replace(by_age=False) for name in _RISK}
+        | {"discount": Input(Domain(0, 1))},
+        _RISK,
     ),
 }
 HOUSEHOLDS = ("household", "social_insurance", "textbook")
 """The models that build `Params`."""
-CHOICE = _keywords(choose_retirement, CHOICE_INPUTS)
+CHOICE = _keywords(choose_retirement, {})
 """What [retirement] adds to [household]. Among flat inputs, its `ages` mark such a household."""
 EARNS_A_PENSION = ("pension_accrual", "account_months")
 _NEUTRAL = {
@@ -107,23 +87,23 @@ def ages_of(inputs: Mapping[str, Any]) -> range:
     return range(1, inputs.get("periods", 0) + 1)
 
 
-def rules_in(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
+def rules_in(model: str, inputs: Mapping[str, Any]) -> dict[str, Input]:
     """The numbers that a model takes, with those of the forms that its flat `inputs` name."""
     rules = dict(MODELS[model].rules)
     if "ages" in inputs:
         rules |= CHOICE.rules
         del rules["retirement_age"]
-    return {name: Rule(*rule) for name, rule in rules.items()} | form_rules(inputs)
+    return rules | form_rules(inputs)
 
 
-def row_keywords(model: str, inputs: Mapping[str, Any]) -> dict[str, Rule]:
+def row_keywords(model: str, inputs: Mapping[str, Any]) -> dict[str, Input]:
     """What one type, or one row of a table of households, may set for itself."""
     if model == "economy":
         shared = ("mortality", "survival", "discount", "bequest_weight")
         rules = rules_in(model, inputs)
         return {"efficiency_scale": rules["efficiency"], **{name: rules[name] for name in shared}}
     ages = [name for name in ("first_age", "last_age") if name in MODELS[model].defaults]
-    return rules_in(model, inputs) | dict.fromkeys(() if "ages" in inputs else ages, Rule(FINITE))
+    return rules_in(model, inputs) | dict.fromkeys(() if "ages" in inputs else ages, Input())
 
 
 def value_of(name: str, inputs: Mapping[str, Any]) -> Any:

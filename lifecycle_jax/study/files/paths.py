@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...base.errors import StudyError
-from ...core.additions import Rule
+from ...base.inputs import Input
 from ...tables import Source, read_path
 from ...tables.opening import find_file
 from .. import limits
@@ -56,7 +56,7 @@ class PathReader:
         return self.folder
 
     def resolve(
-        self, table: str, values: Mapping[str, Any], rules: Mapping[str, Rule]
+        self, table: str, values: Mapping[str, Any], rules: Mapping[str, Input]
     ) -> dict[str, Any]:
         """`values` as numbers, lists at full length, paths from a few ages, and schedules."""
         resolved = dict(values)

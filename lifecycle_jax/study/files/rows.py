@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...base.errors import StudyError
-from ...core.additions import Rule
+from ...base.inputs import Input
 from ...tables import Chunk, Source, stream_rows
 from .. import limits
 from .forms import NESTED
@@ -32,7 +32,7 @@ def known_columns(model: str, inputs: Mapping[str, Any]) -> dict[str, tuple[str,
     return known
 
 
-def _places(name: str, rule: Rule, inputs: Mapping[str, Any]) -> range:
+def _places(name: str, rule: Input, inputs: Mapping[str, Any]) -> range:
     """The ages or the brackets for which an input may have a value each."""
     if rule.listed:
         return range(1, len(inputs[name]) + 1)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool, StrictInt, create_model
 
 from ...base.errors import StudyError, suggest
-from ...core.additions import Rule
+from ...base.inputs import Input
 from .. import limits
 from .document import name_key, validate
 from .forms import NESTED, flat, form_rules, merged, numbers_in, settings_of
@@ -50,7 +50,7 @@ def checked_choice(data: Any) -> dict[str, Any]:
 @functools.cache
 def _choice_section() -> type[Section]:
     rules, defaults = CHOICE.rules, CHOICE.defaults
-    fields: Any = {k: (_value(Rule(*x), "model"), defaults[k]) for k, x in rules.items()}
+    fields: Any = {k: (_value(x, "model"), defaults[k]) for k, x in rules.items()}
     ages = defaults["ages"][0], defaults["ages"][-1]
     return create_model("retirement", __base__=Section, ages=(Span, ages), **fields)
 
@@ -144,7 +144,7 @@ def _setting(default: Any) -> Any:
     return {bool: StrictBool, str: str}.get(type(default), Whole)
 
 
-def _value(rule: Rule, role: Role) -> Any:
+def _value(rule: Input, role: Role) -> Any:
     forms: dict[str, Any] = {"list": list[Number]} if rule.listed else {"number": Number}
     if rule.by_age:
         forms |= {"list": list[Number], "file": Column, "knots": Knots}
