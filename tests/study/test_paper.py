@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import warnings
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -84,9 +85,25 @@ def test_points_line_up_and_rounding_costs_a_twentieth_of_the_error_at_most(rows
         assert abs(float(cell.text.replace(",", "")) - estimate) <= 0.0503 * se
 
 
+def gives_no_warning(caption):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        as_latex(Table("", {"x": [1]}), caption)
+    return not caught
+
+
+def test_latex_takes_from_t1_what_its_default_encoding_lacks():
+    text = as_latex(ESTIMATES, "Płacę „Þ“").decode()
+    assert r"Płac\UseTextAccent{T1}{\k}{e} \UseTextSymbol{T1}{\quotedblbase}" in text
+    with pytest.warns(UserWarning, match="pdfLaTeX lacks, such as Ħ"):
+        as_latex(ESTIMATES, "Ħamrun")
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_latex_compiles_with_no_package():
     caption = r"50%_a&b $x$ \bad [x] ~^<|> " + "\N{GREEK SMALL LETTER LAMDA}\N{EN DASH}é\x1b"
+    letters = map(chr, [*range(0xA0, 0x250), *range(0x2000, 0x2200)])
+    caption += " e\N{COMBINING OGONEK} " + " ".join(filter(gives_no_warning, letters))
+    assert set("ę«»„“Þș") <= set(caption)
     Path("t.tex").write_bytes(as_latex(ESTIMATES, caption))
     Path("p.tex").write_text(r"\documentclass{article}\begin{document}\input{t}\end{document}")
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "p"], capture_output=True)

@@ -23,15 +23,30 @@ def _greek() -> dict[str, str]:
     return letters
 
 
+def _of_t1() -> dict[str, str]:
+    """The letters and quotation marks that LaTeX's default encoding lacks, and T1 has."""
+    names = "guillemotleft guillemotright guilsinglleft guilsinglright quotesinglbase quotedblbase"
+    names += " DH dh TH th DJ dj NG ng"
+    symbols = zip("«»\u2039\u203a\u201a„ÐðÞþĐđŊŋ", names.split(), strict=True)
+    ogoneks = zip("ĄąĘęĮįǪǫŲų", "AaEeIiOoUu", strict=True)
+    return {sign: rf"\UseTextSymbol{{T1}}{{\{name}}}" for sign, name in symbols} | {
+        letter: rf"\UseTextAccent{{T1}}{{\k}}{{{base}}}" for letter, base in ogoneks
+    }
+
+
 _TEXT = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", MISSING: "--"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": "$<$", ">": "$>$", "|": r"\textbar{}", "\N{MINUS SIGN}": "$-$"}
     | {"\N{LESS-THAN OR EQUAL TO}": r"$\le$", "\N{GREATER-THAN OR EQUAL TO}": r"$\ge$"}
+    | {"\u201b": "`", "\u201f": "``", "\u2009": r"\,", "\u202f": r"\,"}
     | _greek()
+    | _of_t1()
 )
-_BEYOND_PDFLATEX = re.compile(r"[^\x00-\u017f\u2010-\u2026\u20ac]")  # Latin, punctuation, the euro
+_BEYOND_PDFLATEX = re.compile(
+    r"[^\x00-\u017f\u0218-\u021b\u2010-\u2016\u2018-\u2022…‰€™№←→ẞ]|[ĦħĸĿŀŉŦŧ\u017f]"
+)
 
 
 def as_latex(table: Table, caption: str) -> bytes:
@@ -51,17 +66,17 @@ def as_latex(table: Table, caption: str) -> bytes:
         r"\end{table}",
     ]
     text = "\n".join([*lines, ""])
-    if _BEYOND_PDFLATEX.search(text):
+    if lacking := "".join(dict.fromkeys(_BEYOND_PDFLATEX.findall(text))):
         warn(
-            "the .tex files hold letters that pdfLaTeX lacks. Compile them with XeLaTeX or "
-            "LuaLaTeX, and a font that has them.",
+            f"the .tex files hold letters that pdfLaTeX lacks, such as {lacking[:5]}. Compile them "
+            "with XeLaTeX or LuaLaTeX, and a font that has them.",
             OutputWarning,
         )
     return text.encode()
 
 
 def _escape(text: str) -> str:
-    escaped = printable(text).translate(_TEXT)
+    escaped = unicodedata.normalize("NFC", printable(text)).translate(_TEXT)
     return re.sub(r"\bp (=|\$<\$) (\d[\d.]*\d)", lambda p: f"$p {p[1].strip('$')} {p[2]}$", escaped)
 
 
