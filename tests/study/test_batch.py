@@ -13,6 +13,7 @@ import pytest
 import lifecycle_jax as lc
 from lifecycle_jax.study.commands import batch
 from lifecycle_jax.study.commands.batch import _STATUS_NAMES
+from lifecycle_jax.study.output import writing
 from lifecycle_jax.study.kinds.setup import setup_of
 from lifecycle_jax.study.kinds.types import explain
 
@@ -126,6 +127,16 @@ def test_an_interrupted_run_keeps_the_last_whole_output():
         lc.study.batch(lc.study.load(write()), "in.csv", "out.csv", paths=True, progress=interrupt)
     assert Path("out.csv").read_text() == "earlier"
     assert not list(Path().glob(".*"))
+
+
+def test_the_next_run_removes_what_a_killed_one_left_and_no_more(monkeypatch):
+    for name in (".record.json.0123abcd.partial", ".mine.partial"):
+        Path(name).write_text("half")
+    with writing.atomic(Path("slow.csv")) as stream, monkeypatch.context() as patch:
+        patch.setattr(writing, "_UNFINISHED", {})  # as in another process
+        writing.write_all(Path(), {"quick.csv": b"whole"})
+        stream.write(b"whole")
+    assert sorted(x.name for x in Path().iterdir()) == [".mine.partial", "quick.csv", "slow.csv"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM to handle")

@@ -2,9 +2,10 @@
 
 import hashlib
 import os
+import sys
 import threading
 from collections.abc import Generator, Iterable, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,11 +27,29 @@ def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise StudyError(problem, file=str(output))
 
 
+def _hold(stream: BinaryIO) -> None:
+    """Claim a file until it is closed, or raise. Windows does as much for any open file."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Remove the files that killed runs left half written. Those of a live run are held."""
+    for partial in set(folder.glob(f".*.{'[0-9a-f]' * 8}.partial")) - _UNFINISHED.keys():
+        with suppress(OSError):
+            with partial.open("r+b") as stream:
+                _hold(stream)
+            partial.unlink()
+
+
 @contextmanager
 def atomic(path: Path) -> Generator[BinaryIO]:
     """A stream that becomes the file `path` once the block ends without an error.
 
     Until then it has a hidden name that ends in `.partial`, which is all that a killed run leaves.
+    The next run that writes to the folder removes it.
     """
     partial = path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.partial")
     try:
@@ -41,13 +60,18 @@ def atomic(path: Path) -> Generator[BinaryIO]:
         raise StudyError(problem, file=str(path.parent)) from error
     try:
         with _NAMING:
+            _remove_leftovers(path.parent)
             stream = _UNFINISHED.setdefault(partial, partial.open("xb"))
         with stream:
+            with suppress(OSError):  # where files cannot be held, no run removes them
+                _hold(stream)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        with _NAMING:
-            partial.replace(path)
+            with _NAMING:
+                if os.name == "nt":  # where an open file cannot be renamed
+                    stream.close()
+                partial.replace(path)
     except OSError as error:
         raise StudyError(
             f"cannot write it: {error.strerror or error}. Close any program that has it open, or "
