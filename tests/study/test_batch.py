@@ -13,9 +13,9 @@ import pytest
 import lifecycle_jax as lc
 from lifecycle_jax.study.commands import batch
 from lifecycle_jax.study.commands.batch import _STATUS_NAMES
-from lifecycle_jax.study.output import writing
 from lifecycle_jax.study.kinds.setup import setup_of
 from lifecycle_jax.study.kinds.types import explain
+from lifecycle_jax.study.output import writing
 
 from .examples import AGES, KEYWORDS, plan_of, write
 

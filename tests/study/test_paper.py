@@ -9,7 +9,6 @@ import re
 import shutil
 import subprocess
 import warnings
-import warnings
 from pathlib import Path
 
 import numpy as np
