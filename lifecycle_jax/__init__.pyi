@@ -34,6 +34,7 @@ from .estimation import (
     survey_means,
 )
 from .models import household
+from .numerics.cache import cache_programs
 from .numerics.sums import weighted_sum
 from .study import plot, to_pandas
 
@@ -59,6 +60,7 @@ __all__ = [
     "SurveyMeans",
     "bootstrap",
     "budget",
+    "cache_programs",
     "calibrate",
     "economy",
     "elasticities",

@@ -15,7 +15,7 @@ from .console import (
     say,
     warn,
 )
-from .runtime import configure_jax, optimize
+from .runtime import configure_jax, set_default
 
 OWN_PROCESS = object()
 """What `main` passes as the context's `obj`."""
@@ -33,9 +33,7 @@ def load(context: typer.Context, name: str, settings: list[str] | None) -> "stud
 
     study = studies.load(name, settings=settings or ())
     if is_brief(study, context.info_name or ""):
-        optimize("none")
-    elif study.content.shocks or study.content.economy:  # many small kernels, which gain little
-        optimize("some")
+        set_default("jax_disable_most_optimizations", True)
     return study
 
 

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..numerics.lanes import as_one_kernel, in_lanes
+from ..numerics.lanes import in_lanes
 from ..numerics.loops import scan, while_loop
+from ..numerics.xla import as_one_kernel
 
 Path = Float[Array, "S *lanes"]
 Mask = Bool[Array, "S *lanes"]

@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 
 from ..numerics.kernels import following, pair, previous
 from ..numerics.ladder import Ladder, Pair, solve_and_free, solve_ladder
-from ..numerics.lanes import as_one_kernel
 from ..numerics.roots import known_root, toward_root
+from ..numerics.xla import as_one_kernel
 from .conditions import Point, Problem, choices, misses, values_of
 from .life import Mask, Path, Scalar
 from .period import Choice

@@ -13,8 +13,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..numerics.lanes import as_one_kernel, in_lanes, over_steps
+from ..numerics.lanes import in_lanes, over_steps
 from ..numerics.loops import while_loop
+from ..numerics.xla import as_one_kernel
 from .budget import Edge, edges
 from .conditions import Point, Problem, choices, errors
 from .forms import FORMS

@@ -11,7 +11,7 @@ import jax
 from ..base.checks import is_traced
 from ..base.errors import ParameterError, suggest
 from ..numerics.blocks import map_in_blocks, spread_rows
-from ..numerics.compiling import jit_with_wide_vectors
+from ..numerics.compiling import program
 from ..numerics.threads import map_on_threads, suits_threads
 from .batch import checked, each_household, split
 from .optimum import Method, optimum
@@ -92,14 +92,12 @@ def default_block_size(params: Params) -> int:
     return max(_CPU_BLOCK // params.periods, 1)
 
 
-@functools.partial(jax.jit, static_argnames="method")
+@program
 def _solve(params: Params, method: Method) -> Plan:
     return each_household(lambda one: optimum(one, method), params)
 
 
-@functools.partial(
-    jit_with_wide_vectors, static_argnames=("method", "many", "block_size", "in_place")
-)
+@program
 def _solve_rows(own: Params, shared: Params, *, method: Method, many: bool, **blocks: Any) -> Plan:
     def one(own: Params, shared: Params) -> Plan:
         return optimum(eqx.combine(own, shared), method, many=many)

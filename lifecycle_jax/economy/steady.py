@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float
 
 from ..core.status import Status
 from ..models.lexis import stable_population
-from ..numerics.compiling import jit_quickly
+from ..numerics.compiling import program
 from ..numerics.implicit import Linear, Root, implicit_root, largest_miss, target_miss
 from ..numerics.isolation import isolating
 from ..numerics.relaxation import jacobian, relax
@@ -45,7 +45,7 @@ class Settled(NamedTuple):
     plan_status: Array
 
 
-@functools.partial(jit_quickly, static_argnames="first_age")
+@program
 def settle(end: End, first_age: int | None) -> Settled:
     """The steady state. It never raises."""
     return isolating(functools.partial(_settle, first_age=first_age))(end)

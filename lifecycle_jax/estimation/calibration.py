@@ -8,7 +8,6 @@ from collections.abc import Callable, Collection, Generator, Sequence
 from functools import partial
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,13 +17,15 @@ from jaxtyping import Array, Float, PyTree
 from ..base.checks import SHARE_BELOW_ONE, Numbers, require
 from ..base.errors import NoSolutionError, ParameterError, warn
 from ..base.progress import checkpoints, is_tracing, report
+from ..numerics.compiling import program
 from .bounds import Bounds
 from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
 from .inference import conclude
-from .inputs import pose
+from .inputs import Posed, pose
 from .layout import split
 from .loop import RUNNING, Search, State, advance, begin
+from .model import Moments
 from .parameters import Domains, Start
 from .problem import Problem
 from .starts import choose
@@ -86,8 +87,8 @@ def calibrate(
         >>> round(float(fit.estimate["power"]), 4)
         2.0
     """
-    problem, starts, _ = pose(moments, start, targets, se, cov, bounds, args, fixed, domains)
-    return find(problem, plan_search(optimizer, max_steps, tolerance), starts, progress)
+    posed = pose(moments, start, targets, se, cov, bounds, args, fixed, domains)
+    return find(posed, plan_search(optimizer, max_steps, tolerance), progress)
 
 
 @contextlib.contextmanager
@@ -97,20 +98,14 @@ def own_nans() -> Generator[None]:
         yield
 
 
-def is_known(problem: Problem, *others: Any) -> bool:
-    """Whether the work is outside every JAX transformation, so that the host can follow it."""
-    return problem.model.program.is_closed and not is_tracing((problem, others))
-
-
-def find(
-    problem: Problem, search: Search, starts: Float[Array, "*starts n"], progress: bool | Progress
-) -> Fit:
+def find(posed: Posed, search: Search, progress: bool | Progress) -> Fit:
     """The fit. On known values, it reports as it goes, and raises or warns at the end."""
+    problem, starts = posed.problem, posed.starts
     with own_nans():
-        if not is_known(problem, search, starts):
+        if is_tracing((problem, search, starts)):
             return fit_once(problem, search, starts)
         fit = _fit_in_stages(problem, search, starts, progress)
-    return _deliver(problem, starts, fit)
+    return _deliver(posed, fit)
 
 
 def plan_search(optimizer: Any, max_steps: int | None, tolerance: float) -> Search:
@@ -131,26 +126,26 @@ def plan_search(optimizer: Any, max_steps: int | None, tolerance: float) -> Sear
     return Search(optimizer, int(max_steps), require("tolerance", tolerance, SHARE_BELOW_ONE))
 
 
-@eqx.filter_jit
+@program
 def fit_once(problem: Problem, search: Search, starts: Float[Array, "*starts n"]) -> Fit:
     """The whole calibration, as one program."""
     state = _advance(problem, search, _begin(problem, search, starts), search.max_steps)
     return _conclude(problem, starts, state)
 
 
-@eqx.filter_jit
+@program
 def _begin(problem: Problem, search: Search, starts: Float[Array, "*starts n"]) -> State:
     each = partial(begin, problem, search)
     return each(starts) if starts.ndim == 1 else jax.vmap(each)(starts)
 
 
-@eqx.filter_jit
+@program
 def _advance(problem: Problem, search: Search, state: State, until: Any) -> State:
     each = partial(advance, problem, search, until=until)
     return each(state) if state.z.ndim == 1 else jax.vmap(each)(state)
 
 
-@eqx.filter_jit
+@program
 def _conclude(problem: Problem, starts: Float[Array, "*starts n"], state: State) -> Fit:
     each = partial(conclude, problem)
     return (
@@ -162,7 +157,8 @@ def _fit_in_stages(
     problem: Problem, search: Search, starts: Float[Array, "*starts n"], progress: bool | Progress
 ) -> Fit:
     """The same steps, with pauses for reports and Ctrl-C, so that the loop needs no callback."""
-    state = _begin(problem, search, starts)
+    no_model = dataclasses.replace(problem, model=None)  # so that all models share two programs
+    state = _begin(no_model, search, starts)
     for until in checkpoints(0):
         state = _advance(problem, search, state, np.int32(until))
         status, steps, forms = jax.device_get((state.status, state.steps, state.best.loss))
@@ -173,33 +169,32 @@ def _fit_in_stages(
             (progress if callable(progress) else _print_progress)(step, loss)
         if not running:
             break
-    return _conclude(problem, starts, state)
+    return _conclude(no_model, starts, state)
 
 
 def _print_progress(step: int, loss: float) -> None:
     print(f"step {step}: loss {loss:.8g}", file=sys.stderr, flush=True)
 
 
-def _deliver(problem: Problem, starts: Float[Array, "*starts n"], fit: Fit) -> Fit:
+def _deliver(posed: Posed, fit: Fit) -> Fit:
     """Raise or warn about a fit whose values are known, and cut its history to length."""
     if int(fit.status) == FitStatus.INFEASIBLE_START:
-        _explain_start(problem, starts if starts.ndim == 1 else starts[0])
+        _explain_start(posed.moments, np.atleast_2d(posed.starts)[0])
     for warning in fit.warnings:
         warn(warning, CalibrationWarning)
     history = jax.device_put(np.asarray(fit.history)[: int(fit.steps) + 1])
-    estimate, se = ({k: x[k] for k in problem.layout.names} for x in (fit.estimate, fit.se))
+    estimate, se = ({k: x[k] for k in fit.layout.names} for x in (fit.estimate, fit.se))
     return dataclasses.replace(fit, estimate=estimate, se=se, history=history)
 
 
-def _explain_start(problem: Problem, start: Float[Array, " n"]) -> None:
+def _explain_start(moments: Moments, start: Float[np.ndarray, " n"]) -> None:
     """Raise for a start that has no finite loss. Outside `jit`, the model may itself say why."""
-    pairs = zip(
-        problem.layout.free, split(start, tuple(x.shape for x in problem.layout.free)), strict=True
-    )
+    free = moments.layout.free
+    pairs = zip(free, split(start, tuple(x.shape for x in free)), strict=True)
     shown = ", ".join(f"{k.name} = {np.array2string(np.asarray(x), threshold=6)}" for k, x in pairs)
     opening = f"The search cannot start from {shown}"
     try:
-        outputs = problem.model.moments(jnp.asarray(start))
+        outputs = moments.at(jnp.asarray(start))
     except ParameterError as error:
         where = {"field": error.field, "period": error.period, "value": error.value}
         raise NoSolutionError(f"{opening}: {error}", **where) from error

@@ -76,7 +76,7 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
     by_name = problem.layout.unflatten
     rows = by_name((slope[:, None] * sensitivity).T)
     return Fit(
-        estimate=by_name(theta, problem.model.fixed),
+        estimate=by_name(theta, problem.fixed),
         se=by_name(se),
         loss=loss,
         converged=converged,

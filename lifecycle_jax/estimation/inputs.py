@@ -5,7 +5,7 @@ cannot raise: they become NaN, and the fit gets a status.
 """
 
 from collections.abc import Callable, Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,11 +18,22 @@ from .bounds import Bounds, confine
 from .fit import Fit
 from .layout import backend
 from .matching import Arrangement, arrange
-from .model import trace, traits_of
+from .model import Moments, Traits, as_data, model_of
 from .parameters import Domains, Start, read_starts
 from .problem import Problem
 from .survey import SurveyMeans
 from .targets import flatten_like, weights
+
+
+class Posed(NamedTuple):
+    """A problem, and what the host knows of it."""
+
+    problem: Problem
+    starts: Float[Array, "*starts n"]
+    arrangement: Arrangement
+    """How the targets were given."""
+    moments: Moments
+    traits: Traits
 
 
 def pose(
@@ -35,8 +46,8 @@ def pose(
     args: Any,
     fixed: Collection[str],
     domains: Domains | None = None,
-) -> tuple[Problem, Float[Array, "*starts n"], Arrangement]:
-    """The problem; the start as a vector, or several as rows; and how the targets were given."""
+) -> Posed:
+    """The arguments of `calibrate`, checked."""
     if not callable(moments):
         raise ParameterError(
             f"moments must be a function of the free parameters, but it is {moments!r:.80}.",
@@ -48,14 +59,17 @@ def pose(
     dtype = _precision((starts.values, targets))
     box, rows = confine(starts, bounds, dtype)
     held = [backend(x).asarray(x, dtype) for x in starts.fixed]
-    model, outputs = trace(moments, args, starts.layout, held, dtype)
-    leaves, tree = jax.tree.flatten(outputs)
+    function, data = jax.tree.map(as_data, (moments, () if args is None else (args,)))
+    given = Moments(function, data, held, starts.layout)
+    model, traits = model_of(given, np.zeros(rows.shape[-1], dtype))
+    leaves, tree = jax.tree.flatten(traits.outputs)
     floats = [x.dtype for x in leaves if jnp.issubdtype(x.dtype, jnp.floating)]
-    arrangement = arrange(outputs, targets, se)
+    arrangement = arrange(traits.outputs, targets, se)
     flat_targets = flatten_like(arrangement, "targets", targets, FINITE, dtype)
     whitener, cov_root = weights(arrangement, se, cov, dtype)
     problem = Problem(
         model=model,
+        fixed=held,
         targets=flat_targets,
         whitener=whitener,
         cov_root=cov_root,
@@ -65,9 +79,9 @@ def pose(
         target_shapes=tuple(leaf.shape for leaf in leaves),
         has_errors=se is not None or cov is not None,
         eps=max(float(jnp.finfo(kind).eps) for kind in [dtype, *floats]),
-        incomplete=traits_of(model.program).incomplete,
+        incomplete=traits.incomplete,
     )
-    return problem, rows if starts.several else rows[0], arrangement
+    return Posed(problem, rows if starts.several else rows[0], arrangement, given, traits)
 
 
 def _precision(tree: Any) -> np.dtype:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, PyTree
 
 from .domains import NEAR_ZERO, Box
 from .layout import Layout, Shapes, split
-from .model import Model
+from .model import Model, evaluate, flatten
 from .quadratic import Quadratic, gram, times
 
 
@@ -26,6 +26,8 @@ class Problem(eqx.Module):
     """Minimize |whitener (moments(theta) - targets)|^2 over theta in `box`."""
 
     model: Model
+    fixed: list[Array]
+    """The parameters that are not free."""
     targets: Float[Array, " m"]
     whitener: Float[Array, " m"] | Float[Array, "m m"]
     """1 / se, or the inverse of `cov_root`."""
@@ -59,7 +61,8 @@ class Problem(eqx.Module):
     def evaluate(self, z: Float[Array, " n"]) -> Evaluation:
         """The loss, its gradient and its Gauss-Newton Hessian at z, from the exact Jacobian."""
         theta = self.box.decode(z)
-        fitted, slopes = self.model.with_slopes(theta, self.box.slope(theta))
+        moments, slopes = evaluate(self.model, theta, self.box.slope(theta))
+        fitted = flatten(moments, theta.dtype)
         slopes = jnp.where(self._only_rounding(theta, fitted, slopes)[:, None], 0, slopes)
         misses, slopes = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(slopes)
         loss = Quadratic(z, gram(jnp.vstack([slopes, misses])))

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PyTree
 
-from ..base.progress import checkpoints, report
+from ..base.progress import checkpoints, is_tracing, report
 from ..numerics.blocks import map_in_blocks
-from .calibration import fit_once, is_known
+from ..numerics.compiling import program
+from .calibration import fit_once
+from .inputs import Posed
 from .loop import Search
-from .model import traits_of
-from .problem import Problem
 
 _CPU_BLOCK = 2**12  # numbers in a block's widest array, so that its temporaries stay in the cache
 _GPU_BLOCK = 2**22
@@ -24,12 +24,13 @@ Refits = tuple[dict[str, PyTree], Bool[Array, " draws"]]
 
 
 def refit(
-    problem: Problem, search: Search, estimate: dict[str, PyTree], samples: Float[Array, "draws m"]
+    posed: Posed, search: Search, estimate: dict[str, PyTree], samples: Float[Array, "draws m"]
 ) -> Refits:
     """The estimate for each row of `samples`, and whether it converged."""
-    draws, start = len(samples), problem.layout.flatten(estimate)
-    rounds, devices, block = _plan(problem, draws)
-    known = is_known(problem, search, start, samples)
+    problem, draws = posed.problem, len(samples)
+    start = problem.layout.flatten(estimate)
+    rounds, devices, block = _plan(posed, draws)
+    known = not is_tracing((problem, search, start, samples))
     xp = np if known else jnp
     # Whole blocks only: a last, shorter one would compile the loop a second time.
     padded = xp.pad(xp.asarray(samples), ((0, rounds * devices * block - draws), (0, 0)), "edge")
@@ -50,17 +51,18 @@ def refit(
     return jax.tree.map(lambda *x: jax.device_put(np.concatenate(x)[:draws]), *results)
 
 
-def _plan(problem: Problem, draws: int) -> tuple[int, int, int]:
+def _plan(posed: Posed, draws: int) -> tuple[int, int, int]:
     """The number of rounds, the devices that share each, and the refits in a device's block."""
-    traits, free = traits_of(problem.model.program), len(problem.box.low)
-    widest = max([-(-traits.widest // free), *(x.size for x in problem.model.data)])
+    traits, free = posed.traits, len(posed.problem.box.low)
+    data = jax.tree.leaves(eqx.filter(posed.moments, eqx.is_array))
+    widest = max([-(-traits.widest // free), *(x.size for x in data)])
     room = _CPU_BLOCK if jax.default_backend() == "cpu" else _GPU_BLOCK
     devices = 1 if traits.spreads_itself or widest > _LARGE else jax.device_count()
     rounds = -(-draws // (devices * max(room // widest, 1)))
     return rounds, devices, -(-draws // (devices * rounds))
 
 
-@eqx.filter_jit
+@program
 def _refit(shared: Any, samples: Any, static: Any, devices: int, block: int) -> Refits:
     def one(targets: Float[Array, " m"], shared: Any) -> Refits:
         problem, search, start = eqx.combine(shared, static)

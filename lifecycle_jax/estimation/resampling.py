@@ -14,6 +14,7 @@ from ..base.checks import FINITE, Numbers, is_traced
 from ..base.display import Result, Table, require_one
 from ..base.errors import ParameterError, warn
 from ..base.progress import watching
+from ..numerics.compiling import program
 from .bounds import Bounds
 from .calibration import find, own_nans, plan_search
 from .diagnosis import CalibrationWarning
@@ -113,16 +114,14 @@ def bootstrap(
         >>> round(float(refits.se["mean"]), 1)
         0.5
     """
-    problem, starts, arrangement = pose(
-        moments, start, targets, se, cov, bounds, args, fixed, domains
-    )
-    search = plan_search(optimizer, max_steps, tolerance)
-    samples = _resample(problem, arrangement, draws, seed)
+    posed = pose(moments, start, targets, se, cov, bounds, args, fixed, domains)
+    problem, search = posed.problem, plan_search(optimizer, max_steps, tolerance)
+    samples = _resample(problem, posed.arrangement, draws, seed)
     with watching(progress is True):
-        fit = find(problem, search, starts, False)
+        fit = find(posed, search, False)
         listener = callable(progress) and (lambda update: progress(update.done, len(samples)))
         with watching(listener), own_nans():
-            estimates, converged = refit(problem, search, fit.estimate, samples)
+            estimates, converged = refit(posed, search, fit.estimate, samples)
     result = Bootstrap(fit, {name: estimates[name] for name in problem.layout.names}, converged)
     if not is_traced(result) and not np.all(converged):
         warn(result.warnings[-1], CalibrationWarning)
@@ -144,10 +143,11 @@ def _resample(
             "resampled targets as draws.",
             field="se",
         )
+    seed = seed if isinstance(seed, jax.Array) else np.asarray(seed)
     return _draw(problem.targets, problem.whitener, problem.cov_root, seed, int(draws))
 
 
-@jax.jit(static_argnames="count")
+@program
 def _draw(
     targets: Float[Array, " m"], whitener: Array, cov_root: Array | None, seed: Any, count: int
 ) -> Float[Array, "draws m"]:

@@ -1,65 +1,155 @@
-"""`jax.jit`, with the compiler for CPUs set to suit the work."""
+"""`program`: how the package compiles a function that Python calls."""
 
+import contextlib
 import functools
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+import gc
+import weakref
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array, PyTree
 
 from ..base.progress import is_tracing
+from . import cache
+from .jaxprs import widest
+from .xla import compiler_options
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-_WIDE = {"xla_cpu_prefer_vector_width": 512}  # XLA uses 256 bits even where a CPU has 512
-_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_HELD = 32  # compiled forms of one function. Each takes hundreds of Linux's 65,530 memory mappings
+_PROGRAMS: weakref.WeakSet[Callable] = weakref.WeakSet()
 
 
 def program(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Compile a module's own function, which depends on nothing but its arguments.
 
     Arrays are traced, and all other leaves are static, as for `eqx.filter_jit`: so turn Python's
-    numbers into arrays first. Inside another trace it is a plain `jax.jit`.
+    numbers into arrays first. Inside another trace it is a plain `jax.jit`. Outside, the compiler
+    is set to suit its size, and after `cache_programs` a later process need not trace it.
     """
-    return eqx.filter_jit(function)
 
+    def flat(static: _Static, *arrays: Array) -> tuple[list[Array], _Static]:
+        args, kwargs = static.join(arrays)
+        return _split(function(*args, **kwargs))
 
-def jit_with_wide_vectors(
-    function: Callable[Arguments, Returned], **options: Any
-) -> Callable[Arguments, Returned]:
-    """`jax.jit(function, **options)`, for work that gains from a CPU's widest vectors."""
-    return _jit_with(_WIDE, function, options)
+    flat.__name__ = function.__name__
+    nested = jax.jit(flat)
 
+    @functools.lru_cache(_HELD)
+    def compiled(static: _Static, types: tuple, context: str | None) -> Callable[..., Any]:
+        def run(*arrays: Array) -> Any:
+            return nested(static, *arrays)
 
-def jit_quickly(
-    function: Callable[Arguments, Returned], **options: Any
-) -> Callable[Arguments, Returned]:
-    """`jax.jit(function, **options)`, which compiles many small kernels in less time."""
-    return _jit_with(_QUICK, function, options)
-
-
-def _jit_with(
-    settings: dict[str, Any], function: Callable[Arguments, Returned], options: dict[str, Any]
-) -> Callable[Arguments, Returned]:
-    """Inside a caller's own `jit`, that one sets the compiler."""
-    inner = jax.jit(function, **options)
-    outermost = jax.jit(function, compiler_options=settings, **options)
+        run.__name__ = function.__name__
+        name = function.__module__, function.__qualname__
+        is_named = context is not None and "<" not in function.__qualname__  # not a closure
+        with _no_collection():
+            return _compile(run, types, (name, static, context) if is_named else None)
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        plain = is_tracing((args, kwargs)) or not _are_known(*settings.items())
-        plain |= settings is _QUICK and jax.config.read("jax_disable_most_optimizations")
-        return (inner if plain else outermost)(*args, **kwargs)
+        arrays, static = _split((args, kwargs))
+        if is_tracing(arrays) or jax.config.jax_disable_jit:  # type: ignore
+            arrays, static = nested(static, *arrays)
+        else:
+            types = tuple(map(jax.typeof, arrays))
+            arrays, static = compiled(static, types, cache.context())(*arrays)
+        return static.join(arrays)
 
+    _PROGRAMS.add(call)
     return call
 
 
-@functools.cache
-def _are_known(*settings: tuple[str, Any]) -> bool:
-    """XLA does not promise to keep its options, and refuses one that it does not know."""
+def is_program(function: object) -> bool:
+    """Whether `program` made it, so that it depends on nothing but its arguments."""
+    return any(function is known for known in _PROGRAMS)
+
+
+@jax.tree_util.register_static
+class _Static(NamedTuple):
+    """A pytree without its arrays."""
+
+    tree: Any
+    others: tuple[tuple[int, type, Any], ...]
+    """The place, type and value of each leaf that is not an array."""
+
+    def join(self, arrays: Sequence[Array]) -> PyTree:
+        leaves = list(arrays)
+        for place, _, leaf in self.others:
+            leaves.insert(place, leaf)
+        return self.tree.unflatten(leaves)
+
+
+def _split(tree: PyTree) -> tuple[list[Array], _Static]:
+    leaves, structure = jax.tree.flatten(tree)
+    arrays, others = [], []
+    for place, leaf in enumerate(leaves):
+        if eqx.is_array(leaf):
+            arrays.append(leaf)
+        else:
+            others.append((place, type(leaf), leaf))
+    return arrays, _Static(structure, tuple(others))
+
+
+class _Exported(NamedTuple):
+    code: bytes
+    result: _Static
+    widest: int
+
+
+def _compile(run: Callable[..., Any], types: tuple, identity: Any) -> Callable[..., Any]:
+    """`run` under `jit`, from the cache if it has an `identity` and its arrays are on no mesh."""
+    meshes = [jax.sharding.get_abstract_mesh(), *(x.sharding.mesh for x in types)]
+    is_plain = all(mesh.empty for mesh in meshes)
+    shapes = [
+        jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) if is_plain else x
+        for x in types
+    ]
+
+    def export() -> _Exported | None:
+        jaxpr, (_, result) = jax.make_jaxpr(run, return_shape=True)(*shapes)
+        try:
+            exported = jax.export.export(jax.jit(lambda *arrays: run(*arrays)[0]))(*shapes)
+        except (NotImplementedError, ValueError):  # a callback, or a call with no stable form
+            return None
+        return _Exported(bytes(exported.serialize()), result, widest(jaxpr.jaxpr))
+
+    if identity and is_plain and (kept := cache.remembered((identity, repr(types)), export)):
+        return _imported(kept, run.__name__)
+    jaxpr, result = jax.make_jaxpr(run, return_shape=True)(*shapes)
+    if not result[0]:
+        return lambda *_: result
+    return jax.jit(run, compiler_options=compiler_options(widest(jaxpr.jaxpr)))
+
+
+def _imported(kept: _Exported, name: str) -> Callable[..., Any]:
+    exported, anchor = jax.export.deserialize(bytearray(kept.code)), None
+    if not exported.out_avals:
+        return lambda *_: ([], kept.result)
+    if exported.nr_devices > 1:  # `jit` learns of the devices from an argument that is on them
+        mesh = Mesh(np.array(jax.local_devices()), ("devices",))
+        anchor = jax.device_put(np.zeros(()), NamedSharding(mesh, PartitionSpec()))
+
+    def run(_: Array | None, *arrays: Array) -> Any:
+        return exported.call(*arrays), kept.result
+
+    run.__name__ = name
+    options = compiler_options(kept.widest)
+    return functools.partial(jax.jit(run, compiler_options=options, keep_unused=True), anchor)
+
+
+@contextlib.contextmanager
+def _no_collection() -> Generator[None]:
+    """Tracing makes many objects that last, which Python would search again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
     try:
-        jax.jit(lambda: 0, compiler_options=dict(settings)).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -10,7 +10,7 @@ from jax.extend.core import Jaxpr
 from jaxtyping import Array
 
 from ..base.errors import warn
-from .programs import equations
+from .jaxprs import equations
 
 _MARK = "incomplete slope: "
 

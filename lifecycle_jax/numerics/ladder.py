@@ -14,8 +14,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from .kernels import following, previous
-from .lanes import as_one_kernel
 from .loops import scan
+from .xla import as_one_kernel
 
 Path = Float[Array, "S *lanes"]
 Mask = Bool[Array, "S *lanes"]

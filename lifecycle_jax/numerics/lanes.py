@@ -6,14 +6,13 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.sharding import PartitionSpec
 from jaxtyping import Array
 
 from .loops import scan
+from .xla import as_one_kernel
 
 Found = TypeVar("Found")
-_LAST_TESTED = (0, 12)
 
 
 def in_lanes(function: Callable[..., Found]) -> Callable[..., Found]:
@@ -64,20 +63,6 @@ def _widened(many: Callable[..., Found], batched: Any, *args: Any) -> Found:
         return jnp.moveaxis(x.reshape(*x.shape[:-1], -1, size), -1, 0)
 
     return jax.tree.map(part, many(*jax.tree.map(join, args, batched)))
-
-
-def as_one_kernel(function: Callable[..., Found], *args: Any) -> Found:
-    """`function(*args)`, which on a CPU is compiled whole. It may hold no sum or matrix product.
-
-    XLA otherwise calls a kernel for each operation of each step of a loop, which for short steps
-    takes several times as long as their work. Other devices ignore the request. XLA does not
-    promise to keep it as it is, so it is made only of the versions on which it has been tested.
-    """
-    if jax.__version_info__[:2] > _LAST_TESTED:
-        return function(*args)
-    (first, *rest), tree = jax.tree.flatten(jax.jit(function)(*args))
-    first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
-    return tree.unflatten([first, *rest])
 
 
 def over_steps(folds: Sequence[Callable[[Array, Array], Array]], *paths: Array) -> list[Array]:

@@ -9,6 +9,8 @@ from jax import lax
 from jax.sharding import PartitionSpec
 from jaxtyping import Array
 
+from .xla import varying_axes
+
 State = TypeVar("State")
 
 
@@ -57,7 +59,10 @@ def _varying_as(advance: Callable[[State], State], state: State) -> State:
     while True:
         leaves, tree = jax.tree.flatten(state)
         later = jax.make_jaxpr(advance)(state).out_avals
-        lacking = [_axes(new) - _axes(jax.typeof(x)) for x, new in zip(leaves, later, strict=True)]
+        lacking = [
+            varying_axes(new) - varying_axes(jax.typeof(x))
+            for x, new in zip(leaves, later, strict=True)
+        ]
         if not any(lacking):
             return state
         state = tree.unflatten(
@@ -67,8 +72,4 @@ def _varying_as(advance: Callable[[State], State], state: State) -> State:
 
 def _checks_varying() -> bool:
     axes = jax.sharding.get_abstract_mesh().manual_axes
-    return bool(_axes(jax.typeof(lax.pcast(0.0, axes, to="varying"))))
-
-
-def _axes(kind: Any) -> frozenset:
-    return kind.manual_axis_type.varying
+    return bool(varying_axes(jax.typeof(lax.pcast(0.0, axes, to="varying"))))

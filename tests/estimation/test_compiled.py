@@ -12,6 +12,7 @@ from lifecycle_jax.base.progress import watching
 from lifecycle_jax.estimation import FitStatus, bootstrap, calibrate
 from lifecycle_jax.estimation import refits as refitting
 from lifecycle_jax.estimation.inputs import pose
+from lifecycle_jax.estimation.model import evaluate
 
 from .household import HOURS, HOURS_SE, START
 from .toys import COV, LINE, SE, X, Y, line
@@ -68,7 +69,7 @@ def test_moments_is_traced_once_a_call_and_new_values_compile_nothing(caplog):
 
 
 def model_of(moments, args=None):
-    return pose(moments, {"x": 1}, 8, None, None, None, args, ())[0].model
+    return pose(moments, {"x": 1}, 8, None, None, None, args, ()).problem.model
 
 
 def test_a_captured_variable_that_changes_is_not_stale():
@@ -93,7 +94,7 @@ class Scaler:
 @pytest.mark.parametrize(
     "way", ["method", "callable", "args", "table", "module", "loop", "rows", "rule", "key", "zero"]
 )
-def test_a_program_is_reused_exactly_when_it_is_the_same(way):
+def test_a_number_that_moments_reads_is_never_stale_and_outside_a_loop_is_data(way):
     scaler, table = Scaler(), pd.DataFrame({"scale": [1.0], "name": ["a"]})
     elsewhere = {"scaler": scaler}
     exec("def scale(): return getattr(scaler, 'scale')", elsewhere)
@@ -123,11 +124,30 @@ def test_a_program_is_reused_exactly_when_it_is_the_same(way):
         "key": (seeded, None),
         "zero": (lambda theta: jnp.copysign(theta["x"], 0 * (2 - scaler.scale)), None),
     }[way]
-    first = model_of(moments, args).program
+    first, one = model_of(moments, args), np.ones(1)
     scaler.unread = 1
-    assert model_of(lambda *given: moments(*given), args).program == first
+    assert model_of(lambda *given: moments(*given), args).code == first.code
     scaler.scale = table.loc[0, "scale"] = 3.0
-    assert model_of(moments, args).program != first
+    second = model_of(moments, args)
+    assert (second.code == first.code) == (way not in ("loop", "rows"))
+    expected = jax.jvp(lambda x: moments({"x": x}, *[args] * (way == "args")), (1.0,), (1.0,))
+    value, slopes = evaluate(second, one, one)
+    assert (value, slopes[0, 0]) == pytest.approx(expected, rel=1e-12)
+    assert slopes != evaluate(first, one, one)[1]
+
+
+def test_a_closure_that_changes_compiles_nothing(caplog):
+    def fit(interest):
+        def hours(theta):
+            prices = {"wage": 1.0, "interest": interest, "discount": 0.98}
+            return lc.solve(lc.household(last_age=100, **prices, **theta)).labor[:44]
+
+        return calibrate(hours, START, hours({"alpha": 1.2, "gamma": 0.6}), 0.01).estimate
+
+    fit(0.03)
+    with jax.log_compiles():
+        assert fit(0.02) == pytest.approx({"alpha": 1.2, "gamma": 0.6})
+    assert not [record for record in caplog.records if "Compiling" in record.getMessage()]
 
 
 def test_moments_may_enclose_a_traced_value():

@@ -97,32 +97,6 @@ def test_a_log_counts_long_work_and_is_silent_on_short(capsys, monkeypatch):
     assert capsys.readouterr().err == "Refits: 32 of 1,000\nRefits: 128 of 1,000\n"
 
 
-def test_a_cache_that_a_kill_damaged_is_mended_and_a_moved_one_has_a_cap(monkeypatch):
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "moved")
-    monkeypatch.delenv("JAX_ENABLE_COMPILATION_CACHE", raising=False)
-    script = """if True:
-        import sys, jax
-        from lifecycle_jax.cli.runtime import configure_jax
-        configure_jax()
-        for name in sys.argv[1:]:
-            getattr(jax.numpy, name)(1.0)
-        print(jax.config.jax_compilation_cache_max_size)
-    """
-
-    def compile_and_list(*names):
-        done = subprocess.run([sys.executable, "-c", script, *names], **PIPES, check=True)
-        assert (done.stdout, done.stderr) == (f"{2**30}\n", "")
-        return {path.name.split("-")[0]: path for path in Path("moved").glob("*-cache")}
-
-    entries = compile_and_list("sin", "cos")
-    whole = entries["jit_cos"].read_bytes()
-    entries["jit_cos"].write_bytes(whole[:100])
-    next(Path("moved").glob("jit_sin-*-atime")).unlink()
-    entries = compile_and_list("exp", "cos")
-    assert entries.keys() == {"jit_sin", "jit_cos", "jit_exp"}
-    assert entries["jit_cos"].stat().st_size > len(whole) / 2
-
-
 DEEP = {
     "key": "a." * 60_000 + "a = 1",
     "quoted key": "\"a\" . 'b'." * 30_000 + "a = 1",

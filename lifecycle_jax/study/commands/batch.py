@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +16,7 @@ from ...core.solve import solve
 from ...core.status import Status
 from ...core.utility import utility
 from ...numerics.blocks import map_in_blocks
+from ...numerics.compiling import program
 from ...tables import Chunk, Source
 from ...tables.opening import find_file
 from ..files.loading import Study
@@ -131,7 +131,7 @@ class _Summaries(NamedTuple):
     highest_wealth: Array
 
 
-@eqx.filter_jit
+@program
 def _solve_rows(setup: Setup, rows: Inputs, paths: bool) -> tuple[Array, _Summaries, Any, Any]:
     def one(setup: Setup, row: Inputs) -> tuple[Array, _Summaries, Any, Any]:
         params, people, wage = build(setup, row)

@@ -5,11 +5,13 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 
 from ... import estimation
 from ...base.errors import NoSolutionError, ParameterError, StudyError
-from ...numerics.keeping import kept_shapes
+from ...numerics.compiling import program
 from ..errors import within
 from ..files.document import name_key
 from ..files.loading import Study
@@ -18,12 +20,10 @@ from ..kinds import HOUSEHOLD, kind_of
 from ..kinds.base import Findings, Outcomes
 from ..kinds.setup import Setup, setup_of
 from ..output.record import Record
-from .effort import is_brief
 from .fit_report import Comparison, report_fit
 from .free import free_inputs, placed, require_enough
 from .moments import model_moments, moment_of
 from .recording import record
-from .searching import search
 
 
 def calibrate(
@@ -48,7 +48,7 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
     with within(key="calibrate"):
         free = free_inputs(study, options, setup)
     kind = kind_of(setup)
-    comparisons = _comparisons(targets, setup, kept_shapes(_outcomes, setup))
+    comparisons = _comparisons(targets, setup, _shapes_of_outcomes(setup))
     with within(key="calibrate"):
         require_enough(free, sum(len(x.data) for x in comparisons))
     known_errors = comparisons[0].se is not None
@@ -67,8 +67,7 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
     }
     try:
         start = free.starts if options.starts else free.starts[0]
-        brief = kind is HOUSEHOLD and is_brief(study, "calibrate")
-        fit = search(start, problem, progress, is_brief=brief)
+        fit = estimation.calibrate(model_moments, start, **problem, progress=progress)
     except NoSolutionError:
         kind.solve(setup)  # says more, and tells a bad input from a model with no solution
         _require_defined(setup, comparisons)
@@ -96,8 +95,10 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
     )
 
 
-def _outcomes(setup: Setup) -> Outcomes:
-    return kind_of(setup).outcomes(setup)
+@program
+def _shapes_of_outcomes(setup: Setup) -> Outcomes:
+    found = eqx.filter_eval_shape(kind_of(setup).outcomes, setup)
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), found)
 
 
 def _correlated(

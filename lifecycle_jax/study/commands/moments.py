@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ...base.errors import StudyError, suggest
+from ...numerics.compiling import program
 from ..files.schema import GivenTarget
 from ..kinds import kind_of
 from ..kinds.base import Outcomes
@@ -80,6 +81,7 @@ def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
     return Moment(target.of, target.type, bands, shares, pooled)
 
 
+@program
 def model_moments(
     theta: dict[str, Array], data: tuple[Setup, Sequence[Moment], Mapping[str, Placement]]
 ) -> list[Array]:

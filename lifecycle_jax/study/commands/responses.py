@@ -16,7 +16,7 @@ from ...base.display import Table
 from ...base.errors import StudyError
 from ...core.params import Params
 from ...core.solve import solve
-from ...numerics.keeping import kept_jit
+from ...numerics.compiling import program
 from ..errors import within
 from ..files.loading import Study
 from ..files.schema import Elasticities
@@ -140,7 +140,7 @@ def _of_retirement(names: Sequence[str], elasticities: Slopes, slopes: Slopes) -
     return Table("Response of the mean age of retirement", columns, [note])
 
 
-@kept_jit
+@program
 def _own_responses(setup: Setup) -> dict[str, Path]:
     """Over several households, elasticities are those of their total labor."""
 
@@ -156,7 +156,7 @@ def _own_responses(setup: Setup) -> dict[str, Path]:
     return {name: ratio_or_nan(*sums) for name, sums in total(setup, weighted).items()}
 
 
-@kept_jit
+@program
 def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[Slopes, Slopes, Slopes]:
     """Elasticities to one proportional change of each input, at all ages, along a last axis.
 

@@ -11,7 +11,7 @@ from ...analysis import budget
 from ...base.display import Table
 from ...base.errors import StudyError
 from ...models import RetirementChoice, choose_retirement
-from ...numerics.keeping import kept_jit
+from ...numerics.compiling import program
 from ..files.forms import merged
 from ..files.keywords import CHOICE, rules_in
 from ..files.values import Schedule
@@ -52,7 +52,7 @@ def _retiring_at(setup: Setup, row: Inputs, age: int) -> Setup:
     return dataclasses.replace(setup, inputs=inputs | {"retirement_age": age})
 
 
-@kept_jit
+@program
 def _outcomes_of(last: Setup, choice: RetirementChoice) -> Outcomes:
     params, people, wage = build(last)
     schedule = 0

@@ -14,6 +14,7 @@ from ...base.display import Table
 from ...base.errors import NoSolutionError, ParameterError, StudyError, reworded
 from ...core.params import Params
 from ...numerics.blocks import map_in_blocks
+from ...numerics.compiling import program
 from ...numerics.sums import weighted_sum
 from ..files.keywords import value_of
 from ..output.panels import compared
@@ -90,7 +91,7 @@ def _sum(setup: Setup, function: Callable[[Setup, Inputs], PyTree]) -> PyTree:
     return map_rows(lambda *args: weighted_sum(*args, weights=weights), function, setup, rows)
 
 
-@eqx.filter_jit
+@program
 def _outcomes(setup: Setup) -> Outcomes:
     return _sum(setup, outcomes_of)
 
@@ -99,7 +100,7 @@ def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
     return _sum(setup, lambda setup, row: function(*build(setup, row)[:2]))
 
 
-@eqx.filter_jit
+@program
 def _failed(setup: Setup) -> Array:
     def failed(setup: Setup, row: Inputs) -> Array:
         return jnp.isnan(outcomes_of(setup, row).totals["consumption"]).any()
@@ -107,7 +108,7 @@ def _failed(setup: Setup) -> Array:
     return map_rows(map_in_blocks, failed, setup, _rows(setup)[0])
 
 
-@eqx.filter_jit
+@program
 def _each(setup: Setup) -> Outcomes:
     return map_rows(map_in_blocks, outcomes_of, setup, _rows(setup)[0])
 
