@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..base.display import ByAge
-from ..core.batch import each_household
+from ..core.batch import run_each
 from ..core.budget import pension_paid, taxes_paid
 from ..core.conditions import pension_premium, problem_of
 from ..core.life import Path, life_of
@@ -46,7 +46,7 @@ def budget(params: Params, plan: Plan | None = None) -> Budget:
     plan = solve(params) if plan is None else plan
     paths = {"consumption": plan.consumption, "labor": plan.labor}
     paths |= {"wealth": plan.wealth[..., :-1], "saved": plan.wealth[..., 1:]}
-    return jax.jit(each_household, static_argnums=0)(_budget, params, *plan_paths(params, **paths))
+    return run_each(_budget, params, *plan_paths(params, **paths))
 
 
 def _budget(params: Params, consumption: Path, labor: Path, wealth: Path, saved: Path) -> Budget:

@@ -1,13 +1,12 @@
 """Where the bounds bind, and how well a plan meets the conditions for an optimum."""
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ..base.display import ByAge
 from ..base.errors import ParameterError
-from ..core.batch import each_household
+from ..core.batch import run_each
 from ..core.budget import opening
 from ..core.conditions import Point, budget_terms, choices, euler, problem_of
 from ..core.life import Path, life_of
@@ -62,7 +61,7 @@ def optimality(params: Params, plan: Plan | None = None) -> Optimality:
     if plan.wealth.shape[-1:] != (params.periods + 1,):
         message = f"wealth has shape {plan.wealth.shape}, but needs {params.periods + 1} entries."
         raise ParameterError(message, field="wealth")
-    return jax.jit(each_household, static_argnums=0)(_optimality, params, *paths, plan.wealth)
+    return run_each(_optimality, params, *paths, plan.wealth)
 
 
 def _optimality(params: Params, c: Path, l: Path, wealth: Float[Array, " S+1"]) -> Optimality:

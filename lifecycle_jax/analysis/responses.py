@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..base.display import ByAge
-from ..core.batch import each_household
+from ..core.batch import run_each
 from ..core.budget import pension_paid, taxes_paid
 from ..core.conditions import Point, choices, problem_of
 from ..core.life import Path, Scalar, life_of
@@ -59,7 +59,7 @@ def labor_elasticities(params: Params) -> LaborElasticities:
     """
     solve(params)  # a known bad household raises here
     with jax.debug_nans(False):  # NaN is the answer where labor is 0
-        return jax.jit(each_household, static_argnums=0)(_labor_elasticities, params)
+        return run_each(_labor_elasticities, params)
 
 
 def marginal_propensities(params: Params) -> Propensities:
@@ -69,7 +69,7 @@ def marginal_propensities(params: Params) -> Propensities:
     foresees from birth, see `jacobian(params, wrt="F")`.
     """
     solve(params)
-    return jax.jit(each_household, static_argnums=0)(_propensities, params)
+    return run_each(_propensities, params)
 
 
 def _labor_elasticities(params: Params) -> LaborElasticities:

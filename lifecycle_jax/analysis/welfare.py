@@ -16,6 +16,7 @@ from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import paths_of, utility_terms
+from ..numerics.compiling import program
 from ..numerics.isolation import isolating
 from ..numerics.roots import rising_root
 
@@ -53,7 +54,7 @@ def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:
     return gain
 
 
-@jax.jit
+@program
 def gain_between(
     before: Params, before_plan: Plan, after: Params, after_plan: Plan
 ) -> Float[Array, "*batch"]:

@@ -11,6 +11,7 @@ from jaxtyping import Array, PyTree
 
 from ..base.errors import ParameterError
 from ..numerics.blocks import map_in_blocks
+from ..numerics.compiling import program
 from .params import Params, arrays, batch_shape, leading_axes, rules, with_arrays
 
 
@@ -86,3 +87,9 @@ def each_household(
     if block_size is None:
         return batch.unflatten(jax.vmap(one, (0, None))(own, batch.shared))
     return batch.unflatten(map_in_blocks(one, own, batch.shared, block_size=block_size))
+
+
+@program
+def run_each(function: Callable[..., PyTree], params: Params, *paths: Array) -> PyTree:
+    """`each_household` as a compiled program, for a module's own function."""
+    return each_household(function, params, *paths)

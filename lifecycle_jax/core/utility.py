@@ -1,13 +1,12 @@
 """Lifetime utility and wealth of any plan, optimal or not."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..base.checks import Numbers, as_floats
 from ..base.errors import ParameterError
 from ..numerics.isolation import isolate
-from .batch import checked, each_household
+from .batch import checked, run_each
 from .budget import saved_under, wealth_of
 from .felicity import Utility
 from .life import Path, Scalar, life_of
@@ -22,7 +21,7 @@ def utility(params: Params, plan: Plan) -> Float[Array, "*batch"]:
     It is smooth through gamma = 1. With alpha = 0, leisure adds nothing, even where it is 0. A
     plan that failed, or that has negative consumption or leisure, gives NaN.
     """
-    return _utility(params, *paths_of(params, plan))
+    return run_each(_utility, params, *paths_of(params, plan))
 
 
 def wealth_path(params: Params, consumption: Numbers, labor: Numbers) -> Float[Array, "*batch S+1"]:
@@ -32,7 +31,7 @@ def wealth_path(params: Params, consumption: Numbers, labor: Numbers) -> Float[A
     bequest, what the lifetime budget misses by.
     Rounding grows by the product of B / A, so for an optimal plan `plan.wealth` is more precise.
     """
-    return _wealth_path(params, *plan_paths(params, consumption=consumption, labor=labor))
+    return run_each(_wealth_path, params, *plan_paths(params, consumption=consumption, labor=labor))
 
 
 def paths_of(params: Params, plan: Plan) -> list[Float[Array, "*batch S"]]:
@@ -57,12 +56,7 @@ def plan_paths(params: Params, **paths: Numbers) -> list[Float[Array, "*batch S"
     return result
 
 
-@jax.jit
-def _utility(params: Params, *paths: Array) -> Array:
-    return each_household(_utility_of_one, params, *paths)
-
-
-def _utility_of_one(params: Params, consumption: Path, labor: Path, saved: Path) -> Scalar:
+def _utility(params: Params, consumption: Path, labor: Path, saved: Path) -> Scalar:
     return jnp.sum(utility_terms(params, consumption, labor, saved).value)
 
 
@@ -82,12 +76,7 @@ def utility_terms(
     return Utility(terms, rest).times(jnp.where(lived, life.beta, 0))
 
 
-@jax.jit
-def _wealth_path(params: Params, consumption: Array, labor: Array) -> Array:
-    return each_household(_wealth_path_of_one, params, consumption, labor)
-
-
-def _wealth_path_of_one(params: Params, consumption: Path, labor: Path) -> Float[Array, " S+1"]:
+def _wealth_path(params: Params, consumption: Path, labor: Path) -> Float[Array, " S+1"]:
     lived = params.beta != 0
     consumption, labor = jnp.where(lived, consumption, 0), jnp.where(lived, labor, 0)
     life = life_of(isolate(params, ~jnp.any(jnp.isnan(consumption + labor))))

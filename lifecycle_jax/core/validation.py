@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.checks import name_period, require
 from ..base.errors import NoSolutionError, ParameterError
+from ..numerics.compiling import program
 from .additions import check_addition
 from .budget import lowest_saved, most_saved, opening
 from .conditions import errors, problem_of
@@ -105,7 +106,7 @@ def _too_poor(life: Life, status: Status, first_age: int | None) -> NoSolutionEr
     )
 
 
-@jax.jit
+@program
 def _last_trial(life: Life) -> tuple:
     problem = problem_of(life)
     point, choice, _, steps = search(problem, jnp.array(True))

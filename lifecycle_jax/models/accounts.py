@@ -15,6 +15,7 @@ from ..base.labels import by_age
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import wealth_path
+from ..numerics.compiling import program
 from .inputs import with_defaults
 from .social_insurance import INPUTS, Scheme, scheme_of, social_insurance
 
@@ -67,7 +68,7 @@ def social_insurance_accounts(**inputs: Any) -> Accounts:
     return _split(scheme, solve(scheme.params))
 
 
-@jax.jit
+@program
 def _split(scheme: Scheme, plan: Plan) -> Accounts:
     shape, ok = plan.consumption.shape, plan.ok[..., None]
 

@@ -16,6 +16,7 @@ from ..base.labels import age_span, by_age, by_year
 from ..core.additions import Addition, numbers_of, rules_of, with_numbers
 from ..core.params import Params, arrays, batch_shape, rules
 from ..core.solve import solve
+from ..numerics.compiling import program
 from ..numerics.isolation import isolating
 from . import lexis
 from .generations import Cohorts, name_cohort
@@ -154,7 +155,7 @@ def _survival(inputs: Mapping[str, Any], params: Params) -> Array:
     )
 
 
-@functools.partial(jax.jit, static_argnames="years")
+@program
 def _solve(old: Params, new: Params, demography: tuple, years: int) -> Cohorts:
     return isolating(functools.partial(_replan, years=years))(old, new, demography)
 

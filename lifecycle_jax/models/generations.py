@@ -12,6 +12,7 @@ from ..base.display import Result, Table, require_one
 from ..base.errors import ParameterError
 from ..core.params import Params
 from ..core.plan import Plan
+from ..numerics.compiling import program
 from .lexis import by_year
 
 
@@ -132,12 +133,12 @@ def name_cohort(row: int, ages: int, first_age: int | None) -> str:
     return f"The cohort {age} in year 1"
 
 
-@jax.jit
+@program
 def _cross_sections(x: Array) -> Array:
     return by_year(x) if x.ndim == 2 else jax.vmap(_cross_sections)(x)
 
 
-@jax.jit
+@program
 def _gain(old: Params, old_plan: Plan, new: Params, new_plan: Plan) -> Array:
     if new.beta.ndim > 2:
         return jax.vmap(_gain)(old, old_plan, new, new_plan)

@@ -1,10 +1,8 @@
 """The main household, from wages, taxes and a life table."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -21,6 +19,7 @@ from ..core.additions import Bequest, EarnedPension, check_addition
 from ..core.params import Params
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
+from ..numerics.compiling import program
 from .inputs import (
     check_inputs,
     count_periods,
@@ -139,7 +138,7 @@ def bequest_of(x: Mapping[str, Array], mortality: Array) -> Bequest | None:
     return Bequest(weight, x["bequest_shift"], x.get("bequest_elasticity"))
 
 
-@functools.partial(jax.jit, static_argnames=("first_age", "annuities"))
+@program
 def _build(inputs: dict[str, Array], retired: Array, first_age: int, annuities: bool) -> Params:
     x, valid = screen_inputs(inputs, INPUTS, periods=retired.shape[-1], used=_used(retired))
     retired = with_axes(retired, x["wage"].ndim)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -14,6 +13,7 @@ from ..base.display import ByAge
 from ..base.errors import ParameterError
 from ..base.inputs import INPUTS
 from ..core.params import Params
+from ..numerics.compiling import program
 from .household import household
 from .inputs import check_inputs, with_defaults
 from .social_insurance import scheme_of, social_insurance
@@ -76,7 +76,7 @@ def pension_accounts(
     return _accounts(budget(params), params.D, wage, jnp.where(wage > 0, rate, 0) * wage)
 
 
-@jax.jit
+@program
 def _accounts(budget: Budget, net_wage: Array, wage: Array, paid_in: Array) -> PensionAccounts:
     value, net_wage, wage, paid_in = jnp.broadcast_arrays(
         budget.accrual_value, net_wage, wage, paid_in

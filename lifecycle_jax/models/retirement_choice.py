@@ -1,6 +1,5 @@
 """Choosing when to retire."""
 
-import functools
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
@@ -21,6 +20,7 @@ from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan
 from ..core.solve import default_block_size, solve
 from ..core.status import Status
+from ..numerics.compiling import program
 from ..numerics.isolation import blank_unless, isolating
 from .candidates import Candidates, hazard, logit
 from .household import household
@@ -169,7 +169,7 @@ def _retired(params: Params, ages: tuple[int, ...]) -> Any:
     return np.array(ages)[:, None] <= (params.first_age or 0) + np.arange(params.periods)
 
 
-@functools.partial(jax.jit, static_argnames="ages")
+@program
 def _choose(
     working: Params, inputs: dict[str, Array], used: dict[str, Array], ages: tuple[int, ...]
 ) -> RetirementChoice:
@@ -222,7 +222,7 @@ def _choose_one(problem: Candidates, ages: tuple[int, ...]) -> dict[str, Any]:
     return blank_unless(status == int(Status.OK), found) | {"plans": plans, "status": status}
 
 
-@functools.partial(jax.jit, static_argnames="ages")
+@program
 def _params(problem: Candidates, ages: tuple[int, ...]) -> Params:
     def one(*fields: Any) -> Params:
         problem = Candidates(*fields)
@@ -231,7 +231,7 @@ def _params(problem: Candidates, ages: tuple[int, ...]) -> Params:
     return each_household(one, *problem)
 
 
-@jax.jit
+@program
 def _gain(baseline: RetirementChoice, expected: Array) -> Array:
     ages, plans = baseline._ages, baseline.plans
     paths = plans.consumption, plans.labor, plans.wealth, plans.status[..., None]

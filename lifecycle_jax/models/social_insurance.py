@@ -1,10 +1,8 @@
 """Zhao's household under China's pension and health insurance for urban employees."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
@@ -22,6 +20,7 @@ from ..core.additions import EarnedPension
 from ..core.params import Params
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
+from ..numerics.compiling import program
 from .household import INPUTS as HOUSEHOLD_INPUTS
 from .household import household, present
 from .inputs import check_inputs, count_periods, screen_inputs, with_axes
@@ -156,7 +155,7 @@ def _check_account(given: Mapping[str, Any]) -> None:
         )
 
 
-@functools.partial(jax.jit, static_argnames="for_life")
+@program
 def _net_terms(
     inputs: dict[str, Array], retired: Bool[Array, "*batch S"], for_life: bool
 ) -> tuple[dict[str, Any], tuple[Array, ...], EarnedPension | None]:

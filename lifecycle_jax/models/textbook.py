@@ -1,6 +1,5 @@
 """The textbook model of Maurer's lecture: fixed labor, and wealth that differs at birth."""
 
-import functools
 from typing import Any
 
 import jax
@@ -25,6 +24,7 @@ from ..base.inputs import INPUTS
 from ..core.params import Params, batch_shape
 from ..core.plan import Plan
 from ..core.solve import solve_batch
+from ..numerics.compiling import program
 from .inputs import (
     MAX_PERIODS,
     check_inputs,
@@ -73,7 +73,7 @@ def textbook(
     return _build(inputs, working)
 
 
-@jax.jit
+@program
 def _build(inputs: dict[str, Array], working: Array) -> Params:
     x, valid = screen_inputs(inputs, INPUTS, periods=len(working), used={"wage": working})
     return Params(
@@ -162,7 +162,7 @@ def textbook_population(
     return _summarize(plans, levels)
 
 
-@functools.partial(jax.jit, static_argnames="households")
+@program
 def _lognormal(mean: Array, sd: Array, key: Array | None, households: int) -> Array:
     dtype = jnp.result_type(mean, sd)
     if key is not None:
@@ -172,7 +172,7 @@ def _lognormal(mean: Array, sd: Array, key: Array | None, households: int) -> Ar
     return households * jnp.exp(mean + sd**2 / 2) * jnp.diff(share_of_wealth_below)
 
 
-@jax.jit
+@program
 def _summarize(plans: Plan, levels: Array) -> Population:
     consumption, savings = plans.consumption, plans.wealth[:, 1:]
     # Both rise with initial wealth in every period, so one ordering of the households serves all.

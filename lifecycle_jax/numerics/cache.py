@@ -23,7 +23,7 @@ from jax.experimental.compilation_cache import compilation_cache
 from platformdirs import user_cache_path
 
 from ..base.errors import warn
-from .xla import CACHE_ENTRY, CACHE_TROUBLE
+from .xla import CACHE_ENTRY, CACHE_TROUBLE, module_marker
 
 Made = TypeVar("Made")
 
@@ -112,7 +112,7 @@ class _Pickler(pickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if hasattr(obj, "__qualname__") and str(obj.__module__).split(".")[0] not in _VERSIONED:
             raise pickle.PicklingError
-        return NotImplemented
+        return (module_marker, ()) if obj is module_marker() else NotImplemented
 
 
 def _pickled(value: Any) -> bytes | None:

@@ -1,10 +1,8 @@
 """`program`: how the package compiles a function that Python calls."""
 
-import contextlib
 import functools
-import gc
 import weakref
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
@@ -15,7 +13,7 @@ from jaxtyping import Array, PyTree
 
 from ..base.progress import is_tracing
 from . import cache
-from .jaxprs import widest
+from .jaxprs import no_collection, widest
 from .xla import compiler_options
 
 Arguments = ParamSpec("Arguments")
@@ -48,7 +46,7 @@ def program(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
         run.__name__ = function.__name__
         name = function.__module__, function.__qualname__
         is_named = context is not None and "<" not in function.__qualname__  # not a closure
-        with _no_collection():
+        with no_collection():
             return _compile(run, types, (name, static, context) if is_named else None)
 
     @functools.wraps(function)
@@ -75,7 +73,7 @@ class _Static(NamedTuple):
     """A pytree without its arrays."""
 
     tree: Any
-    others: tuple[tuple[int, type, Any], ...]
+    others: tuple[tuple[int, str, Any], ...]
     """The place, type and value of each leaf that is not an array."""
 
     def join(self, arrays: Sequence[Array]) -> PyTree:
@@ -92,7 +90,7 @@ def _split(tree: PyTree) -> tuple[list[Array], _Static]:
         if eqx.is_array(leaf):
             arrays.append(leaf)
         else:
-            others.append((place, type(leaf), leaf))
+            others.append((place, type(leaf).__name__, leaf))
     return arrays, _Static(structure, tuple(others))
 
 
@@ -141,15 +139,3 @@ def _imported(kept: _Exported, name: str) -> Callable[..., Any]:
     run.__name__ = name
     options = compiler_options(kept.widest)
     return functools.partial(jax.jit(run, compiler_options=options, keep_unused=True), anchor)
-
-
-@contextlib.contextmanager
-def _no_collection() -> Generator[None]:
-    """Tracing makes many objects that last, which Python would search again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

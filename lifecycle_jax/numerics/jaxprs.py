@@ -1,10 +1,12 @@
 """Reading traced programs: what they hold, and whether two compute the same thing."""
 
+import contextlib
 import dataclasses
 import functools
+import gc
 import hashlib
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -84,6 +86,19 @@ class Traced(eqx.Module):
         return self.result.unflatten(eval_jaxpr(self.code.jaxpr, [], *inputs))
 
 
+@contextlib.contextmanager
+def no_collection() -> Generator[None]:
+    """Tracing makes many objects that last, which Python would search for garbage many times."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@no_collection()
 def trace(function: Callable[..., PyTree], *args: PyTree) -> Traced:
     """`function` for arguments like these. Two that differ only in numbers are one to `jit`.
 
@@ -159,7 +174,9 @@ def _describe(value: Any, objects: list[Any]) -> Any:
         return [_describe(x, objects) for x in value]
     if isinstance(value, Mapping):
         return {key: _describe(x, objects) for key, x in value.items()}
-    if isinstance(value, Tracer) or not getattr(value, "is_fully_addressable", True):
+    if isinstance(value, Tracer) or (
+        isinstance(value, jax.Array) and not value.is_fully_addressable
+    ):
         return objects.append(object())
     if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
         return str(value.dtype), _describe(jax.random.key_data(value), objects)

@@ -1,4 +1,4 @@
-"""All that the package asks of XLA and JAX beyond what they promise to keep.
+"""All that the package asks of XLA, JAX and Equinox beyond what they promise to keep.
 
 Each request falls back on plain JAX, changes no result beyond rounding, and has its gain measured
 by `benchmarks/compiler.py`.
@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -70,3 +71,10 @@ def as_one_kernel(function: Callable[..., Found], *args: Any) -> Found:
 def varying_axes(kind: Any) -> frozenset:
     """The axes of a `shard_map` along which values of this type may differ between devices."""
     return getattr(getattr(kind, "manual_axis_type", None), "varying", frozenset())
+
+
+@functools.cache
+def module_marker() -> object:
+    """What Equinox puts in every module's structure, and knows by identity, which pickle loses."""
+    _, data = jax.tree.structure(eqx.nn.Identity()).node_data() or (None, None)
+    return data[0] if isinstance(data, tuple) and data else None

@@ -132,7 +132,7 @@ def test_a_number_that_moments_reads_is_never_stale_and_outside_a_loop_is_data(w
     assert (second.code == first.code) == (way not in ("loop", "rows"))
     expected = jax.jvp(lambda x: moments({"x": x}, *[args] * (way == "args")), (1.0,), (1.0,))
     value, slopes = evaluate(second, one, one)
-    assert (value, slopes[0, 0]) == pytest.approx(expected, rel=1e-12)
+    np.testing.assert_allclose((value, slopes[0, 0]), expected, rtol=1e-12)
     assert slopes != evaluate(first, one, one)[1]
 
 
@@ -142,7 +142,7 @@ def test_a_closure_that_changes_compiles_nothing(caplog):
             prices = {"wage": 1.0, "interest": interest, "discount": 0.98}
             return lc.solve(lc.household(last_age=100, **prices, **theta)).labor[:44]
 
-        return calibrate(hours, START, hours({"alpha": 1.2, "gamma": 0.6}), 0.01).estimate
+        return calibrate(hours, START, hours({"alpha": 1.2, "gamma": 0.6}), 1e-4).estimate
 
     fit(0.03)
     with jax.log_compiles():

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lifecycle_jax.numerics import compiling, kernels
+from lifecycle_jax.numerics import kernels, xla
 
 
 def test_power_is_right_to_rounding_over_the_whole_range():
@@ -34,9 +34,9 @@ def test_sums_and_products_match_numpy(length):
         np.testing.assert_allclose(found, expected, rtol=2e-14)
 
 
-def test_an_option_that_xla_has_dropped_is_done_without(monkeypatch):
-    monkeypatch.setattr(compiling, "_WIDE", {"xla_no_such_option": 1})
-    assert compiling.jit_with_wide_vectors(jnp.negative)(2.0) == -2
+def test_an_option_that_xla_has_dropped_is_done_without():
+    assert xla._is_known("xla_backend_optimization_level", 1)
+    assert not xla._is_known("xla_no_such_option", 1)
 
 
 @pytest.mark.parametrize(
