@@ -1,4 +1,4 @@
-"""Tables laid out for print: ages across the top, and a labelled row for each item."""
+"""Tables with ages across the top, and a labelled row for each item or year."""
 
 import re
 from collections import Counter
@@ -6,20 +6,26 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from .age_column import is_worded
 from .ages import Span, parse_age, why_no_age
 from .cells import Row, Unreadable, fold, hint, is_missing, listed, matches, plain
-from .header import Header, common_heading
-from .numerals import is_number
-from .records import AgeTable, Entry, Record, Stray, has_numbers, select
+from .header import Header, common_heading, with_parts
+from .numerals import as_year, is_number
+from .records import AgeTable, Entry, Record, Stray, entry_reader, has_numbers, select
 from .sheet import Sheet, Widths
 from .source import Source
 
+_TIME = re.compile(
+    "(calendar)?year(age)?|time(period)?|period|année|jahr|año|an+o|jaar|år|年[份度次]?"
+)
+
 
 class _Item(NamedTuple):
-    """A row of values, and its names from `Mean` to `Section / Food / Mean`."""
+    """A row of values, the headings above it and its labels, and the names that they make."""
 
     row: Row
-    names: list[str]
+    path: list[str]
+    names: list[str]  # from `Mean` to `Section / Food / Mean`
 
 
 def _find_header(sheet: Sheet, source: Source) -> tuple[Row, dict[int, Span]] | None:
@@ -35,7 +41,7 @@ def _find_header(sheet: Sheet, source: Source) -> tuple[Row, dict[int, Span]] | 
         steps = {b.first - a.first for a, b in pairwise(ages)}
         in_order = all(step >= 0 for step in steps) or all(step <= 0 for step in steps)
         plausible = source.age is not None or all(span.first <= 150 for span in spans.values())
-        is_named = bool(matches(source.age or "age", row.cells))
+        is_named = matches(source.age or "age", row.cells) or _TIME.fullmatch(fold(row.at(0)))
         has_bands = any(not is_number(row.at(i)) for i in spans)
         is_counted = len(ages) > 2 and in_order and len(steps) <= 3 and steps != {0}
         if len(spans) < 2 or not plausible or not (is_named or has_bands or is_counted):
@@ -48,7 +54,7 @@ def _items(rows: list[Row], spans: dict[int, Span], labels: list[int]) -> list[_
     """Name each row of values by its label, and by the headings above it."""
     items, section, heading = [], "", ""
     for row in rows:
-        texts = [plain(row.at(i)) for i in labels]
+        texts = [as_year(x) or plain(x) for x in map(row.at, labels)]
         parts = [re.sub(r" (\w/|\*+|\[\w\])$", "", text) for text in texts if text]  # footnotes
         if not parts:
             continue
@@ -58,16 +64,17 @@ def _items(rows: list[Row], spans: dict[int, Span], labels: list[int]) -> list[_
             continue
         path = [part for part in dict.fromkeys((section, heading)) if part] + parts
         names = [" / ".join(path[start:]) for start in reversed(range(len(path)))]
-        items.append(_Item(row, names + parts[:-1]))
+        items.append(_Item(row, path, names + parts[:-1]))
     return items
 
 
 def _find_item(sheet: Sheet, name: str, items: list[_Item], spans: dict[int, Span]) -> Row:
     rows = [item.row for item in items for _ in item.names]
     names = [other for item in items for other in item.names]
-    found = {
-        rows[i].number: rows[i] for i in matches(name, names) or matches(f"{name} / Mean", names)
-    }
+    named = [rows[i] for i in matches(name, names) or matches(f"{name} / Mean", names)]
+    if not named and "/" in name:
+        named = [items[i].row for i in with_parts(name, [item.path for item in items])]
+    found = {row.number: row for row in named}
     if len({tuple(row.at(i) for i in spans) for row in found.values()}) == 1:
         return next(iter(found.values()))
     counts = Counter(map(fold, names))
@@ -108,13 +115,13 @@ def find_across(
     body = [row for row in sheet.rows() if row.number > header.number]
     if not body:
         raise sheet.error("there are no rows below the header.", header.number)
-    if any(
-        parse_age(cell) and not is_number(cell) for cell in map(body[0].at, spans)
-    ) and has_numbers(body[0].cells):
+    if any(is_worded(body[0].at(i)) for i in spans) and has_numbers(body[0].cells):
         return None  # the ages run down, beside whole numbers
     filled = [row for row in body[:200] if any(is_number(row.at(i)) for i in spans)]
+    counts = Counter(spans.values())  # a column of flags may repeat the age of its values
+    flags = [i for i in spans if counts[spans[i]] > 1 and not has_numbers(x.at(i) for x in filled)]
     filters = {name: Header(sheet, header).find(name) for name in source.where}
-    labels, strays, key = [], [], source.age or "age"
+    labels, years, strays, key = [], [], [], source.age or "age"
     for i in range(max(len(row.cells) for row in [header, *filled])):
         if i in spans or i in filters.values():
             continue
@@ -124,26 +131,25 @@ def find_across(
             strays.append(Stray(label._replace(column=i + 1), why_no_age(label.cell, key)))
         elif 2 * sum(map(is_number, cells)) < len(cells):
             labels.append(i)
+        elif _TIME.fullmatch(fold(label.cell)):
+            years.append(i)
         elif cells and min(spans) < i and re.search(r"\d", plain(header.at(i))):
             strays.append(Stray(label, why_no_age(label.cell, key)))
-    if not labels:
-        if all(is_number(header.at(i)) for i in spans):
-            return None
-        message = (
-            "ages run across the top, but the rows below have no labels. Add a column of them."
-        )
-        raise sheet.error(message, header.number)
     labels = [i for i in labels if i < min(spans)] or labels  # text on the right is a remark
+    labels = sorted(years + labels) or list(filters.values())
+    has_years = bool(filled and as_year(filled[0].at(0)))
+    if not (labels or has_years or any(is_worded(header.at(i)) for i in spans)):
+        return None
+    if not (labels := labels or list(range(min(spans)))):
+        message = "ages run across the top, but the rows have no labels. Add a column of them."
+        raise sheet.error(message, header.number)
+    spans = {i: span for i, span in spans.items() if i not in flags} or spans
     items = _items(list(select(sheet, filters, body, source)), spans, labels)
     spans, columns = _under_heading(Header(sheet, header), spans, columns)
     rows = [_find_item(sheet, name, items, spans) for name in columns]
+    by_row = map(entry_reader(sheet, source, header, list(spans)), rows)
     records = [
-        Record(
-            span,
-            Entry(header.at(i), header.number, header.at(i)),
-            [Entry(row.at(i), row.number, header.at(i)) for row in rows],
-            rows,
-        )
-        for i, span in spans.items()
+        Record(span, Entry(header.at(i), header.number, header.at(i)), entries, rows)
+        for (i, span), *entries in zip(spans.items(), *by_row, strict=True)
     ]
     return lambda: AgeTable(sheet, key, records, strays, Widths.of(sheet, header, filled))

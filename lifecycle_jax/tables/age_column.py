@@ -22,8 +22,11 @@ _NAMES = [
         (
             r"(exact)?age(age|s|x|gr(ou)?p|band|class|interval|start|in|years?|labels|codes|note\d+)*",
         ),
-        ("alter(sjahre?|sgruppen?)?|âge|edad|età|idade|leeftijd",),
-        ("年龄|年齡|年齢|연령|возраст",),
+        (
+            r"age(group|band)\d+",  # with footnotes
+        ),
+        ("alter(sjahre?|sgruppen?)?|(grupos?de|(groupe|classe|tranche)di?)?(âge|edad|età|idade)",),
+        ("leeftijd|(年龄|年齡|年齢|연령)(组|組|階級|별)?|возраст",),
         ("x",),
     ]
 ]
@@ -42,6 +45,11 @@ class AgeColumn(NamedTuple):
         """The column that gives the length of each band."""
         names = map(fold, self.header.main.cells)
         return next((i for i, name in enumerate(names) if _WIDTH.fullmatch(name)), None)
+
+
+def is_worded(cell: Cell) -> bool:
+    """Whether a cell can only be an age, as `20 years` and `20-24` can, and `20` cannot."""
+    return bool(parse_age(cell)) and not is_number(cell)
 
 
 def _named(row: Row, age: str | None) -> list[list[int]]:
@@ -122,18 +130,19 @@ def _rivals(names: Sequence[Cell]) -> list[Cell]:
 def ask_for_age(header: Header) -> Exception:
     """The error for a table in which no column is known to hold ages."""
     sheet, names = header.sheet, header.main.cells
-    below = [row for row in sheet.head if row.number > header.last][:5]
+    below = [row for row in sheet.head if row.number > header.last][:10]
+    above = [row for row in sheet.head if row.number <= header.last][::-1][:MAX_ROWS]
     worded = [
-        name
-        for i, name in enumerate(names)
-        if any(parse_age(row.at(i)) and not is_number(row.at(i)) for row in below)
+        next((row.at(i) for row in above if row.at(i) != "" and any(row.cells[1:])), "")
+        for i in range(len(names))
+        if any(is_worded(row.at(i)) for row in below)
     ]
     example = ', as in age = "" if that is the first column' * (names[0] == "")
     if likely := [*_rivals(names), *worded]:
         example = f', as in age = "{plain(likely[0])}"'
     doubt = " A column x may just number the rows." * ("x" in map(fold, names))
     return sheet.error(
-        f"no column of ages among {listed(header.row.cells)}.{doubt} Set `age` to its name"
+        f"no column of ages among {listed(header.row.cells, 12)}.{doubt} Set `age` to its name"
         f"{example}. If the table has none and each row is a year, set `first_age`.",
         header.main.number,
     )

@@ -1,21 +1,23 @@
 """Turning blocks of a long table into labels and numbers, a whole column at a time."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import filterfalse
 
 import numpy as np
 import pyarrow as pa
 
 from .body import blocks_of, found, pc
-from .cells import Cell, Unreadable, plain, shown
+from .cells import TRUTHS, Cell, Unreadable, plain, shown
 from .columns import Columns
 from .formats.columnar import Block, as_cells
 from .formats.delimited import TextSheet
-from .numerals import NumberReader, table_mark
+from .numerals import NumberReader, readings, table_mark
+from .sheet import among
 from .source import Source
 
 Values = pa.Array | list[Cell]
-_TRUTHS = {"true": 1, "false": 0}
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
@@ -36,16 +38,24 @@ class _Column:
     """Reads one column, block after block. Arrow takes usual forms, and `reader` the rest."""
 
     def __init__(
-        self, table: Columns, index: int, reader: NumberReader, *, allow_blank: bool, truths: bool
+        self, table: Columns, index: int, source: Source, *, allow_blank: bool, truths: bool
     ) -> None:
-        self.sheet, self.name = table.sheet, table.header.at(index)
-        self.reader, self.allow_blank = reader, allow_blank
-        self.truths = _TRUTHS if truths else {}
+        self.sheet, self.name, self.allow_blank = table.sheet, table.header.at(index), allow_blank
+        head = [row for row in self.sheet.head if row.number > table.header.number]
+        elsewhere = table_mark(row.at(i) for row in head for i in table.values.values())
+        self.reader = NumberReader(source.decimal, elsewhere, self.sheet.delimiter)
+        self.reader.learn(row.at(index) for row in head)
+        self.truths = TRUTHS if truths else {}
+        self.recoding = self.sheet.recoding(index, source.missing)
+        self.is_blank = among(source.missing or ())
+        self.codes = [
+            x for code in source.missing or () if (x := readings(code).get(".")) is not None
+        ]
         self.length: int | None = None  # of the paths in a list column
 
     def read(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        if isinstance(values, list):
-            numbers = self._each(values, rows)
+        if isinstance(values, list) or self.recoding:
+            numbers = self._each([self.recoding.get(x, x) for x in as_cells(values)], rows)
         elif _is_numeric(values.type):
             numbers = _floats(values)
         elif _is_list(values.type):
@@ -54,6 +64,10 @@ class _Column:
             numbers = self._text(values, rows)
         else:
             numbers = self._each(as_cells(values), rows)
+        if self.codes:
+            is_single = not isinstance(values, list) and values.type == pa.float32()
+            codes = np.array(self.codes, np.float32 if is_single else float)
+            numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
         if not self.allow_blank and (missing := np.isnan(numbers)).any():
             row = rows[np.argwhere(missing)[0, 0]]
             message = "a value is missing. Fill it in, or remove the row."
@@ -63,7 +77,7 @@ class _Column:
     def _each(self, cells: list[Cell], rows: np.ndarray) -> np.ndarray:
         numbers = dict.fromkeys(cells, np.nan)
         self.reader.learn(numbers)
-        for cell in numbers:
+        for cell in filterfalse(self.is_blank, numbers):
             try:
                 numbers[cell] = self.reader.read(self.truths.get(str(cell).lower(), cell))
             except ValueError as problem:
@@ -115,9 +129,10 @@ def _labels(table: Columns, index: int, block: Block) -> np.ndarray:
     def refuse(position: int, message: str) -> Exception:
         return sheet.error(message, int(block.rows[position]), table.header.at(index))
 
-    codes = sheet.value_labels.get(index, {})
-    if codes and len(set(codes.values())) == len(codes):
-        texts = {cell: plain(sheet.label(index, cell)) for cell in set(as_cells(values))}
+    if codes := sheet.value_labels.get(index):  # a label that several codes share is no name
+        counts = Counter(codes.values())
+        names = {code: text for code, text in codes.items() if counts[text] == 1}
+        texts = {cell: plain(names.get(cell, cell)) for cell in set(as_cells(values))}
         return np.array([texts[cell] for cell in as_cells(values)], dtype=object)
     if isinstance(values, list):
         for position, cell in enumerate(values):
@@ -146,56 +161,52 @@ def _labels(table: Columns, index: int, block: Block) -> np.ndarray:
     return strings.to_numpy(zero_copy_only=False)
 
 
-def _select(
-    block: Block, index: int, is_equal: Callable[[Cell], bool], seen: dict[Cell, None]
-) -> Block:
-    """The rows whose cell at `index` passes. `seen` gathers a few values for a message."""
-    cells = as_cells(block.columns[index])
-    verdicts = {cell: is_equal(cell) for cell in dict.fromkeys(cells)}
-    if len(seen) < 100:
-        seen.update(dict.fromkeys(verdicts))
-    kept = np.flatnonzero([verdicts[cell] for cell in cells])
+def _labels_in(table: Columns, block: Block) -> dict[str, np.ndarray]:
+    return {name: _labels(table, index, block) for name, index in table.labels.items()}
+
+
+def _take(block: Block, kept: np.ndarray) -> Block:
     columns = {
         index: [c[i] for i in kept] if isinstance(c, list) else c.take(kept)
         for index, c in block.columns.items()
     }
-    return Block(block.rows[kept], columns)
+    return block if len(kept) == len(block.rows) else Block(block.rows[kept], columns)
 
 
 def read_blocks(
-    table: Columns, source: Source, *, allow_blank: bool, truths: bool
+    table: Columns,
+    source: Source,
+    *,
+    allow_blank: bool,
+    truths: bool = False,
+    before_where: Callable[[dict[str, np.ndarray]], object] | None = None,
 ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]]:
     """The row numbers, values and labels of each block that has rows.
 
     With `truths`, true and false are the numbers 1 and 0.
     """
-    sheet, header = table.sheet, table.header
-    head = [row for row in sheet.head if row.number > header.number]
-    elsewhere = table_mark(row.at(index) for row in head for index in table.values.values())
-    columns = {}
-    for name, index in table.values.items():
-        reader = NumberReader(source.decimal, elsewhere, sheet.delimiter)
-        reader.learn(row.at(index) for row in head)
-        columns[name] = _Column(table, index, reader, allow_blank=allow_blank, truths=truths)
-
-    seen: dict[str, dict[Cell, None]] = {name: {} for name in source.where}
+    sheet, options = table.sheet, {"allow_blank": allow_blank, "truths": truths}
+    columns = {name: _Column(table, i, source, **options) for name, i in table.values.items()}
+    seen: dict[str, dict[Cell, None]] = {name: {} for name in source.where}  # for a message
     tests = {name: sheet.equal_to(i, source.where[name]) for name, i in table.filters.items()}
     is_empty = True
     for block in blocks_of(table):
+        if before_where and tests:
+            before_where(_labels_in(table, block))
         for name, index in table.filters.items():
-            block = _select(block, index, tests[name], seen[name])
+            cells = as_cells(block.columns[index])
+            seen[name] |= dict.fromkeys(cells if len(seen[name]) < 100 else ())
+            block = _take(block, np.flatnonzero(list(map(tests[name], cells))))
         if len(block.rows):
             is_empty = False
             values = {
                 name: column.read(block.columns[table.values[name]], block.rows)
                 for name, column in columns.items()
             }
-            labels = {name: _labels(table, index, block) for name, index in table.labels.items()}
-            yield block.rows, values, labels
+            yield block.rows, values, _labels_in(table, block)
     if is_empty:
-        for name in reversed(source.where):
-            if seen[name]:
-                raise sheet.no_match(
-                    table.filters[name], name, source.where[name], list(seen[name])
-                )
-        raise sheet.error("there are no households or persons below the header.", header.number)
+        for name in filter(seen.get, reversed(source.where)):
+            raise sheet.no_match(table.filters[name], name, source.where[name], list(seen[name]))
+        raise sheet.error(
+            "there are no households or persons below the header.", table.header.number
+        )

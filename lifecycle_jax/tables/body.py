@@ -47,7 +47,7 @@ class _Sieve:
         self.total_is_note = sum(bool(TOTAL.fullmatch(text)) for text in starts) < 2
 
     def _has_values(self, row: Row) -> bool:
-        cells = map(row.at, self.table.values.values())
+        cells = map(row.at, [*self.table.values.values(), *self.table.ages])
         return any(is_number(cell) or isinstance(cell, Unreadable) for cell in cells)
 
     def _is_note(self, row: Row, text: str) -> bool:
@@ -123,7 +123,7 @@ def _regular(lines: list[str], delimiter: str, table: Columns) -> dict[int, pa.A
     if found(columns[0], notes, ignore_case=True).any():
         return None
     has_value = np.zeros(len(lines), dtype=bool)
-    for index in table.values.values():
+    for index in [*table.ages, *table.values.values()]:
         has_value |= found(columns[index], r"^[^\pL]*\d")
         if has_value.all():
             return columns

@@ -17,13 +17,14 @@ from .across import find_across
 from .age_column import no_ages
 from .ages import OPEN, Span
 from .cells import hint, plain, shown
-from .chances import BAND_ADVICE, Chance, by_year
+from .chances import Meaning, Reading, band_advice, by_year
 from .counted import find_counted
 from .coverage import band_starts, disjoint, missing, require_all, with_band_starts, with_exact_ages
 from .down import find_down
 from .numerals import NumberReader, table_mark
 from .opening import only_fit, open_sheets
 from .records import AgeTable, Record
+from .scales import check_scale
 from .sheet import Sheet
 from .source import BY_AGE, Source
 
@@ -50,7 +51,7 @@ def read_path(
     *,
     folder: Path,
     scale: float = 1.0,
-    chance: Chance | None = None,
+    meaning: Meaning | None = None,
     warn: Callable[[str], object] = warnings.warn,
 ) -> Float[np.ndarray, " ages"]:
     """One value of `column` for each of `ages`, from the file `source.file` in `folder`.
@@ -60,8 +61,8 @@ def read_path(
     raises `StudyError`.
 
     Values are multiplied by `scale` first. With `per="band"`, a band's chance of dying q then
-    becomes 1 - (1 - q)^(1/years), and if `chance` is `"surviving"`, p becomes p^(1/years).
-    `chance` describes the result, after any `complement`. `warn` hears of likely slips.
+    becomes 1 - (1 - q)^(1/years), and one of surviving, p, becomes p^(1/years). A count is shared
+    out. `meaning` describes the result, after any `complement`. `warn` hears of likely slips.
     """
     if any(age != int(age) for age in ages):
         raise StudyError("the ages to read must be whole numbers.", file=source.file)
@@ -75,19 +76,25 @@ def read_path(
     spans = {span for span in spans if any(span.first <= age <= span.last for age in wanted)}
     needed = [record for record in table.records if record.span in spans]
     records = disjoint(table, needed, Span(min(wanted), max(wanted)))
-    advice = f"Each {table.key} may start a band. {BAND_ADVICE}" if band_starts(table) else ""
-    require_all(table, records, wanted, advice)
+    advice = band_advice(table.records, meaning)
+    starts = f"Each {table.key} may start a band. {advice}" if band_starts(table) else ""
+    require_all(table, records, wanted, starts)
     for record in records:
         if record.span.first < record.span.last < OPEN and not source.repeats:
             raise table.sheet.error(
                 f"{shown(record.label.cell)} is a band, and a path needs a value for each "
-                f"{table.key}. {BAND_ADVICE}",
+                f"{table.key}. {advice}",
                 *record.label[1:],
             )
     (values,) = _numbers(table, records, source)
-    if chance and source.complement:
-        chance = "dying" if chance == "surviving" else "surviving"
-    values = by_year(table, records, scale * values, max(wanted), source, chance, warn)
+    if meaning in ("dying", "surviving") and source.complement:
+        meaning = "dying" if meaning == "surviving" else "surviving"
+    name = plain(records[0].entries[0].column)
+    words = " ".join(map(plain, [column, name, *source.where.values()])).lower()
+    place = f"{source.file}, column {name!r}: "
+    reading = Reading(table, records, source, words, meaning, lambda text: warn(place + text))
+    check_scale(reading, values, scale)
+    values = by_year(reading, scale * values, max(wanted))
     values = 1 - values if source.complement else values
     return values[np.searchsorted([record.span.last for record in records], wanted)]
 

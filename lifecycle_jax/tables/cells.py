@@ -1,12 +1,13 @@
 """Cells, rows and names: what every format is reduced to, and how names are matched."""
 
-import html
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from itertools import islice
 from typing import NamedTuple
+
+from ..base.text import plain
 
 Cell = str | int | float  # a blank is ""
 
@@ -25,33 +26,25 @@ class Row(NamedTuple):
         return self.cells[index] if index < len(self.cells) else ""
 
 
-# Not NFKC, which would turn 5 with a superscript footnote mark 2 into 52.
-_PLAIN = (
-    {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width ASCII
-    | dict.fromkeys([*range(0x2010, 0x2016), 0x2212], ord("-"))
-    | dict.fromkeys([0, 0x1A, 0x200B, 0x200E, 0x200F, 0xFEFF])  # invisible
-    | {0x2019: ord("'"), 0xFFE5: 0xA5}
-)
 _MISSING = {"", "-", "--", ".", "..", "...", "\u2026", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
 _MISSING |= {":", "[x]", "[c]", "[z]", "[u]"}  # Eurostat's, and those of British statistics
-_ENTITY = re.compile(r"&(#\d{1,6}|#[xX][0-9a-fA-F]{1,5}|[a-zA-Z]{2,8});")
+# Eurostat's letters, a letter in brackets, or a mark. Not `k`, `m` or `bn`, which scale a number.
+_FLAG = re.compile(
+    r"(?<=[\d%])( (?!bn|pc)[bcdefinprsuvz]{1,4}| [EPR]| [a-z]*[@|][A-Z]| ?[(\[][a-jln-zEPR][)\]]"
+    r"| ?[*†‡ᴱᵉᵖʳ]{1,3})$|(?<=^:) [a-z@|A-Z]{1,5}$"
+)
+TRUTHS = {"true": 1, "false": 0}
 
 
-def plain(cell: Cell) -> str:
-    """A cell's text with ordinary digits, dashes and spaces, and `<` for `&lt;`."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    text = str(cell)
-    if "&" in text:
-        text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
-    return " ".join(
-        (text if text.isascii() and text.isprintable() else text.translate(_PLAIN)).split()
-    )
+def unflagged(cell: Cell) -> Cell:
+    """A value without the flag beside it, such as the `p` of a provisional `0.5 p`."""
+    found = type(cell) is str and not cell[-1:].isdigit() and _FLAG.search(plain(cell))
+    return found.string[: found.start()] if found else cell
 
 
 def is_missing(cell: Cell) -> bool:
     """Whether a cell is blank, or holds a usual mark for a missing value."""
-    return plain(cell).lower() in _MISSING
+    return plain(unflagged(cell)).lower() in _MISSING
 
 
 def shown(cell: Cell, longest: int = 60) -> str:
@@ -78,10 +71,14 @@ def matches(name: Cell, names: Sequence[Cell]) -> list[int]:
     return []
 
 
+def _letters(name: Cell) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", fold(name)[:200]))
+
+
 def nearest(name: Cell, names: Iterable[Cell], cutoff: float = 0.6) -> str | None:
     """The name that `name` may be a misspelling of."""
-    by_fold = {fold(other)[:200]: plain(other) for other in islice(names, 2_000)}
-    close = get_close_matches(fold(name)[:200], by_fold, n=1, cutoff=cutoff)
+    by_fold = {_letters(other): plain(other) for other in islice(names, 2_000)}
+    close = get_close_matches(_letters(name), by_fold, n=1, cutoff=cutoff)
     return by_fold[close[0]] if close else None
 
 
@@ -94,18 +91,17 @@ def listed(names: Iterable[Cell], most: int = 20) -> str:
 
 def hint(name: Cell, names: Sequence[Cell]) -> str:
     """Like `base.errors.suggest`, for lists that are long or come from a file."""
-    start = re.compile(
-        rf"{re.escape(plain(name))}(:| -| \()", re.IGNORECASE
-    )  # a code, then a label
-    labelled = {plain(other) for other in names if start.match(plain(other))}
-    close = labelled.pop() if len(labelled) == 1 else nearest(name, names)
-    return f"Did you mean {close!r}?" if close else f"Choose from: {listed(names)}."
+    words = (re.escape(part) for part in plain(name).split(" / ")[:20])
+    holds = re.compile("".join(rf"(?=.*(?<!\w){word}(?!\w))" for word in words), re.IGNORECASE)
+    longer = {other: None for other in names[:2_000] if name and holds.match(plain(other)[:500])}
+    close = plain(*longer) if len(longer) == 1 else None if longer else nearest(name, names)
+    return f"Did you mean {close!r}?" if close else f"Choose from: {listed(longer or names)}."
 
 
 NOTE = re.compile(
     r"(sources?|notes?|footnotes?|quelle|fuente|(数据|资料)?来源|注|备注) ?:|[#*]+ |```", re.I
 )
-TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|insgesamt|gesamt|合计|总计", re.I)
+TOTAL = re.compile(r"(grand |sub)?total[es]?|sum|summe|insgesamt|gesamt|合[计計]|总计|総 ?数", re.I)
 
 
 def first_text(row: Row) -> str:

@@ -23,6 +23,7 @@ class Columns(NamedTuple):
     labels: dict[str, int]
     filters: dict[str, int]
     ignored: tuple[str, ...] = ()
+    ages: tuple[int, ...] = ()  # which show that a row is a person, even if its values are blank
 
     @property
     def wanted(self) -> list[int]:
@@ -32,7 +33,7 @@ class Columns(NamedTuple):
 def named_columns(
     sheet: Sheet, source: Source, numbers: Sequence[str], labels: Sequence[str]
 ) -> Columns:
-    """The columns with these names, whatever else the table has."""
+    """The columns with these names, whatever else the table has. The first label is the age."""
     names = [*numbers, *labels, *source.where]
 
     def likeness(row: Row) -> tuple[int, int]:
@@ -44,7 +45,9 @@ def named_columns(
     values, texts, filters = (
         {name: find(name) for name in group} for group in (numbers, labels, source.where)
     )
-    return Columns(sheet, header, values, texts, filters)
+    read = {*values.values(), *texts.values(), *filters.values()}
+    ignored = tuple(plain(cell) for i, cell in enumerate(header.cells) if i not in read)
+    return Columns(sheet, header, values, texts, filters, ignored, tuple(texts.values())[:1])
 
 
 def find_columns(

@@ -8,7 +8,7 @@ from .age_column import age_columns, is_doubtful
 from .ages import Span
 from .cells import TOTAL, Row, first_text, is_marked_note, is_missing, matches, plain, shown
 from .header import Header
-from .records import AgeTable, Entry, Record, Stray, has_numbers, select
+from .records import AgeTable, Entry, Record, Stray, entry_reader, has_numbers, select
 from .sheet import Sheet, Widths
 from .source import Source
 
@@ -76,13 +76,9 @@ def _read(header: Header, source: Source, indexes: list[int]) -> AgeTable:
     rows = list(select(sheet, filters, _years(header, indexes[0], strays), source))
     if not (rows or strays):
         raise sheet.error("there are no rows below the header.", header.last)
+    entries = entry_reader(sheet, source, names, indexes)
     records = [
-        Record(
-            Span(age, age),
-            Entry(age, row.number, ""),
-            [Entry(row.at(i), row.number, names.at(i)) for i in indexes],
-            [row],
-        )
+        Record(Span(age, age), Entry(age, row.number, ""), entries(row), [row])
         for age, row in enumerate(rows, start=source.first_age or 0)
     ]
     return AgeTable(sheet, "age", records, strays, Widths.of(sheet, names, rows[:200]))

@@ -1,6 +1,7 @@
 """Which ages each record stands for, given the others: bands, overlaps and gaps."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -8,11 +9,23 @@ from itertools import pairwise
 from .ages import OPEN, Span, runs
 from .cells import plain
 from .records import AgeTable, Record
+from .sections import title_above
 
 
 def _respanned(table: AgeTable, spans: dict[Span, Span]) -> AgeTable:
     records = [r._replace(span=spans.get(r.span, r.span)) for r in table.records]
     return replace(table, records=records)
+
+
+def _holds(band: Span, part: Span) -> bool:
+    return band != part and band.first <= part.first and part.last <= band.last
+
+
+def _cover(parts: Iterable[Span], first: int, last: int) -> bool:
+    """Whether `parts`, in order, leave no gap from `first` to `last`."""
+    for part in parts:
+        first = part.last + 1 if part.first <= first <= part.last else first
+    return first > last
 
 
 def with_exact_ages(table: AgeTable) -> AgeTable:
@@ -22,6 +35,7 @@ def with_exact_ages(table: AgeTable) -> AgeTable:
     single year, or lead up to an open band.
     """
     spans = sorted({r.span for r in table.records if -OPEN < r.span.first < r.span.last})
+    spans = [a for a in spans[:2000] if not any(_holds(a, b) for b in spans[:2000])]  # no subtotals
     closed = [span for span in spans if span.last < OPEN]
     gaps = {b.first - a.last for a, b in pairwise(spans)}
     if 0 not in gaps:
@@ -61,23 +75,20 @@ def with_band_starts(table: AgeTable) -> AgeTable:
 
 def disjoint(table: AgeTable, records: list[Record], within: Span) -> list[Record]:
     """The records in order of age, without subtotals. Any other overlap is an error."""
-    filled = sorted({r.span for r in records if not r.is_blank})[:2000]  # beyond any real table
-
-    def gives_way(blank: Span) -> bool:
-        """Offices list every band that any country uses, and leave the unused ones blank."""
-        return blank not in filled and any(
-            span.first <= blank.last and blank.first <= span.last for span in filled
-        )
-
-    def is_subtotal(band: Span) -> bool:
-        reached = max(band.first, within.first)
-        for part in filled:
-            if part != band and band.first <= part.first <= reached <= part.last <= band.last:
-                reached = part.last + 1
-        return reached > min(band.last, within.last)
-
-    spans = sorted({record.span for record in records})[:2000]
-    dropped = {s for s in spans if gives_way(s) or (s.first < s.last and is_subtotal(s))}
+    filled = sorted({r.span for r in table.records if not r.is_blank})[:2000]  # beyond any table
+    # Offices list every band that any country uses, and leave the unused ones blank.
+    blank = sorted({record.span for record in records} - set(filled))[:2000]
+    dropped = {a for a in blank if any(a.first <= b.last and b.first <= a.last for b in filled)}
+    bands = (x for x in filled if x.first <= within.last and within.first <= x.last > x.first)
+    for band in sorted(bands, key=lambda span: span.first - span.last):
+        first, last = max(band.first, 0), band.last
+        touching = (x for x in filled if x.first <= last and first <= x.last and x not in dropped)
+        others = [x for x in touching if x != band and not _holds(x, band)]
+        parts = [x for x in others if _holds(band, x)]
+        # A subtotal may cut across the bands, as `18 to 64` does, unless it is one of a series.
+        cuts = _cover(others, first, last) and all(x.last - x.first != last - first for x in others)
+        if cuts or _cover(parts, max(first, within.first), min(last, within.last)):
+            dropped.add(band)
     kept = sorted((r for r in records if r.span not in dropped), key=lambda r: r.span)
     for one, other in pairwise(kept):
         if other.span.first <= one.span.last:
@@ -95,13 +106,15 @@ def _clash(table: AgeTable, one: Record, other: Record) -> str:
             f"Write the ages in each, as in {shorter}" if shares_an_end else "Remove one of them"
         )
         return f"{label} overlaps {plain(one.label.cell)} {place}. {advice}."
-    if where := _telling_apart(table, one):
+    title, later = (title_above(table.sheet, x.label.row) for x in (one, other))
+    advice = "Remove one of them"
+    if title is not None and title != later:
+        name = _quoted(f"{plain(title)} / {plain(one.entries[0].column)}")
+        advice = f"Choose a part of the table, as in column = {name}"
+    elif where := _telling_apart(table, one):
         pairs = ", ".join(f"{_quoted(name)} = {_quoted(value)}" for name, value in where.items())
-        return (
-            f"{label} is also {place}. Choose the rows by adding to `where`, as in {{ {pairs} }}."
-        )
-    stacked = ', or if each is under a heading, put that first, as in "Males / qx"'
-    return f"{label} is also {place}. Remove one of them{stacked}."
+        advice = f"Choose the rows by adding to `where`, as in {{ {pairs} }}"
+    return f"{label} is also {place}. {advice}."
 
 
 def _quoted(text: str) -> str:
@@ -114,7 +127,7 @@ def _telling_apart(table: AgeTable, chosen: Record) -> dict[str, str]:
     read = {chosen.label.column, *(entry.column for entry in chosen.entries)}
     enough = min(2, len({record.span for record in records}))
     for index, name in enumerate(table.widths.header.cells[:100]):
-        if name == "" or name in read or row.at(index) == "":
+        if name == "" or name in read or re.fullmatch(r"|-?\d*[.,]\d+", plain(row.at(index))):
             continue
         rivals = [record for record in records if record.span == chosen.span]
         if all(rival.rows[0].at(index) == row.at(index) for rival in rivals):

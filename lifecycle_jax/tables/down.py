@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import takewhile
 
-from .age_column import AgeColumn, age_columns, ask_for_age, is_doubtful, nearest_key
+from .age_column import AgeColumn, age_columns, ask_for_age, is_doubtful, is_worded, nearest_key
 from .ages import OPEN, Span, may_be_age, parse_age, why_no_age
 from .cells import (
     TOTAL,
@@ -21,7 +21,7 @@ from .cells import (
     plain,
 )
 from .numerals import is_number
-from .records import AgeTable, Entry, Record, Stray, has_numbers, select
+from .records import AgeTable, Entry, Record, Stray, entry_reader, has_numbers, select
 from .sections import in_section, split_section
 from .sheet import Sheet, Widths
 from .source import Source
@@ -47,6 +47,9 @@ def find_down(
     if best is None:
         return None
     header, keys = best
+    across = [parse_age(cell) for cell in header.main.cells if is_worded(cell)]
+    if not most[0] and sum(span is not None and span.first < 150 for span in across) > 2:
+        return None  # the ages run across, beside a column such as `Age groups` that counts them
     if source.age is None and is_doubtful(best):
         raise ask_for_age(header)
     section = None
@@ -83,6 +86,7 @@ def _read(found: AgeColumn, source: Source, indexes: list[int], section: str | N
     sheet, names, keys, width = found.header.sheet, found.header.row, found.keys, found.width
     key = plain(found.header.main.at(keys[0])) if source.age else "age"
     parse, records, strays = cache(parse_age), [], []
+    entries = entry_reader(sheet, source, names, indexes)
     for row in _body(found, source, indexes, section):
         label = Entry(sheet.label(keys[0], row.at(keys[0])), row.number, names.at(keys[0]))
         if (span := parse(label.cell)) is None:
@@ -104,8 +108,7 @@ def _read(found: AgeColumn, source: Source, indexes: list[int], section: str | N
             if re.fullmatch("-1|[1-9][0-9]?", years):
                 span = Span(span.first, OPEN if years == "-1" else span.first + int(years) - 1)
                 label = label._replace(cell=str(span))
-        entries = [Entry(row.at(i), row.number, names.at(i)) for i in indexes]
-        records.append(Record(span, label, entries, [row]))
+        records.append(Record(span, label, entries(row), [row]))
     widths = Widths.of(sheet, names, [record.rows[0] for record in records[:200]])
     return AgeTable(sheet, key, records, strays, widths)
 

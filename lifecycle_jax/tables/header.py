@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import takewhile
 
 from .cells import Row, fold, hint, is_marked_note, listed, matches, plain
-from .numerals import is_number
+from .numerals import as_year, is_number
 from .sheet import Sheet
 
 MAX_ROWS = 8  # above the main row of a header, and below it
@@ -17,14 +17,27 @@ _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")  # what pandas writes for a 
 
 def is_heading(row: Row) -> bool:
     """Whether a row may be part of a header: its only numbers are years or `(1)`, `(2)`."""
-    numbers = (plain(cell) for cell in row.cells if is_number(cell))
-    return all(re.fullmatch(r"(1[6-9]|2[01])\d\d|\(\d+\)", number) for number in numbers)
+    return all(as_year(x) or re.fullmatch(r"\(\d+\)", plain(x)) for x in row.cells if is_number(x))
 
 
 def common_heading(names: Sequence[str]) -> tuple[str | None, Sequence[str]]:
     """The part that all of `names` start with, as `Males` in `Males / qx`, and the rest of each."""
     headings, _, rests = zip(*(name.partition(" / ") for name in names), strict=True)
     return (headings[0], rests) if all(rests) and len(set(headings)) == 1 else (None, names)
+
+
+def with_parts(name: str, headings: Sequence[Sequence[str]]) -> list[int]:
+    """Which of `headings` hold `name`, or else each of its parts, in any order."""
+    found: list[int] = []
+    for parts in dict.fromkeys([(name,), tuple(name.split(" / ")), tuple(name.split("/"))]):
+        found = list(range(len(headings)))
+        for part in parts[: 2 * MAX_ROWS + 2]:
+            owners = [i for i in found for _ in headings[i]]
+            texts = [text for i in found for text in headings[i]]
+            found = sorted({owners[i] for i in matches(part, texts)})
+        if found:
+            break
+    return found
 
 
 class Header:
@@ -53,6 +66,7 @@ class Header:
         texts = ([plain(row.at(i)) for i in range(width)] for row in rows)
         self._written = [["" if _UNNAMED.fullmatch(t) else t for t in level] for level in texts]
         self._levels = self._spread(key)
+        self._unname_flags()
 
     def _spread(self, key: int) -> list[list[str]]:
         """The rows of the header, with each heading repeated over all of its columns."""
@@ -68,6 +82,17 @@ class Header:
                 starts |= {i for i in range(1, len(level)) if level[i] != level[i - 1]}
             levels.append(level)
         return levels
+
+    def _unname_flags(self) -> None:
+        """Take the names from columns of flags, which offices head as the values beside them."""
+        names = list(zip(*self._levels, strict=True))
+        body = [row for row in self.sheet.head if row.number > self.last][:200]
+        twins = [i for i in range(1, len(names)) if names[i] == names[i - 1] and any(names[i])]
+        for flags, values in [*((i, i - 1) for i in twins), *((i - 1, i) for i in twins)]:
+            rows = [row for row in body if is_number(row.at(values))]
+            if rows and not any(re.search(r"\d|\w{5}", plain(row.at(flags))) for row in rows):
+                for level in self._levels:
+                    level[flags] = ""
 
     @cached_property
     def _paths(self) -> list[str]:
@@ -88,14 +113,7 @@ class Header:
             return found
         if found := matches(name, self._paths) or found:
             return found
-        for parts in dict.fromkeys([(name,), tuple(name.split(" / ")), tuple(name.split("/"))]):
-            found = list(range(len(self._paths)))
-            for part in parts[: 2 * MAX_ROWS + 2]:
-                cells = [level[i] for i in found for level in self._levels]
-                found = sorted({found[i // len(self._levels)] for i in matches(part, cells)})
-            if found:
-                break
-        return found
+        return with_parts(name, list(zip(*self._levels, strict=True)))
 
     def find(self, name: str, *, taken: Sequence[int] = ()) -> int:
         """The position of the one column called `name`. Those `taken` are never suggested."""

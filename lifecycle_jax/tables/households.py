@@ -1,13 +1,15 @@
 """A table with a row for each household or person, read a chunk at a time."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
+from .cells import Cell
 from .columns import Columns, find_columns, named_columns
 from .opening import only_fit, open_sheets
 from .sheet import Sheet
@@ -24,6 +26,7 @@ class Chunk:
         labels: Columns of Python strings, likewise.
         last_row: The number of the file's last row, for a progress bar; 0 if it is unknown.
         ignored: The names of the columns that are not read.
+        value_labels: What the codes in `columns` stand for, as a Stata file says.
     """
 
     rows: Int[np.ndarray, " n"]
@@ -31,6 +34,7 @@ class Chunk:
     labels: dict[str, Shaped[np.ndarray, " n"]]
     last_row: int
     ignored: tuple[str, ...]
+    value_labels: Mapping[str, Mapping[Cell, str]]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -74,7 +78,7 @@ def stream_rows(
     A mistake raises `StudyError` when the stream reaches it, so chunks may come first.
     """
     find = partial(find_columns, source=source, known=known, ignore=ignore)
-    return _stream(source, folder, find, ignore, chunk_rows, allow_blank=allow_blank, truths=False)
+    return _stream(source, folder, find, ignore, chunk_rows, allow_blank=allow_blank)
 
 
 def stream_columns(
@@ -83,6 +87,7 @@ def stream_columns(
     folder: Path,
     numbers: Sequence[str],
     labels: Sequence[str] = (),
+    before_where: Callable[[dict[str, np.ndarray]], object] | None = None,
     chunk_rows: int = 65_536,
 ) -> Iterator[Chunk]:
     """Some columns of a long table, such as a survey's, `chunk_rows` at a time.
@@ -93,11 +98,13 @@ def stream_columns(
         numbers: Columns to read as numbers. A blank is NaN, and true and false are 1 and 0.
         labels: Columns to read as text, such as a cluster. A blank is "", and a code in
             a Stata file is its label.
+        before_where: If there is a `where`, this is shown the labels of every block of rows.
         chunk_rows: With the number of columns, this bounds the memory used.
     """
     find = partial(named_columns, source=source, numbers=numbers, labels=labels)
     names = [*numbers, *labels]
-    return _stream(source, folder, find, names, chunk_rows, allow_blank=True, truths=True)
+    options = {"allow_blank": True, "truths": True, "before_where": before_where}
+    return _stream(source, folder, find, names, chunk_rows, **options)
 
 
 def _stream(
@@ -106,7 +113,7 @@ def _stream(
     find: Callable[[Sheet], Columns],
     names: Iterable[str],
     chunk_rows: int,
-    **options: bool,
+    **options: Any,
 ) -> Iterator[Chunk]:
     from .blocks import read_blocks
 
@@ -115,7 +122,10 @@ def _stream(
     with open_sheets(source, folder, HOUSEHOLDS, names) as sheets:
         table = only_fit(sheets, find)
         blocks = read_blocks(table, source, **options)
-        chunks = (Chunk(*block, table.sheet.length, table.ignored) for block in blocks)
+        sheet = table.sheet
+        coded = (x for x in table.values.items() if not sheet.recoding(x[1], None))
+        labels = {name: sheet.value_labels.get(index, {}) for name, index in coded}
+        chunks = (Chunk(*block, sheet.length, table.ignored, labels) for block in blocks)
         yield from _rechunk(chunks, chunk_rows)
 
 

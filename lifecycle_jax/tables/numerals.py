@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cache
 
-from .cells import Cell, Unreadable, is_missing, plain, shown
+from .cells import Cell, Unreadable, is_missing, plain, shown, unflagged
 
 _CURRENCY = (
     r"(?:[A-Z]{0,2}[$£¥€₹₩₽₺₪¢]|USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|SEK|NOK|DKK|kr\.?|zł|元|円)"
@@ -14,7 +14,7 @@ _CURRENCY = (
 _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} ?)?(?P<late_sign>[-+]?)"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]{0,400}[0-9.,])?)(?:[eE](?P<exponent>[-+]?[0-9]{1,4}))?"
-    rf" ?(?:(?P<percent>%)|{_CURRENCY})?"
+    rf" ?(?:(?P<per>[%‰])|{_CURRENCY})?"
 )
 _PLAIN = re.compile(r"-?[0-9]{1,99}([.,][0-9]{1,99})?")
 _BRACKETED = re.compile(rf"(?:{_CURRENCY} ?)?\( ?([^-+]+?) ?\)")
@@ -40,7 +40,7 @@ def readings(cell: Cell) -> dict[str, float]:
     if not parts or (parts["sign"] and parts["late_sign"]):
         return {}
     sign = parts["sign"] + parts["late_sign"]
-    exponent = int(parts["exponent"] or 0) - (2 if parts["percent"] else 0)
+    exponent = int(parts["exponent"] or 0) - {None: 0, "%": 2, "‰": 3}[parts["per"]]
     found = {}
     for mark, pattern in _DIGITS.items():
         digits = pattern.fullmatch(parts["digits"])
@@ -53,7 +53,14 @@ def readings(cell: Cell) -> dict[str, float]:
 
 
 def is_number(cell: Cell) -> bool:
-    return (isinstance(cell, str) and bool(_PLAIN.fullmatch(cell))) or bool(readings(cell))
+    is_plain = isinstance(cell, str) and _PLAIN.fullmatch(cell)
+    return bool(is_plain or readings(unflagged(cell)))
+
+
+def as_year(cell: Cell) -> str | None:
+    """The 2019 of `2019`, `2019.0` or `2019 (p)`."""
+    found = re.fullmatch(r"((1[6-9]|2[01])\d\d)([.,]0)?", plain(unflagged(cell)))
+    return found[1] if found else None
 
 
 def _has_mark(cell: Cell) -> bool:
@@ -65,7 +72,7 @@ def table_mark(cells: Iterable[Cell]) -> Callable[[], str | None]:
 
     @cache
     def mark() -> str | None:
-        fits = (readings(cell) for cell in cells if _has_mark(cell))
+        fits = (readings(unflagged(cell)) for cell in cells if _has_mark(cell))
         marks = {next(iter(fit)) for fit in fits if len(fit) == 1}
         return marks.pop() if len(marks) == 1 else None
 
@@ -110,7 +117,7 @@ class NumberReader:
         """Take the decimal mark from these cells, unless it is settled."""
         if self.mark is not None:
             return
-        numbers = [(plain(cell), fits) for cell in cells if (fits := readings(cell))]
+        numbers = [(plain(x), fits) for x in map(unflagged, cells) if (fits := readings(x))]
         if votes := Counter(mark for _, fits in numbers if len(fits) == 1 for mark in fits):
             self.mark, self._mixed = votes.most_common(1)[0][0], len(votes) > 1
         if not self._ceilings:
@@ -128,11 +135,14 @@ class NumberReader:
         """A cell's value, or NaN if it is missing. A `ValueError` says why it has neither."""
         if isinstance(cell, Unreadable):
             raise ValueError(cell)
-        fits = readings(cell)
+        fits = readings(cell := unflagged(cell))
         if not fits:
             if is_missing(cell):
                 return math.nan
-            raise ValueError(f"{shown(cell)} is not a number. Keep only the number in the cell.")
+            raise ValueError(
+                f"{shown(cell)} is not a number. Keep only the number in the cell, or if it stands "
+                f"for none, add {shown(cell)} to `missing`."
+            )
         if len(fits) == 2:
             return fits["."] if fits["."] == fits[","] else self._settle(cell, fits)
         ((mark, value),) = fits.items()

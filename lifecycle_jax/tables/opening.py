@@ -20,6 +20,7 @@ T = TypeVar("T")
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 _OTHER_FORMATS = {
     rb"\x1f\x8b|.{257}ustar[\0 ]|7z\xbc\xaf|Rar!\x1a": "an unusual archive. Unpack it first",
+    rb"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first",
     rb"ARROW1": "an Arrow file. Save it as Parquet",
     rb"\$FL[23]@": "an SPSS file. Export it as CSV or for Stata",
     rb"HEADER RECORD\*|\0{12}\xc2\xea\x81\x60": "a SAS file. Export it as CSV or for Stata",

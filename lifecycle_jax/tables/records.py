@@ -1,13 +1,13 @@
 """A table by age, whatever its layout: a record for each age or band, and the rows without one."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from .ages import Span
-from .cells import Cell, Row, Unreadable, is_missing
+from .cells import Cell, Row, Unreadable, is_missing, unflagged
 from .numerals import is_number
-from .sheet import Sheet, Widths
+from .sheet import Sheet, Widths, among
 from .source import Source
 
 
@@ -51,6 +51,22 @@ class AgeTable:
 
 def has_numbers(cells: Iterable[Cell]) -> bool:
     return any(is_number(cell) or isinstance(cell, Unreadable) for cell in cells)
+
+
+def entry_reader(
+    sheet: Sheet, source: Source, header: Row, indexes: Sequence[int]
+) -> Callable[[Row], list[Entry]]:
+    """A function that gives a row's values at `indexes`, without their flags and codes."""
+    recodings, is_blank = (
+        {i: sheet.recoding(i, source.missing) for i in indexes},
+        among(source.missing or ()),
+    )
+
+    def entry(row: Row, index: int) -> Entry:
+        cell = unflagged(recodings[index].get(row.at(index), row.at(index)))
+        return Entry("" if is_blank(cell) else cell, row.number, header.at(index))
+
+    return lambda row: [entry(row, index) for index in indexes]
 
 
 def select(

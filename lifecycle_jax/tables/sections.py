@@ -12,6 +12,12 @@ def _title(row: Row) -> Cell | None:
     return filled[0] if len(filled) == 1 and is_heading(row) and not is_marked_note(row) else None
 
 
+def title_above(sheet: Sheet, number: int) -> Cell | None:
+    """The title of the part that holds the row `number`."""
+    titles = (_title(row) for row in sheet.rows() if row.number < number)
+    return [None, *filter(None, titles)][-1]
+
+
 def split_section(sheet: Sheet, columns: Sequence[str]) -> tuple[str | None, Sequence[str]]:
     """The title that all of `columns` start with, if a part has it, and the rest of their names."""
     heading, names = common_heading(columns)

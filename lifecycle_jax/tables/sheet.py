@@ -1,13 +1,17 @@
 """A grid of cells from any format, and the rules that its rows share."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
 
+import numpy as np
+
 from ..base.errors import StudyError
-from .cells import Cell, Row, hint, listed, matches, plain
+from .cells import TRUTHS, Cell, Row, hint, listed, matches, plain
 from .numerals import is_number, readings
 from .source import HEAD_ROWS, MAX_COLUMNS, Limits
 
@@ -51,34 +55,51 @@ class Sheet:
     def label(self, index: int, cell: Cell) -> Cell:
         """What a code in the column at `index` stands for. Any other cell stands for itself."""
         text = self.value_labels[index].get(cell) if index in self.value_labels else None
-        return (
-            cell if text is None or text.startswith(f"{plain(cell)} (") else text
-        )  # 90 (top code)
+        if text is None or text.startswith(f"{plain(cell)} ("):  # 90 (top code)
+            return cell
+        return text
+
+    def recoding(self, index: int, missing: Sequence[Cell] | None) -> Mapping[Cell, Cell]:
+        """The codes that are not their own values: all if labels are numbers, as Stata's `encode`
+        leaves them, and otherwise those whose labels are `missing`."""
+        labels, is_blank = self.value_labels.get(index, {}), among(missing or ())
+        numbers = (x for x, text in labels.items() if re.fullmatch(r"-?[\d.,]*\d", text.strip()))
+        if any(code not in readings(labels[code]).values() for code in numbers):
+            return labels
+        return {code: "" for code, text in labels.items() if is_blank(text)}
 
     def equal_to(self, index: int, value: Cell) -> Callable[[Cell], bool]:
-        """The test of the cells at `index` against a value in `where`, as a code or its label."""
-        is_equal, labels = _equal_to(value), self.value_labels.get(index, {})
-        return lru_cache(10_000)(
-            lambda cell: is_equal(cell) or (cell in labels and is_equal(labels[cell]))
-        )
+        """The test of the cells at `index` against a value in `where`: a label, or else a code."""
+        is_equal, labels = among([value]), self.value_labels.get(index, {})
+        if codes := {code for code, text in labels.items() if is_equal(text)}:
+            return lambda cell: cell in codes or (cell not in labels and is_equal(cell))
+        return is_equal
 
     def no_match(self, index: int, name: str, value: Cell, seen: Sequence[Cell]) -> StudyError:
         """The error for a `where` that leaves no row."""
         labelled = [self.label(index, cell) for cell in seen]
         advice = hint(value, labelled) if not is_number(value) else f"It has {listed(seen)}."
+        advice = advice if listed(seen) else "The column is blank."
         return self.error(f"no row has {value!r}, which `where` asks for. {advice}", column=name)
 
 
-def _equal_to(value: Cell) -> Callable[[Cell], bool]:
-    """Equal as numbers, or else in any case or spacing."""
-    number = readings(value).get(".")
-    if number is not None:
-        return lambda cell: number in readings(cell).values()
-    text = plain(value).casefold()
-    return lambda cell: (
-        plain(cell).casefold() == text
-        or (text[-1:].isalnum() and plain(cell)[-1:].isalnum() and bool(matches(value, [cell])))
-    )
+def among(values: Sequence[Cell]) -> Callable[[Cell], bool]:
+    """The test of a cell for being one of `values`: as a number, or else in any case or spacing."""
+
+    def numbers(cell: Cell) -> dict[str, float]:
+        return readings(TRUTHS.get(str(cell).lower(), cell))
+
+    def is_equal(value: Cell, cell: Cell) -> bool:
+        if (number := numbers(value).get(".")) is None:
+            text, other = (plain(x).casefold().rstrip(".,;") or plain(x) for x in (value, cell))
+            are_words = text[-1:].isalnum() and other[-1:].isalnum()
+            return text == other or (are_words and bool(matches(value, [cell])))
+        if not number % 1:
+            return number in numbers(cell).values()
+        stored = (number, float(np.float32(number)))  # 0.1 in single precision is 0.1000000015
+        return any(math.isclose(x, y) for x in numbers(cell).values() for y in stored)
+
+    return lru_cache(10_000)(lambda cell: any(is_equal(value, cell) for value in values))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,11 @@
 import io
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int | float) else value
 
 
 class Source(BaseModel):
@@ -19,9 +23,10 @@ class Source(BaseModel):
         decimal: The decimal mark, which settles `1,234`.
         delimiter: The character between the cells of a text file.
         encoding: The encoding of a text file that has no byte-order mark, such as `"gbk"`.
+        missing: Codes, words or Stata's labels that stand for a blank among the values.
         repeat_bands: Let a path give the value of a band such as `25-34` to each of its ages.
-        per: What a band's value in a path is for: each `"year"` in it, or the whole `"band"`, as
-            a chance of dying within five years is. Either implies `repeat_bands`.
+        per: What a band's value in a path is: that of each `"year"` in it, a chance over the whole
+            `"band"`, or a `"total"` to share among its ages. Each implies `repeat_bands`.
         complement: Give a path 1 minus each value, as for mortality from chances of surviving.
         first_age: The age of the first row, in a table that has a row a year and no ages.
     """
@@ -36,8 +41,9 @@ class Source(BaseModel):
     decimal: Literal[".", ","] | None = None
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     encoding: str | None = None
+    missing: Annotated[list[str | int | float] | None, BeforeValidator(_as_list)] = None
     repeat_bands: bool = False
-    per: Literal["year", "band"] | None = None
+    per: Literal["year", "band", "total"] | None = None
     complement: bool = False
     first_age: Annotated[int, Field(ge=0, le=9999)] | None = None
 

@@ -1,5 +1,6 @@
 """Slips that would otherwise solve in silence: chances misread, and garbled text."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +66,43 @@ def test_survival_is_not_taken_for_mortality():
     Path("types.csv").write_text("mortality\n0.01\n0.99\n")
     with pytest.raises(lc.study.StudyError, match=r"row 3.*did you mean survival"):
         load(HOUSEHOLD + "[types]\nfile = 'types.csv'")
+
+
+@pytest.mark.parametrize("option", ["repeat_bands = true", "per = 'total'", "per = 'band'"])
+def test_counts_are_shared_among_the_ages_of_their_bands(option):
+    Path("t.csv").write_text("age,people\n15-24,1000\n25-29,500\n30-89,6000\n90+,1000\n")
+    study = load(f"{ECONOMY}population = {{ file = 't.csv', column = 'people', {option} }}")
+    assert study.inputs["population"] == [100] * 79
+    assert "'90+' is shared evenly" in study.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [
+        ("age,deaths (per thousand)", 1000),
+        ("age,deaths in ‰", 1000),
+        ("Quotients pour 100 000 survivants\nage,deaths", 100_000),
+        *(("age,deaths", unit) for unit in (100, 1000, 100_000)),
+    ],
+)
+def test_the_scale_that_a_message_offers_gives_the_chances(heading, unit):
+    right = 0.0003 * 1.09 ** np.arange(60)
+    rows = "".join(f"\n{21 + i},{unit * q}" for i, q in enumerate(right))
+    Path("t.csv").write_text(heading + rows, "utf-8")
+    table = f"{{ file = 't.csv', column = '{heading.rpartition(',')[2]}' }}"
+    text = f"{HOUSEHOLD}last_age = 80\nmortality = {table}"
+    with pytest.raises(lc.study.StudyError) as caught:
+        load(text)
+    (scale,) = re.findall("scale = (.*?),", str(caught.value))
+    study = load(text, f"household.mortality.scale={scale}")
+    np.testing.assert_allclose(study.inputs["mortality"], right)
+    assert not study.notes
+
+
+def test_a_unit_is_noticed_where_the_numbers_could_be_chances():
+    Path("t.csv").write_text("age,deaths per 1000\n21+,0.3\n")
+    text = HOUSEHOLD + "mortality = { file = 't.csv', column = 'deaths per 1000' }"
+    assert "set scale = 0.001" in load(text).notes[0]
 
 
 def test_a_study_takes_a_table_without_ages():

@@ -109,7 +109,7 @@ def test_an_agency_life_table(path):
 
 def test_where_matches_words_loosely_and_notices_merged_cells(path):
     text = "sex,age,wage\nMale,21,1\nFemale,21,2\n"
-    assert path(text, ages=[21], where={"Sex": " female"}) == [2]
+    assert path(text, ages=[21], where={"Sex": " female."}) == [2]
     with pytest.raises(StudyError, match="Did you mean 'Female'"):
         path(text, where={"sex": "femal"})
     with pytest.raises(StudyError, match=r"row 3.*merged"):

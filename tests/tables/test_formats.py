@@ -149,6 +149,38 @@ def test_stata_value_labels(path, survey):
         survey(content, ["wage"], where={"sex": "femal"})
 
 
+def test_labels_that_are_numbers_are_the_values(path, survey):
+    frame = pd.DataFrame({"age": [21, 22, 23], "wage": [1, 2, 3], "wave": [1, 2, 2]})
+    labels = {"wage": {1: "0.5", 2: "40", 3: "refused"}, "wave": {1: "2", 2: "3"}}
+    content = written("to_stata", frame, value_labels=labels)
+    assert path(content, ages=[21, 22]) == [0.5, 40]
+    assert survey(content, ["wage"], where={"wave": 2}) == [[0.5]]
+    with pytest.raises(StudyError, match="add 'refused' to `missing`"):
+        survey(content, ["wage"])
+    np.testing.assert_equal(survey(content, ["wage"], missing="refused"), [[0.5, 40, np.nan]])
+
+
+@pytest.mark.parametrize("method", ["to_parquet", "to_stata"])
+def test_values_match_as_single_precision_stores_them(path, survey, method):
+    columns = {"x": [0.1, 0.1, 0.2], "age": [21, 22, 21], "wage": [1, 999_999_999, 3]}
+    content = written(method, pd.DataFrame(columns, dtype="float32"))
+    assert path(content, ages=[21], where={"x": 0.1}) == [1]
+    found = survey(content, ["wage"], where={"x": 0.1}, missing=[999_999_999])
+    np.testing.assert_equal(found, [[1, np.nan]])
+
+
+@pytest.mark.parametrize("name", ["./t.csv", "licensed_workers.csv", "license_holders.csv"])
+def test_a_table_is_not_taken_for_an_archives_papers(path, name):
+    archive = zipped({name: "age,wage\n21,1\n", "./LICENSE": "x", "./.DS_Store": "x"})
+    assert path(archive, ages=[21]) == [1]
+
+
+def test_a_method_of_packing_is_named(path):
+    archive = zipped({"t.csv": CSV}).replace(b"\x14\0\0\0\x08\0", b"\x14\0\0\0\x09\0")
+    with pytest.raises(StudyError, match=r"^t\.csv: it is packed with Deflate64"):
+        path(archive)
+
+
 def test_a_parquet_index_that_no_longer_fits_is_dropped(path):
     frame = pd.DataFrame({"wage": [1.0, 2, 3, 4, 5]}, pd.RangeIndex(21, 26, name="age"))
     whole = pa.Table.from_pandas(frame)

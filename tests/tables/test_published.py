@@ -139,6 +139,34 @@ LAYOUTS = {
         {},
     ),
     "columns that are not needed": ("item,0.5,20,21,22,23 or so\nv,9,9,0.1,0.2,9\n", "v", {}),
+    "flags that are headed as their values": (
+        ",men,,,,women,\n,Risk [q],,Alive,,Risk [q],\n,share,share,count,count,share,share\n"
+        "2030/32,,,,,,\n21 years,0.1,e,9,e,9,e\n22 years,0.2,,9,e,9,e\n",
+        "men / Risk [q]",
+        {"age": ""},
+    ),
+    "flags in the cells": ("age,v\n20,: c\n21,0.1 (p)\n22,0.2*\n23,9 e\n", "v", {}),
+    "years down": ("Year,21 years,22 years\n2030,9,9\n2031 (p),0.1,0.2\n", "2031", {}),
+    "years without a name": (",20,21,22\n2030,9,9,9\n2031,9,0.1,0.2\n", "2031", {}),
+    "years down, with flags": ("Année,21,21,22,22\n2030,9,,9,\n2031,0.1,p,0.2,p\n", "2031", {}),
+    "years among the labels": (
+        "Country,Year,Variable,Age Groups,Age20,Age21,Age22\nA,2030,Income,3,9,9,9\n"
+        "A,2031,Income,3,9,0.1,0.2\nA,2031,Spending,3,9,9,9\n",
+        "Income / 2031",
+        {},
+    ),
+    "a subtotal of more than is read": (
+        "age,v\n15-19,9\n20-21,0.1\n22-29,0.2\n30+,9\n15-64,9\n20+,9\n",
+        "v",
+        REPEAT,
+    ),
+    "subtotals that cut across the bands": (
+        "age,v\nUnder 17,9\n17-21,0.1\n22-26,0.2\n27+,9\nUnder 18,9\n18+,9\n19-22,9\n",
+        "v",
+        REPEAT,
+    ),
+    "a subtotal among exact ages": ("age,v\n20-21,9\n21-22,0.1\n22-23,0.2\n20-23,9\n", "v", {}),
+    "a code for a blank": ("age,v\n21,0.1\n22,-9\n22+,0.2\n", "v", {"missing": -9}),
     "no ages": (
         "v\n,Men,,Women\nid,u,v,v\n,,($),\na,9,NA,9\nb,9,0.1,9\nc,9,0.2,9\n\nNote: none\n",
         "Men / v",
@@ -213,6 +241,11 @@ def test_age_codes(labels, span):
         ("age,v\nMen,\n21,1\nWomen,\n22,2\n", "Men / v", {}, "22 is missing"),
         ("age,v,age\n21,1,22\n", "v", {}, "columns 1 and 3"),
         ("age,v\n21,5 m\n22,1\n", "v", {}, "'5 m' is not a number"),
+        ("age,v\n21,5 bn\n22,1\n", "v", {}, "'5 bn' is not a number"),
+        ("age,v\n21,1\n22,-9\n", "v", {"missing": [-9]}, "blank"),
+        ("age,v,v\n21,1,2\n22,1,e\n", "v", {}, "columns 2 and 3"),
+        ("age,v\n15-24,1\n20-29,2\n25-34,3\n", "v", REPEAT, "overlaps"),
+        ("age,v\n20-24,1\n22,2\n", "v", REPEAT, "overlaps"),
         ("a,age,geo\\time\t2021\nx,Y21,AT\t: c\nx,Y22,AT\t1\n", "2021", {}, "holds ':'"),
         ("age,v\n20,1\n23,2\n24,3\n", "v", REPEAT, "21-22 is missing"),
         ("age,v\n15,1\n20,2\n30,3\n35,4\n", "v", REPEAT, "21-22 is missing"),
@@ -273,6 +306,18 @@ def test_the_options_that_a_message_offers_work(path):
         offered = advice(r'\w+ = (?:true|"\w+")', read_column, FILES / file, column, [age])
         found = [read_column(FILES / file, column, [age], **tomllib.loads(x))[0] for x in offered]
         assert found == pytest.approx(right)
+
+
+def test_advice_leads_through_a_table_of_several_parts(path):
+    text = (
+        "People\nGroupe,People,,Ratio\n,Men,Women,\n(1) 2015\n20~24,50,9,104.5\n25~34,80,9,1.5\n"
+        "20~34,130,9,2.5\n(2) 2020\n20~24,9,9,104.5\n25~34,9,9,104.5\n"
+    )
+    options = {"column": "Men"}
+    for pattern in ('age = ".*?"', 'column = ".*?"', 'per = ".*?"'):
+        (offered,) = advice(pattern, path, text, ages=[22, 32], **options)
+        options |= tomllib.loads(offered)
+    assert path(text, ages=[22, 32], **options) == [10, 8]
 
 
 def test_a_chance_over_a_band_compounds_back(path):

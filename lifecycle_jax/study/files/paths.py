@@ -16,7 +16,7 @@ from ...tables.opening import find_file
 from .. import limits
 from ..errors import within
 from .keywords import ages_of
-from .rates import CHANCES, find_percentage, find_swap
+from .rates import find_percentage, find_swap, meaning_of
 from .schema import StudyFile
 from .values import ChangeColumn, Column, Knots, Schedule
 
@@ -109,7 +109,7 @@ class PathReader:
             ages,
             folder=self.note(column),
             scale=column.scale,
-            chance=CHANCES.get(name),
+            meaning=meaning_of(name, self.large_rates),
             warn=self.notes.append,
         ).tolist()
 

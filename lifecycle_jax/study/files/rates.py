@@ -5,15 +5,22 @@ import re
 import numpy as np
 
 from ...base.checks import Numbers
-from ...tables.chances import Chance
+from ...tables.chances import Meaning
 
-CHANCES: dict[str, Chance] = {"mortality": "dying", "survival": "surviving"}
+CHANCES: dict[str, Meaning] = {"mortality": "dying", "survival": "surviving"}
 
 _RATE = re.compile(
     r".*(interest|_tax|[._]rates?|_share|_growth|_accrual|_bonus|mortality|depreciation|copayment)"
 )
 _MAY_BE_ONE = re.compile(r"mortality|depreciation|copayment|collection_rate|medical_account_share")
 _ESCAPE = "If a period is so long that it is right, set large_rates = true at the top of the study."
+
+
+def meaning_of(name: str, large_rates: bool) -> Meaning | None:
+    """What the reader of tables must know of an input."""
+    if name == "population":
+        return "count"
+    return CHANCES.get(name) or ("rate" if _RATE.fullmatch(name) and not large_rates else None)
 
 
 def find_swap(name: str, paths: Numbers) -> tuple[tuple[int, ...], str] | None:
@@ -55,5 +62,7 @@ def find_percentage(name: str, values: Numbers) -> tuple[tuple[int, ...], str] |
         meant = meant if value > 1 else f"{1 - value:g}"
     elif name == "interest" and 1 < value < 1.25:
         meant += f" or {value - 1:.6g}"
+    elif name == "mortality":
+        meant += f", or if it is per thousand, {value / 1000:g}"
     escape = f" {_ESCAPE}" if name in ("interest", "discount", "birth_growth") else ""
     return index, f"{problem}: did you mean {meant}?{escape}"

@@ -127,6 +127,10 @@ def read_types(
 
 
 def passed_over(source: Source, chunk: Chunk) -> list[str]:
-    """A note on the columns that were not read, if there are any."""
+    """Notes on the columns that were not read, and on those whose numbers may be codes."""
     names = ", ".join(map(repr, chunk.ignored))
-    return [f"{source.file}: these columns are not read: {names}."] if names else []
+    notes = [f"these columns are not read: {names}."] * bool(names)
+    for name, labels in chunk.value_labels.items():
+        if labels and source.missing is None:
+            notes.append(f"{name} has the codes {labels!s:.200}. List any blanks in `missing`.")
+    return [f"{source.file}: {note}" for note in notes]

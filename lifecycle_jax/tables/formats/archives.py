@@ -16,9 +16,13 @@ from ..source import MB, Limits, Source
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_NO_TABLE = re.compile(
-    r"/$|(^|/)(\.|__MACOSX|read_?me|licen[cs]e)|\.(pdf|docx?|rtf|md|html?|xml|json|do|png)$", re.I
+_HIDDEN = re.compile(r"/$|(^|/)(\.[^./]|__MACOSX)")
+_DOCUMENT = re.compile(
+    r"(^|/)(read_?me|licen[cs]e)(?![a-z])[^/]*(?<!\.csv|xlsx)$"
+    r"|\.(pdf|docx?|rtf|md|html?|xml|json|do|png)$",
+    re.IGNORECASE,
 )
+_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "XZ", 98: "PPMd"}
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -33,7 +37,7 @@ def scratch_file(stack: ExitStack) -> Path:
 def _member(archive: zipfile.ZipFile, source: Source) -> str:
     """The name of the table in an archive."""
     names = archive.namelist()
-    tables = [name for name in names if not _NO_TABLE.search(name)]
+    tables = [name for name in names if not (_HIDDEN.search(name) or _DOCUMENT.search(name))]
     if source.member is not None:
         ends = [name for name in tables if name.endswith(f"/{source.member}")]
         tables = [source.member] if source.member in names else ends
@@ -43,7 +47,7 @@ def _member(archive: zipfile.ZipFile, source: Source) -> str:
     if {"mimetype", "[Content_Types].xml"} & set(names):
         problem = "this is a document, but no xlsx workbook. Save it as xlsx or CSV."
     elif not tables:
-        problem = "the archive holds no table. Check that it is the right one."
+        problem = "the archive holds no table. Check that it is the right one, or set `member`."
     elif len(tables) > 1:
         problem = f"the archive holds several files. Set `member` to one of {listed(tables)}."
     elif archive.getinfo(tables[0]).flag_bits & 1:
@@ -60,7 +64,13 @@ def unpacked(path: Path, source: Source, limits: Limits, stack: ExitStack) -> Pa
     archive = stack.enter_context(zipfile.ZipFile(path)) if start.startswith(ZIP) else None
     openers = [opener for mark, opener in _COMPRESSED.items() if start.startswith(mark)]
     if archive and not is_workbook(archive):
-        content = archive.open(_member(archive, source))
+        member = archive.getinfo(_member(archive, source))
+        try:
+            content = archive.open(member)
+        except NotImplementedError:
+            method = _METHODS.get(member.compress_type, f"method {member.compress_type}")
+            problem = f"it is packed with {method}, which cannot be read here. Unpack it first."
+            raise StudyError(problem, file=source.file) from None
     elif source.member is not None:
         raise StudyError("this is not a zip archive, so leave out `member`.", file=source.file)
     elif openers:

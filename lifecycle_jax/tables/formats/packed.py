@@ -1,18 +1,12 @@
-"""Eurostat's layout: a column that packs several, and flags after the numbers."""
+"""Eurostat's layout: a column that packs several."""
 
 import re
 from collections.abc import Iterator
 
-from ..cells import Cell, Row
+from ..cells import Row
 from ..sheet import Sheet
 
 PACKED_NAMES = r"(?:\w+,)*\w+\\\w+"  # unit,sex,age,geo\time: after the \ is what runs across
-_FLAGGED = re.compile(r"(:|-?[\d.,]+(?:[eE][-+]?\d+)?) +(?:[a-z]{1,5}|[a-z]*[@|][A-Z])")
-
-
-def _unflagged(cell: Cell) -> Cell:
-    found = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
-    return found[1] if found else cell
 
 
 class PackedSheet(Sheet):
@@ -31,8 +25,7 @@ class PackedSheet(Sheet):
                 is_header = row.at(index) == self._header.at(index)
                 codes = names if is_header else str(row.at(index)).split(",", len(names) - 1)
                 codes = codes + [""] * (len(names) - len(codes))
-                cells = list(map(_unflagged, row.cells))
-                row = Row(row.number, [*cells[:index], *codes, *cells[index + 1 :]])
+                row = Row(row.number, [*row.cells[:index], *codes, *row.cells[index + 1 :]])
             yield row
 
 
