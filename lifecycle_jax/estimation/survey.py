@@ -1,6 +1,6 @@
 """`survey_means`: from a frame with a row for each person to targets for `calibrate`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -10,9 +10,10 @@ from jaxtyping import Float, Int
 from ..base.axes import Axis
 from ..base.checks import whole_number
 from ..base.display import Result, Table
-from ..base.errors import ParameterError, suggest, warn
+from ..base.errors import ParameterError, warn
+from .answers import IMPUTATION, Answers, Design, among
 from .diagnosis import listed
-from .sampling import MAX_ESTIMATES, Sample, are_apart, estimate, in_bands
+from .sampling import MAX_ESTIMATES, are_apart, estimate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +72,9 @@ def survey_means(
     ages: tuple[int, int] | None = None,
     bands: Sequence[tuple[int, int]] | None = None,
     statistic: str | Mapping[str, str] = "mean",
+    where: Mapping[str, Any] | None = None,
+    missing: Sequence[Any] | Mapping[str, Sequence[Any]] | None = None,
+    imputation: str | None = None,
 ) -> SurveyMeans:
     """Weighted means, shares or medians by age, with their joint covariance.
 
@@ -85,6 +89,10 @@ def survey_means(
         ages: The first and the last value of `by` to keep, each a group of its own.
         bands: The first and last value of `by` in each group, as in `[(25, 34), (35, 44)]`.
         statistic: "mean" or "median", or a dict with either for some of `values`.
+        where: A subgroup, by the value or the list of values of each of some columns. Unlike a
+            filter of the frame, it keeps the clusters in which the subgroup has no one.
+        missing: The codes or labels that stand for no answer in `values`, or a dict by column.
+        imputation: The column that numbers repeated imputations, which Rubin's rules combine.
 
     Example:
         >>> means = survey_means(people, "hours", weight="w", cluster="household", ages=(21, 64))
@@ -93,81 +101,57 @@ def survey_means(
     if not hasattr(frame, "iloc") or frame.ndim != 2 or not len(frame):
         message = f"frame must be a pandas DataFrame with rows, but it is {frame!r:.80}."
         raise ParameterError(message, field="frame")
-    names = [values] if isinstance(values, str) else list(dict.fromkeys(values))
-    group, groups = _groups(frame, by, ages, bands)
+    names, cluster = list(dict.fromkeys(_as_list(values))), _as_list(cluster or ())
+    if not isinstance(missing, Mapping):
+        missing = {} if missing is None else dict.fromkeys(names, missing)
+    missing = {name: _as_list(codes) for name, codes in missing.items()}
+    everyone, where = Answers(frame, missing), where or {}
+    kept = np.ones(len(frame), bool)
+    for name, value in where.items():
+        kept &= among(column := everyone.column(name), _as_list(value))
+        if not kept.any():
+            message = f"No row has {name} = {value!r}. It has {column.unique().tolist()[:20]}."
+            raise ParameterError(message, field="where")
+    answers = Answers(frame[kept], missing) if where else everyone
+    group, groups = _groups(answers, by, ages, bands)
     if not 0 < (count := len(names) * len(groups.labels)) <= MAX_ESTIMATES:
         message = f"That makes {count:,} estimates, but there must be 1 to {MAX_ESTIMATES:,}."
         raise ParameterError(f"{message} Group the values of {by} with `bands`.", field="by")
-    design = group, len(groups.labels), _weights(frame, weight), _clusters(frame, cluster)
+    numbering = (x for x in frame if IMPUTATION.fullmatch(str(x)))
+    design = Design(
+        weight,
+        cluster,
+        imputation,
+        people=np.arange(len(group)),
+        drawn=len(everyone.distinct(cluster)) if where else 0,
+        where=list(where),
+        columns=[name for name in numbering if answers.column(name).nunique() > 1],
+    )
+    samples = [answers.sample(x, group, len(groups.labels), design) for x in names]
     medians = _medians(names, statistic)
-    found = estimate([Sample(_numbers(frame, x), *design, median=x in medians) for x in names])
+    found = estimate([x._replace(median=k in medians) for k, x in zip(names, samples, strict=True)])
     axes = [Axis("variable", tuple(names))] * (by is None or not isinstance(values, str))
     result = SurveyMeans(*found[:3], (*axes, *[groups] * (by is not None)))
-    for caution in _cautions(result, found.clusters):
+    for caution in [
+        *answers.warnings,
+        *(list(_cautions(result, found.clusters)) or found.j_test_warning()),
+    ]:
         warn(caution)
     return result
 
 
-def _column(frame: Any, name: str) -> Any:
-    columns, levels = list(frame.columns), [x for x in frame.index.names if x is not None]
-    known = list(dict.fromkeys([*columns, *levels]))
-    close = [x for x in known if str(x).casefold() == str(name).casefold()]
-    found = [name] if name in known else close
-    if len(found) != 1 or columns.count(found[0]) > 1:
-        hint = "It has several." if found else suggest(name, map(str, known))
-        raise ParameterError(f"The frame needs one column {name!r}. {hint}", field=name)
-    return frame[found[0]] if found[0] in columns else frame.index.get_level_values(found[0])
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def _numbers(frame: Any, name: str) -> Float[np.ndarray, " rows"]:
-    column = _column(frame, name)
-    try:
-        numbers = (
-            column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy(float)
-        )
-    except (TypeError, ValueError):
-        raise ParameterError(
-            f"{name} must hold numbers. For a share, make a column of True and False, as in "
-            f"frame.assign(share=frame[{name!r}] == ...).",
-            field=name,
-        ) from None
-    _require(frame, name, ~np.isinf(numbers), "finite or missing")
-    return numbers
-
-
-def _require(frame: Any, name: str, holds: np.ndarray, rule: str) -> None:
-    if len(bad := np.flatnonzero(~holds)):
-        raise ParameterError(
-            f"{name} must be {rule}, but is not in {len(bad):,} of the rows: the first is row "
-            f"{frame.index[bad[0]]}. Mend them, or drop them.",
-            field=name,
-        )
-
-
-def _weights(frame: Any, name: str | None) -> Float[np.ndarray, " rows"]:
-    if name is None:
-        return np.ones(len(frame))
-    _require(frame, name, (weights := _numbers(frame, name)) >= 0, "0 or more")
-    return weights
-
-
-def _clusters(frame: Any, names: str | Sequence[str] | None) -> Int[np.ndarray, " rows"]:
-    clusters = np.zeros(len(frame), int) if names else np.arange(len(frame))
-    for name in [names] if isinstance(names, str) else names or ():
-        codes, labels = _column(frame, name).factorize()
-        _require(frame, name, codes >= 0, "known")
-        clusters = np.unique(clusters * len(labels) + codes, return_inverse=True)[1]
-    return clusters
-
-
-def _groups(frame: Any, by: str | None, ages: Any, bands: Any) -> tuple[np.ndarray, Axis]:
+def _groups(answers: Answers, by: str | None, ages: Any, bands: Any) -> tuple[np.ndarray, Axis]:
     """Each row's group, and the groups' labels."""
     if sum(x is not None for x in (ages, bands)) > (by is not None):
         raise ParameterError("Give `ages` or `bands`, not both, and only with `by`.", field="bands")
     if by is None:
-        return np.zeros(len(frame), int), Axis(None, ("all",))
+        return np.zeros(len(answers.frame), int), Axis(None, ("all",))
     if ages is None and bands is None:
-        codes, labels = _column(frame, by).factorize(sort=True)
+        codes, labels = answers.column(by).factorize(sort=True)
         whole = labels.dtype.kind == "f" and not np.any(labels % 1)  # as a missing age makes them
         return codes, Axis(by, tuple((labels.astype(int) if whole else labels).tolist()))
     field = "bands" if ages is None else "ages"
@@ -181,7 +165,7 @@ def _groups(frame: Any, by: str | None, ages: Any, bands: Any) -> tuple[np.ndarr
     if ages is not None:
         labels = range(spans[0][0], spans[0][1] + 1)[: MAX_ESTIMATES + 1]
         spans = [(age, age) for age in labels]
-    return in_bands(_numbers(frame, by), spans), Axis(by, tuple(labels))
+    return answers.groups(by, spans), Axis(by, tuple(labels))
 
 
 def _medians(names: Sequence[str], statistic: str | Mapping[str, str]) -> set[str]:

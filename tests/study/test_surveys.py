@@ -1,5 +1,7 @@
 """Targets that name a survey, against `survey_means` and generalized least squares."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +48,7 @@ def people():
     return frame
 
 
+@pytest.mark.filterwarnings("ignore:the covariance of these")
 def test_the_fit_and_the_j_test_use_the_full_covariance(people, run):
     means = lc.survey_means(people, ["hours", "spending"], weight="w", cluster="town")
     combine = np.block([[np.eye(7) / 5200, np.zeros((7, 7))], [np.zeros(7), np.full(7, 1 / 7)]])
@@ -75,6 +78,57 @@ def test_a_ratio_by_band_has_the_standard_error_of_a_bootstrap(people):
     assert target.value[0] == pytest.approx(young[:, 0].sum() / young[:, 1].sum())
     assert target.se[0] == pytest.approx(np.std(totals[:, 0] / totals[:, 1]), rel=0.08)
     assert study.content.correlation is None
+
+
+def surveyed(file, options=""):
+    target = f'[[target]]\nof = "labor"\nfile = "{file}"\nsurvey = true\ncolumn = "hours"\n'
+    study = lc.study.load(write(target + options))
+    return study.content.target[0], " ".join(study.notes)
+
+
+def test_labels_are_the_ages_and_not_their_codes():
+    frame = pd.DataFrame({"age": np.repeat([21, 22, 23], 2), "hours": [1.0, 3, 4, 6, 7, 9]})
+    frame.to_stata("a.dta", value_labels={"age": {21: "22", 22: "23 years", 23: "refused"}})
+    found, notes = surveyed("a.dta")
+    assert (found.bands, found.value) == ([(22, 22), (23, 23)], [2, 5])
+    assert "whose age is 'refused'" in notes
+    frame.assign(age=np.repeat(["1. 21-22", "2. 23-25", "3. 26-30"], 2)).to_csv("a.csv")
+    with pytest.raises(lc.study.StudyError, match="is in bands") as caught:
+        surveyed("a.csv")
+    assert surveyed("a.csv", re.findall(r"bands = .*\]", str(caught.value))[0])[0].value == [
+        2,
+        5,
+        8,
+    ]
+
+
+@pytest.mark.parametrize("file", ["a.dta", "a.csv"])
+def test_codes_for_no_answer_are_named_with_the_option_that_leaves_them_out(file):
+    frame = pd.DataFrame({"age": 25, "hours": [30, 40, 50, -1, 998], "w": 998})
+    frame.to_stata("a.dta", value_labels={"hours": {-1: "no answer", 998: "don't know"}})
+    frame.to_csv("a.csv")
+    blank, meant = re.findall(r"missing = \[.*?\]", surveyed(file)[1])
+    assert surveyed(file, f"weight = 'w'\n{blank}")[0].value == [40]
+    found, notes = surveyed(file, meant)
+    assert (found.value, notes) == ([223.4], "")
+
+
+def test_a_subgroup_keeps_the_clusters_in_which_it_has_no_one():
+    hours = [30, 34, 40, 44, 52, *range(20, 27)]
+    columns = {"age": 30, "area": np.arange(12) // 2, "sex": [1] * 5 + [2] * 7, "hours": hours}
+    pd.DataFrame(columns).to_csv("a.csv")
+    found, _ = surveyed("a.csv", "cluster = 'area'\nwhere = { sex = 1 }")
+    assert found.se == pytest.approx([np.sqrt(6 / 5 * (16**2 + 4**2 + 12**2)) / 5])
+
+
+def test_imputations_are_noticed_and_count_once():
+    hours = np.random.default_rng(0).normal(size=40)
+    columns = {"age": 30, "hours": hours.repeat(5), "implicate": [1, 2, 3, 4, 5] * 40}
+    pd.DataFrame(columns).to_csv("a.csv")
+    (offered,) = re.findall('imputation = ".*?"', surveyed("a.csv")[1])
+    for option in (offered, "where = { implicate = 2 }"):
+        found, notes = surveyed("a.csv", option)
+        assert (found.se, notes) == (pytest.approx([hours.std(ddof=1) / 40**0.5]), "")
 
 
 def test_a_median_is_the_surveys_median(people):

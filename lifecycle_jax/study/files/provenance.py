@@ -9,7 +9,7 @@ from ...tables import Source
 from ..output.writing import checksum
 from .schema import GivenTypes
 
-_NAME_COLUMNS = ("column", "se", "count", "age", "weight", "over")
+_NAME_COLUMNS = ("column", "se", "count", "age", "weight", "imputation", "over")
 
 
 def describe(

@@ -38,6 +38,8 @@ class TargetInFile(Target, Source):
     cluster: Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)] = (
         Field([])
     )
+    imputation: str | None = None
+    """The column that numbers repeated imputations."""
     over: str | None = None
     """The column of the denominator, for an outcome that is a ratio."""
     bands: list[Span] | None = None
@@ -48,7 +50,7 @@ class TargetInFile(Target, Source):
             raise ValueError("`count` gives the standard errors. Remove it, or `se` and `survey`.")
         if self.survey and self.se is not None:
             raise ValueError("a survey gives its own standard errors. Remove `se`.")
-        for name in {"weight", "cluster", "over", "bands"} & self.model_fields_set:
+        for name in {"weight", "cluster", "imputation", "over", "bands"} & self.model_fields_set:
             if not self.survey:
                 raise ValueError(f"`{name}` is for a row a person. For that, add survey = true.")
         return self

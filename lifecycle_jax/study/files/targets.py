@@ -35,7 +35,7 @@ def read_targets(content: StudyFile, reader: PathReader, notes: list[str]) -> di
             _check_correlation(correlation, targets)
     return {
         "target": targets,
-        "correlation": correlate(targets, surveys) if surveys else correlation,
+        "correlation": correlate(targets, surveys, notes) if surveys else correlation,
     }
 
 
