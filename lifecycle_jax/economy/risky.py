@@ -1,7 +1,6 @@
 """Households whose efficiency is multiplied by a Markov shock."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -12,26 +11,23 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, PyTree
 
 from ..base.checks import Numbers
-from ..base.errors import ParameterError, reworded
+from ..base.errors import ParameterError
 from ..core.batch import each_household
-from ..core.life import life_of
 from ..core.params import Params, batch_shape
 from ..core.plan import Plan
 from ..risk import LifeCycle
-from ..risk.finite import solution
-from ..risk.finite.ages import pick
-from ..risk.finite.life_cycle import require_points, result_of
+from ..risk.engine.period import find_policies, in_period
+from ..risk.finite.life_cycle import require_points
 from ..risk.finite.placement import Start
-from ..risk.finite.result import starts_of
-from ..risk.finite.risks import Risks, read_risks, status_of
+from ..risk.finite.result import result_of, starts_of
+from ..risk.finite.risks import Risks, default_shares, read_risks, status_of
+from ..risk.finite.solution import Solution, solve
 from ..risk.finite.welfare import gain_between
-from ..risk.markov import long_run_shares
-from ..risk.status import rough_means
+from ..risk.status import or_nan, rough_means
 from .calendar import ByCohort
 from .households import Behavior, Each, Foresight, Households, Lives
 
 RISK = ("shock", "shock_transition", "shock_shares")
-_NAMES = {"transition": "shock_transition", "initial_shares": "shock_shares"}
 
 
 def risk_inputs(
@@ -44,14 +40,10 @@ def risk_inputs(
         message = f"Risk needs both shock and shock_transition, but {name} is missing."
         raise ParameterError(message, field=name)
     shock, transition, shares = map(given.get, RISK)
-    try:
-        risks = read_risks(
-            transition, shares, {"shock": shock}, lived=np.ones(ages, bool), first_age=first_age
-        )
-    except ParameterError as error:
-        message = re.sub(rf"(?<![.\w])({'|'.join(_NAMES)})\b", lambda x: _NAMES[x[0]], str(error))
-        error.field = _NAMES.get(error.field or "", error.field)
-        raise reworded(error, message) from None
+    lived, by_state = np.ones(ages, bool), {"shock": shock}
+    risks = read_risks(
+        transition, shares, by_state, lived=lived, first_age=first_age, names=RISK[1:]
+    )
     require_points(grid_points, ages, len(risks.shares))
     return dict(zip(RISK, (*risks[:2], None if shares is None else risks.shares), strict=True))
 
@@ -62,7 +54,7 @@ def households_of(economy: Any) -> tuple[Households, Bool[Array, ""]]:
         return Foresight(), jnp.array(True)
     transition, shares = economy.shock_transition, economy.shock_shares
     if shares is None:
-        shares = long_run_shares(transition if transition.ndim == 2 else transition[0])
+        shares = default_shares(transition if transition.ndim == 2 else transition[0])
     lived = jnp.ones(economy.ages, economy.discount.dtype)
     risks = Risks(economy.shock, transition, shares).fitted_to(lived)
     return Risky(risks, economy.grid_points), status_of(risks, lived > 0) == 0
@@ -78,23 +70,13 @@ class Risky(Households):
 
     def respond(self, params: Params) -> Behavior:
         def one(params: Params, start: Start | None) -> tuple:
-            life = life_of(params)
-            found = solution.solve(life, self.risks, self.points, start)
-            course, ok = found.course, found.status == 0
-            labor = (course.mass * course.choices.outlay.labor).sum(2)
-            means = [
-                course.mean(x)
-                for x in (course.choices.outlay.consumption, course.choices.outlay.tax)
-            ]
-            means += [labor.sum(1), (self.risks.shock * labor).sum(1)]
-            means = [jnp.where(life.lived, x, 0) for x in means] + [course.wealth(life)]
-            consumption, tax, labor, effort, wealth = (jnp.where(ok, x, jnp.nan) for x in means)
-            return (
-                Plan(consumption, labor, wealth, found.status, params.first_age),
-                found,
-                effort,
-                tax,
-            )
+            found = solve(params, self.risks, self.points, earlier=start, valued=False)
+            consumption, labor, _ = found.choices.outlay
+            paths = consumption, labor, self.risks.shock[..., None] * labor
+            means = *map(found.mean, paths), found.mean_wealth(), found.mean_tax()
+            consumption, labor, effort, wealth, tax = or_nan(found.status, means)
+            plan = Plan(consumption, labor, wealth, found.status, params.first_age)
+            return plan, found, effort, tax
 
         shape = batch_shape(params)
         if self.starts is None:
@@ -107,8 +89,10 @@ class Risky(Households):
         return Behavior(Lives(params, plan, detail), effort, None if params.tax is None else tax)
 
     def finish(self, lives: Lives) -> Lives:
-        def one(params: Params, found: solution.Solution) -> LifeCycle:
-            return result_of(params, self.risks, found)
+        def one(params: Params, found: Solution) -> LifeCycle:
+            _, value = find_policies(found.periods, found.grids, found.policies)
+            found = found._replace(value=value)
+            return result_of(params, self.risks, found, resumed=self.starts is not None)
 
         shape = lives.plan.status.shape
         return lives._replace(
@@ -170,7 +154,9 @@ def _each(function: Callable, params: Params, *tables: tuple[PyTree, int, np.nda
     """
 
     def one(params: Params, *rows: Array) -> Any:
-        return function(params, *(pick(tree, row[0]) for tree, row in zip(flat, rows, strict=True)))
+        return function(
+            params, *(in_period(tree, row[0]) for tree, row in zip(flat, rows, strict=True))
+        )
 
     flat = [jax.tree.map(lambda x, n=n: x.reshape(-1, *x.shape[n:]), tree) for tree, n, _ in tables]
     return each_household(one, params, *(jnp.asarray(rows)[..., None] for *_, rows in tables))

@@ -7,7 +7,6 @@ which moves a distribution.
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -17,7 +16,6 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ..base.checks import FINITE, POSITIVE, Numbers, count, require
-from ..numerics.kernels import log, matmul
 from .inputs import require_number
 from .limits import MAX_GRID_POINTS
 
@@ -50,12 +48,8 @@ def asset_grid(
 @functools.partial(jax.jit, static_argnums=3)
 def _asset_grid(low: Array, high: Array, shift: Array, points: int) -> Float[Array, " points"]:
     span = jnp.where(high > low, high - low, jnp.nan)
-    return (low + span * unit_grid(points, jnp.log1p(span / shift))).at[-1].set(high)
-
-
-def unit_grid(points: int, bend: Float[Array, ""]) -> Float[Array, " points"]:
-    """Points from 0 to 1, whose last step is about exp(bend) times the first."""
-    return jnp.expm1(bend * jnp.linspace(0, 1, points, dtype=bend.dtype)) / jnp.expm1(bend)
+    steps = jnp.log1p(span / shift) * jnp.linspace(0, 1, points, dtype=span.dtype)
+    return (low + shift * jnp.expm1(steps)).at[-1].set(high)
 
 
 def with_midpoints(grid: Float[Array, " grid"]) -> Float[Array, " 2*grid-1"]:
@@ -101,9 +95,9 @@ class Bracket(NamedTuple):
         below, above = self.ends(values)
         return (1 - self.weight) * below + self.weight * above
 
-    def spread(self, mass: Float[Array, "states knots"]) -> Float[Array, "states knots"]:
+    def spread(self, mass: Array, shape: tuple[int, ...]) -> Float[Array, "states knots"]:
         """Move each query's mass to the two knots around it, keeping its mean."""
-        return jax.linear_transpose(self.read, mass)(mass)[0]
+        return jax.linear_transpose(self.read, jax.ShapeDtypeStruct(shape, mass.dtype))(mass)[0]
 
 
 def locate(
@@ -142,39 +136,24 @@ def _take(values: Knots, state: Array, index: Array) -> Array:
     return values.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def euler_mean(
-    log_consumption: Float[Array, "states grid"],
-    transition: Float[Array, "today states"],
-    risk_aversion: Float[Array, ""],
-) -> tuple[Float[Array, "today grid"], Callable[[Array], Array]]:
-    """log E[c'^-rho]^(-1/rho): the sure consumption that has tomorrow's mean marginal utility.
+def stretches(values: Float[Array, "... grid"]) -> tuple[Array, Array]:
+    """The least and the greatest amounts of the households that each grid point stands for.
 
-    With it comes its derivative, the average over states that weighs each by marginal utility.
+    They are taken to lie evenly between the midpoints to its neighbors. Those at the first point
+    are exactly there, as all are at birth and many are at a floor.
     """
-    # Powers are taken of ratios to a middle value, so that the units cannot overflow them.
-    middle = lax.stop_gradient(log_consumption)
-    middle = (middle.min(0, keepdims=True) + middle.max(0, keepdims=True)) / 2
-    marginal = jnp.exp(-risk_aversion * (log_consumption - middle))
-    expected = matmul(transition, marginal)
-    mean = middle - log(expected) / risk_aversion
-    return mean, lambda change: matmul(transition, marginal * change) / expected
+    middles = (values[..., 1:] + values[..., :-1]) / 2
+    edges = jnp.concatenate(
+        [values[..., :1], values[..., :1], middles[..., 1:], values[..., -1:]], -1
+    )
+    one, other = edges[..., :-1], edges[..., 1:]
+    flat = abs(other - one) <= 64 * jnp.finfo(values.dtype).eps * abs(one)
+    return jnp.where(flat | (one < other), one, other), jnp.where(flat | (one > other), one, other)
 
 
-def euler_miss(
-    planned: Float[Array, "states points"],
-    saved: Float[Array, "states points"],
-    tomorrow: Callable[[Array], Array],
-    transition: Float[Array, "states states"],
-    risk_aversion: Float[Array, ""],
-) -> Float[Array, "states points"]:
-    """The share by which tomorrow's `euler_mean` exceeds what today's consumption has `planned`.
-
-    `tomorrow` gives every state's consumption at a row of assets.
-    """
-
-    def mean(row: tuple[Array, Array]) -> Array:
-        chances, assets = row
-        log_consumption = jnp.log(tomorrow(assets[None, :]))
-        return jnp.exp(euler_mean(log_consumption, chances[None, :], risk_aversion)[0][0])
-
-    return lax.map(mean, (transition, saved)) / planned - 1
+def share_below(low: Array, high: Array, amount: Array) -> Array:
+    """The part of each stretch that does not exceed `amount`."""
+    part = (amount - low) / jnp.where(high > low, high - low, 1)
+    return jnp.where(
+        low == high, amount >= low, jnp.where(amount > high, 1, jnp.where(amount > low, part, 0))
+    )

@@ -1,6 +1,5 @@
 """Any finite Markov chain: checking it, its long-run shares, and its structure."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -9,6 +8,7 @@ from jaxtyping import Array, Bool, Float
 from ..base.checks import SHARE, Numbers, as_floats, count, is_traced, require
 from ..base.errors import ParameterError
 from ..base.labels import square_by_label
+from ..numerics.compiling import program
 from ..numerics.kernels import matmul
 from .limits import MAX_STATES
 
@@ -49,30 +49,25 @@ def require_shares(name: str, value: Numbers) -> Float[Array, "... states"]:
     return shares
 
 
-def require_transition(value: Numbers) -> Transition:
+def require_transition(value: Numbers, name: str = "transition") -> Transition:
     """A square matrix whose row i holds the chances of tomorrow's states, given state i.
 
     Labelled columns are put in the order of the rows, which is the order of the states.
     """
     if hasattr(value, "transition"):
         raise ParameterError(
-            f"transition must be a matrix, not a {type(value).__name__}. Pass its .transition.",
-            field="transition",
+            f"{name} must be a matrix, not a {type(value).__name__}. Pass its .transition.",
+            field=name,
         )
-    matrix = as_floats("transition", in_order(value))
+    matrix = as_floats(name, square_by_label(name, value, None))
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ParameterError(
-            f"transition has shape {matrix.shape}, but must be square: (states, states). "
+            f"{name} has shape {matrix.shape}, but must be square: (states, states). "
             "Without risk it is [[1.0]].",
-            field="transition",
+            field=name,
         )
     count_states(len(matrix))
-    return require_shares("transition", matrix)
-
-
-def in_order(transition: Numbers, labels: tuple | None = None) -> Numbers:
-    """A labelled matrix with its columns in the order of its rows, or both in that of `labels`."""
-    return square_by_label("transition", transition, labels)
+    return require_shares(name, matrix)
 
 
 def count_states(states: int) -> None:
@@ -89,9 +84,9 @@ def reached_by_all(transition: Transition) -> Bool[Array, " states"]:
     return reach.all(axis=0)
 
 
-@jax.jit
-def long_run_shares(transition: Transition) -> Float[Array, " states"]:
-    """The shares that solve `shares @ transition = shares`, or NaN if they are not unique.
+@program
+def long_run_shares(transition: Transition, otherwise: float = np.nan) -> Float[Array, " states"]:
+    """The shares that solve `shares @ transition = shares`, or `otherwise` if not unique.
 
     By the elimination of Grassmann, Taksar and Heyman. It never subtracts, so it keeps its
     precision where states are left with a chance of 1e-30, as in a persistent Tauchen chain.
@@ -114,7 +109,7 @@ def long_run_shares(transition: Transition) -> Float[Array, " states"]:
 
     _, flows = lax.scan(eliminate, matrix, index[1:], reverse=True)
     shares, _ = lax.scan(restore, (index == 0).astype(matrix.dtype), (index[1:], *flows))
-    return jnp.where(unique, jnp.roll(shares, first), jnp.nan)
+    return jnp.where(unique, jnp.roll(shares, first), otherwise)
 
 
 def _shares_of(weights: Array) -> Array:

@@ -12,14 +12,14 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from ..base.checks import Numbers, as_floats, count
 from ..base.display import Result, Table, period_labels, require_one
 from ..base.errors import ParameterError
+from ..numerics.compiling import program
 from ..numerics.incomplete import flag_incomplete
 from .chains import Chain
-from .finite.induction import Rule
-from .finite.result import LifeCycle, rules_of
+from .engine.period import Solved, scan
+from .finite.result import LifeCycle, solved
 from .grids import locate
-from .infinite import bellman
 from .infinite.distribution import stationary
-from .infinite.policy import Policy
+from .infinite.policy import Policy, stationary_period
 from .infinite.population import Stationary
 from .inputs import assets_within, require_index
 from .limits import MAX_ENTRIES, limit_size
@@ -160,37 +160,34 @@ def _move(key: PRNGKeyArray, transition: Array, state: Array) -> Int[Array, " ho
     return locate(below / below[:, -1:], draws, state).low
 
 
-@functools.partial(jax.jit, static_argnums=4)
+@program
 def _for_ever(policy: Policy, state: Array, assets: Array, key: Array, periods: int) -> Panel:
-    household, _ = bellman.solvable(policy.household)
-    grid = household.asset_grid
-    thresholds = or_else(policy.ok, policy.thresholds, grid[None, :])
+    grid = policy.asset_grid
     known = policy.ok & (state >= 0) & (assets >= grid[0]) & (assets <= grid[-1])
-
-    def step(now: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], tuple]:
-        state, assets = now
-        choice = bellman.choose(household, thresholds, state, assets)
-        return (_move(key, household.transition, state), choice.next_assets), (*now, *choice)
-
     start = jnp.maximum(state, 0), jnp.where(known, assets, grid[0])
+    step = functools.partial(_step, stationary_period(policy))
     _, (state, *paths) = lax.scan(step, start, jax.random.split(key, periods))
     return Panel(state.T, *(jnp.where(known[:, None], path.T, jnp.nan) for path in paths))
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@program
 def _life_cycle(life: LifeCycle, start_key: Array, key: Array, households: int) -> Panel:
     lived, k1 = life.params.beta != 0, life.params.k1
 
-    def step(now: tuple[Array, Array], period: tuple[Rule, Array, Array]) -> tuple:
-        (state, wealth), (rule, lived, key) = now, period
-        (consumption, labor, *_), saved, _ = rule.choose(wealth, state)
-        later = or_else(lived, (_move(key, rule.age.transition, state), saved), now)
-        return later, or_else(lived, (*now, consumption, labor, saved), (0,) * 5)
+    def step(now: tuple[Array, Array], period: tuple) -> tuple:
+        later, found = _step(period[0], now, period[2])
+        return or_else(period[1], later, now), or_else(period[1], found, (0,) * 5)
 
     shares = life.distribution[lived.argmax()].sum(1)
     start = _draw(start_key, shares, households), jnp.full(households, k1)
-    periods = rules_of(life), lived, jax.random.split(key, len(lived))
-    _, (state, *paths) = lax.scan(step, start, periods)
+    state, *paths = scan(step, start, (solved(life), lived, jax.random.split(key, len(lived))))
     return Panel(
         state.T, *or_nan(life.status, [x.T for x in paths]), first_age=life.params.first_age
     )
+
+
+def _step(solved: Solved, now: tuple[Array, Array], key: Array) -> tuple[tuple, tuple]:
+    (period, grids, rule), (state, wealth) = solved, now
+    choice = period.saving.decide(grids, rule, wealth[:, None], state[:, None])
+    consumption, labor, saved = (x[:, 0] for x in (*choice.outlay[:2], choice.saved))
+    return (_move(key, period.markov.transition, state), saved), (*now, consumption, labor, saved)

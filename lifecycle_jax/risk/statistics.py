@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from .grids import share_below, stretches
+
 Rows = Float[Array, "rows grid"]
 Scalar = Float[Array, ""]
 
@@ -56,29 +58,6 @@ def quantile(values: Rows, shares: Rows, level: Scalar) -> Scalar:
     found += (short - lax.stop_gradient(short)) / jnp.where(density > 0, density, 1)
     weight = bunched.sum()
     return jnp.where(weight > 0, mean(low, bunched / jnp.where(weight > 0, weight, 1)), found)
-
-
-def stretches(values: Float[Array, "... grid"]) -> tuple[Array, Array]:
-    """The least and the greatest amounts of the households that each grid point stands for.
-
-    They are taken to lie evenly between the midpoints to its neighbors. Those at the first point
-    are exactly there, as all are at birth and many are at a floor.
-    """
-    middles = (values[..., 1:] + values[..., :-1]) / 2
-    edges = jnp.concatenate(
-        [values[..., :1], values[..., :1], middles[..., 1:], values[..., -1:]], -1
-    )
-    one, other = edges[..., :-1], edges[..., 1:]
-    flat = abs(other - one) <= 64 * jnp.finfo(values.dtype).eps * abs(one)
-    return jnp.where(flat | (one < other), one, other), jnp.where(flat | (one > other), one, other)
-
-
-def share_below(low: Array, high: Array, amount: Array) -> Array:
-    """The part of each stretch that does not exceed `amount`."""
-    part = (amount - low) / jnp.where(high > low, high - low, 1)
-    return jnp.where(
-        low == high, amount >= low, jnp.where(amount > high, 1, jnp.where(amount > low, part, 0))
-    )
 
 
 def _from_commonest(values: Rows, shares: Rows) -> Rows:

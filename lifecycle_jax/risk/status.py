@@ -5,8 +5,10 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from ..base.checks import is_traced
 from ..base.display import require_one
 from ..core import status as core_status
 from ..numerics.isolation import blank_unless
@@ -97,27 +99,28 @@ def failure(status: Int[Array, ""]) -> tuple[str, ...]:
     return (Status(int(status)).message,) if status else ()
 
 
-def error_of_means(
-    means: dict[str, Array], rough: dict[str, Array], points: int
-) -> Float[Array, ""]:
+def error_of_means(means: dict[str, Any], rough: dict[str, Any], points: int) -> Float[Array, ""]:
     """The largest relative error of `means`, judged by the `rough` ones of half the `points`.
 
     Errors fall about fourfold as points double, which would make them a third of the gap. Kinks
     make that uneven, so twice as much is allowed. Each mean is measured against itself, or if it
     is near 0, against a tenth of its largest size, or for wealth, of that of consumption.
     """
+    xp: Any = jnp if is_traced((means, rough)) else np  # which compiles nothing
+    means, rough = jax.tree.map(xp.asarray, (means, rough))
     errors = []
     for name, mean in means.items():
-        peak = jnp.maximum(abs(mean), means["consumption"] if name == "wealth" else 0).max()
-        size = jnp.maximum(abs(mean), peak / 10)
-        errors.append((abs(rough[name] - mean) / jnp.where(size > 0, size, 1)).max())
-    error = 2 / 3 * jnp.stack(errors).max()
-    return jnp.where(jnp.isnan(error) | (points < 3), jnp.inf, error)
+        peak = xp.maximum(abs(mean).max(), means["consumption"].max() if name == "wealth" else 0)
+        size = xp.maximum(abs(mean), peak / 10)
+        errors.append((abs(rough[name] - mean) / xp.where(size > 0, size, 1)).max())
+    error = 2 / 3 * xp.stack(errors).max()
+    error = xp.where(xp.isnan(error) | (points < 3), xp.inf, error)
+    return jax.device_put(xp.where(xp.isnan(means["consumption"]).any(), xp.nan, error))
 
 
 def rough_means(error: Any, remedy: str) -> list[str]:
     """A warning if the estimated error of the means is large. `remedy` is what to have more of."""
-    if error <= ROUGH:
+    if float(error) <= ROUGH:
         return []
     return [
         f"The grid may leave the means off by {float(error):.2%}, to judge by one of half the "

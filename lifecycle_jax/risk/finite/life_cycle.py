@@ -1,31 +1,20 @@
 """Solving the life-cycle household under risk."""
 
-import functools
-
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from ...base.checks import Numbers, count, is_traced, name_period
 from ...base.errors import NoSolutionError, ParameterError, warn
 from ...core import status as core_status
 from ...core.batch import checked
-from ...core.life import Life, life_of
+from ...core.life import life_of
 from ...core.params import Params, batch_shape
 from ...core.validation import report
-from ...numerics.isolation import isolating
 from ..limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, limit_size
-from ..status import RiskWarning, Status, or_nan
-from .floors import find_limits, has_room
-from .induction import find_values, share_at_floor
-from .result import LifeCycle, doubts
-from .risks import Risks, read_risks
-from .solution import Solution, rescaled, solve, status_of_life
-
-Shortfall = tuple[Float[Array, " states"], Float[Array, " states"]]
-"""What a newborn in each state has beyond the least that it needs, and the floor it must leave."""
+from ..status import RiskWarning, Status
+from .result import LifeCycle, grid_warnings, life_cycle
+from .risks import read_risks
+from .solution import status_of_life
 
 
 def solve_life_cycle(
@@ -76,11 +65,11 @@ def solve_life_cycle(
         transition, initial_shares, by_state, lived=lived, first_age=params.first_age
     )
     points = require_points(grid_points, params.periods, len(risks.shares))
-    result, shortfall = _solve(params, risks, points)
+    result, spare = life_cycle(params, risks, points)
     if not is_traced(result):
-        if result.status:
-            raise _diagnosis(result, *shortfall)
-        for message in doubts(result):
+        if int(result.status):
+            raise _diagnosis(result, spare)
+        for message in grid_warnings(result):
             warn(message, RiskWarning)
     return result
 
@@ -93,70 +82,7 @@ def require_points(grid_points: int, periods: int, states: int) -> int:
     return points
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _solve(params: Params, risks: Risks, points: int) -> tuple[LifeCycle, Shortfall]:
-    def life_cycle(params: Params, risks: Risks) -> tuple[LifeCycle, Shortfall]:
-        life = life_of(params)
-        found = solve(life, risks, points)
-        floors = found.course.rules.rung.floor[life.first.argmax(), :, 0]
-        return result_of(params, risks, found), (found.spare, floors)
-
-    risks = risks.fitted_to(params.beta)
-    result, shortfall = isolating(life_cycle)(params, risks)
-    # Passed around `isolating`, a matrix that is held fixed is still known to have no derivative.
-    return eqx.tree_at(lambda x: x.transition, result, rescaled(risks).transition), shortfall
-
-
-def result_of(params: Params, risks: Risks, found: Solution) -> LifeCycle:
-    """All that a user may read. A compiled program skips the parts that it does not."""
-    life, course, risks = life_of(params), found.course, rescaled(risks)
-    rules, (outlay, saved, _) = course.rules, course.choices
-    value, floors = find_values(rules.age, course.choices), rules.rung.floor[:, :, 0]
-    on_floor = (course.mass * share_at_floor(rules, course.grids)).sum(2)
-    paths = {f"mean_{name}": path for name, path in course.means().items()} | {
-        "wealth_grid": course.grids,
-        "wealth_floor": floors.min(1),
-        "state_floors": floors,
-        "consumption": outlay.consumption,
-        "labor": outlay.labor,
-        "next_wealth": saved,
-        "value": value,
-        "distribution": course.mass,
-        "mean_tax": course.mean(outlay.tax),
-        "share_at_floor": on_floor.sum(1),
-        "share_held_back": jnp.where(_too_strict(life, found), on_floor, 0).sum(1),
-        "survivors": jnp.cumprod(course.survivors) / course.survivors,
-        "thresholds": rules.thresholds,
-    }
-    fields = {
-        name: jnp.where(life.lived.reshape(-1, *[1] * (x.ndim - 1)), x, 0)
-        for name, x in paths.items()
-    }
-    fields["mean_wealth"] = course.wealth(life)
-    first = life.first.argmax()
-    fields["utility"] = life.beta[first] * (course.mass[first] * value[first]).sum()
-    return LifeCycle(
-        **or_nan(found.status, fields),
-        status=found.status,
-        params=params,
-        shock=risks.shock,
-        transition=risks.transition,
-        _risks=risks,
-        _rungs=rules.rung,
-        _sketches=found.sketches,
-    )
-
-
-def _too_strict(life: Life, found: Solution) -> Array | bool:
-    """Where a state's floor is another's natural limit."""
-    if has_room(*found.course.mass.shape[1:]):
-        return False
-    rules = found.course.rules
-    own = find_limits(life, rules.age, found.sketches.scale[0], shared=False)
-    return (rules.rung.floor > own.floor)[:, :, 0]
-
-
-def _diagnosis(result: LifeCycle, spare: Array, floors: Array) -> ParameterError:
+def _diagnosis(result: LifeCycle, spare: Array) -> ParameterError:
     params, status = result.params, Status(int(result.status))
     if status_of_life(life_of(params)):
         report(params, core_status.Status.INVALID)  # raises, naming the field and the period
@@ -164,7 +90,8 @@ def _diagnosis(result: LifeCycle, spare: Array, floors: Array) -> ParameterError
         return ParameterError(status.message, field="preferences")
     if status != Status.INFEASIBLE:
         return NoSolutionError(status.message)
-    first, state = int(np.flatnonzero(params.beta)[0]), int(spare.argmin())
+    first, state = int(np.flatnonzero(params.beta)[0]), int(np.argmin(spare))
+    floors = np.asarray(result._grids.floor)[first, :, 0]
     return NoSolutionError(
         f"The household cannot afford to live if it starts in state {state} and then meets the "
         f"worst that can follow. It must carry {float(floors[state]):.6g} out of "

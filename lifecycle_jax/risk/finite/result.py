@@ -13,21 +13,23 @@ from ...base.display import Table, period_labels, require_one
 from ...base.errors import ParameterError
 from ...core.life import life_of
 from ...core.params import Params
-from ..decisions import Decisions, accounts
-from ..grids import locate
+from ...numerics.compiling import program
+from ...numerics.isolation import isolate
+from ..decisions import Decisions, decisions_at
+from ..engine import accuracy
+from ..engine.period import Solved, each_period, in_period, scan
+from ..engine.saving import Rule, Saving
+from ..engine.stage import Grids
+from ..engine.value import Value
 from ..inequality import Cells, Distributed
 from ..inputs import assets_within, require_index, state_and_assets
-from ..status import Status, coarse_grid, failure, or_nan, rough_means
-from ..values import value_reader
-from . import accuracy
-from .ages import ages_of, pick
-from .floors import Rung
-from .induction import ByAge, Rule, share_at_floor
-from .placement import Sketch, Start
+from ..status import Status, coarse_grid, error_of_means, failure, or_else, or_nan, rough_means
+from .periods import constants, periods_of
+from .placement import Probes, Start, find_limits, has_room
 from .risks import Risks
+from .solution import ByAge, Path, Solution, solve
 
 _NO_ONE = 1e-6  # a share of households too small to warn of
-Path = Float[Array, " S"]
 
 
 class LifeCycle(Distributed):
@@ -68,8 +70,12 @@ class LifeCycle(Distributed):
     survivors: Path = eqx.field(default=None, kw_only=True)
     """The share of the newborn that `survival` has spared until each period."""
     _risks: Risks = eqx.field(default=None, kw_only=True)
-    _rungs: Rung = eqx.field(default=None, kw_only=True)
-    _sketches: Sketch = eqx.field(default=None, kw_only=True)
+    _grids: Grids = eqx.field(default=None, kw_only=True)
+    _probes: Probes = eqx.field(default=None, kw_only=True)
+    _level: Float[Array, " 2"] = eqx.field(default=None, kw_only=True)
+    """`utility` over the first beta, as the part that choices move and the constant."""
+    _resumed: bool = eqx.field(default=False, kw_only=True, static=True)
+    """Whether it was taken up from another life, as in a transition."""
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -96,24 +102,29 @@ class LifeCycle(Distributed):
         It is 0 where the floor rightly binds, and in a last period with no bequest.
         """
         require_one(self.status)
-        return _euler_errors(self)[..., 1::2]
+        return _euler_errors(self)[0]
 
     @property
     def euler_error(self) -> Float[Array, ""]:
         """That share at the households' own wealth, as a mean over them and over periods."""
         require_one(self.status)
-        return jnp.average(_euler_errors(self)[..., ::2], weights=self.distribution)
+        return _euler_errors(self)[1]
 
     @property
     def mean_error(self) -> Float[Array, ""]:
         """An estimate of the largest relative error that the grid leaves in any mean."""
         require_one(self.status)
-        return _mean_error(self)
+        first = self._resumed and in_period(starts_of(self), (self.params.beta != 0).argmax())
+        points = self.wealth_grid.shape[1]
+        rough, _ = life_cycle(self.params, self._risks, points, first or None, stride=2)
+        names = ("consumption", "labor", "earnings", "wealth")
+        means = ({name: getattr(x, f"mean_{name}") for name in names} for x in (self, rough))
+        return error_of_means(next(means), next(means), points)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of these numbers should know, in plain words."""
-        return failure(self.status) or (*coarse_grid(self.euler_error), *doubts(self))
+        return failure(self.status) or (*coarse_grid(self.euler_error), *grid_warnings(self))
 
     def table(self) -> Table:
         require_one(self.status)
@@ -121,7 +132,7 @@ class LifeCycle(Distributed):
             "consumption": self.mean_consumption,
             "labor": self.mean_labor,
             "earnings": self.mean_earnings,
-            "wealth": self.mean_wealth[:-1],
+            "wealth": np.asarray(self.mean_wealth)[:-1],
             "share_at_floor": self.share_at_floor,
         }
         return Table("Mean life cycle under wage risk", columns, self.warnings)
@@ -134,7 +145,7 @@ class LifeCycle(Distributed):
             "next_wealth": lambda: self.next_wealth,
             "earnings": lambda: _incomes(self)[0],
             "income": lambda: _incomes(self)[1],
-            "at_floor": lambda: share_at_floor(rules_of(self), self.wealth_grid),
+            "at_floor": lambda: _at_floor(self),
         }
 
     def _cells(self, values: Array) -> tuple[Cells, Cells]:
@@ -152,7 +163,7 @@ class LifeCycle(Distributed):
         return range(first, first + self.params.periods)
 
 
-def doubts(result: LifeCycle) -> list[str]:
+def grid_warnings(result: LifeCycle) -> list[str]:
     """The warnings that a solve issues."""
     found, shares = (
         rough_means(result.mean_error, "grid_points"),
@@ -167,48 +178,115 @@ def doubts(result: LifeCycle) -> list[str]:
     return found
 
 
-def rules_of(result: LifeCycle) -> Rule:
-    """Every period's policy."""
-    return Rule(ages_of(life_of(result.params), result._risks), result._rungs, result.thresholds)
+def life_cycle(
+    params: Params, risks: Risks, points: int, earlier: Start | None = None, *, stride: float = 1
+) -> tuple[LifeCycle, Array]:
+    """The result, which never raises, and `Solution.spare`. One program serves any `stride`."""
+    return _life_cycle(params, risks.fitted_to(params.beta), points, earlier, np.float32(stride))
+
+
+@program
+def _life_cycle(
+    params: Params, risks: Risks, points: int, earlier: Start | None, stride: Numbers
+) -> tuple[LifeCycle, Array]:
+    found = solve(params, risks, points, earlier=earlier, stride=stride)
+    return result_of(params, risks, found, resumed=earlier is not None), found.spare
+
+
+def result_of(params: Params, risks: Risks, found: Solution, *, resumed: bool) -> LifeCycle:
+    """All that a user may read. A compiled program skips the parts that it does not."""
+    life, periods, grids, (outlay, saved, *_) = *found[:3], found.choices
+    assert found.value is not None
+    at_floor = each_period(Saving.at_floor, periods.saving, grids, found.policies["saving"])
+    constant, first = constants(periods), life.first.argmax()
+    arrays = {
+        "wealth_grid": grids.wealth,
+        "wealth_floor": grids.floor.min((1, 2)),
+        "state_floors": grids.floor[:, :, 0],
+        "consumption": outlay.consumption,
+        "labor": outlay.labor,
+        "next_wealth": saved,
+        "value": found.value + constant,
+        "distribution": found.mass,
+        "survivors": found.survivors,
+        "thresholds": found.policies["saving"][0].thresholds,
+    }
+    fields = {
+        name: jnp.where(life.lived.reshape(-1, *[1] * (x.ndim - 1)), x, 0)
+        for name, x in arrays.items()
+    }
+    level = jnp.stack([(found.mass[first] * x[first]).sum() for x in (found.value, constant)])
+    fields |= {
+        "mean_consumption": found.mean(outlay.consumption),
+        "mean_labor": found.mean(outlay.labor),
+        "mean_earnings": found.mean(periods.saving.budget.period.D * outlay.labor),
+        "mean_wealth": found.mean_wealth(),
+        "mean_tax": found.mean_tax(),
+        "share_at_floor": found.mean(at_floor),
+        "share_held_back": _held_back(found, at_floor),
+        "utility": life.beta[first] * level.sum(),
+        "_level": level,
+    }
+    return LifeCycle(
+        **or_nan(found.status, fields),
+        status=found.status,
+        params=params,
+        shock=risks.shock,
+        transition=risks.rescaled().transition,
+        _risks=risks,
+        _grids=grids,
+        _probes=found.probes,
+        _resumed=resumed,
+    )
+
+
+def _held_back(found: Solution, at_floor: ByAge) -> Path:
+    """The share whose floor is another state's natural limit."""
+    if has_room(found.grids.floor.shape[1], found.mass.shape[2]):
+        return jnp.zeros_like(found.survivors)
+    own, _ = find_limits(found.periods, found.probes.scale[0], shared=False)
+    return found.mean(jnp.where(found.grids.floor > own, at_floor, 0))
+
+
+def solved(result: LifeCycle) -> Solved:
+    """Every period's stages, grids and rule for saving."""
+    params, risks = isolate((result.params, result._risks), result.ok)
+    return periods_of(life_of(params), risks.rescaled()), result._grids, Rule(result.thresholds)
 
 
 def starts_of(result: LifeCycle) -> Start:
     """The households that enter each period."""
-    return Start(result.wealth_grid, result.distribution, result._sketches)
+    return Start(result.wealth_grid, result.distribution, result._probes)
 
 
-@jax.jit
+@program
 def _incomes(result: LifeCycle) -> tuple[ByAge, ByAge]:
     """Earnings D l, and those with other income and interest."""
-    budget, wealth = rules_of(result).age.budget, result.wealth_grid[:, None, :]
-    earnings = budget.period.D[:, :, None] * result.labor
-    return earnings, earnings + budget.F[:, :, None] + (budget.period.B[:, :, None] - 1) * wealth
+    budget, wealth = solved(result)[0].saving.budget, result.wealth_grid[:, None, :]
+    earnings = budget.period.D * result.labor
+    return earnings, earnings + budget.cash(wealth) - wealth
 
 
-@jax.jit
+@program
+def _at_floor(result: LifeCycle) -> ByAge:
+    periods, grids, rules = solved(result)
+    return each_period(Saving.at_floor, periods.saving, grids, (rules, None))
+
+
+@program
 def _at(result: LifeCycle, index: Array, state: Array, wealth: Array) -> Decisions:
-    rule, grid = pick(rules_of(result), index), result.wealth_grid[index]
-    known = (index >= 0) & (state >= 0) & (wealth >= grid[0]) & (wealth <= grid[-1])
-    state, wealth = jnp.maximum(state, 0), jnp.where(known, wealth, grid[0])
-    lived = result.params.beta[index] != 0
-    known &= ~lived | (wealth >= rule.rung.least[state, 0])
-    (consumption, labor, *_), saved, _ = rule.choose(wealth, state)
-    log_scale = rule.choose(grid[None, :]).outlay.log_scale
-    read = value_reader(locate(grid, wealth, state), log_scale, 1 / rule.age.gamma)
-    uses = accounts(rule.age.budget.period.E[0] * consumption, rule.age.A * saved)
-    decisions = Decisions(consumption, labor, saved, read(result.value[index]), *uses)
-    return jax.tree.map(lambda x: jnp.where(known, jnp.where(lived, x, 0), jnp.nan), decisions)
+    period, grids, rule = now = in_period(solved(result), index)
+    log_x = period.saving.decide(grids, rule, grids.wealth[None, :]).outlay.log_x
+    state = jnp.where(index >= 0, state, -1)
+    found = decisions_at(now, Value(log_x, result.value[index]), state, wealth)
+    return or_else(result.params.beta[index] != 0, found, jax.tree.map(jnp.zeros_like, found))
 
 
-@jax.jit
-def _euler_errors(result: LifeCycle) -> Array:
-    return or_nan(result.status, accuracy.euler_errors(rules_of(result), result.wealth_grid))
-
-
-@jax.jit
-def _mean_error(result: LifeCycle) -> Array:
-    lived = result.params.beta != 0
-    grid, mass = pick((result.wealth_grid, result.distribution), lived.argmax())
-    means = {name: getattr(result, f"mean_{name}") for name in ("consumption", "labor", "earnings")}
-    means["wealth"] = result.mean(result.wealth_grid)
-    return or_nan(result.status, accuracy.mean_error(rules_of(result), lived, grid, mass, means))
+@program
+def _euler_errors(result: LifeCycle) -> tuple[Array, Array]:
+    """Between grid points, and the mean of those at them."""
+    today = solved(result)
+    tomorrow = jax.tree.map(lambda x: jnp.roll(x, -1, 0) if x.ndim else x, today)
+    errors = scan(lambda _, both: (None, accuracy.euler_errors(*both)), None, (today, tomorrow))
+    mean = jnp.average(errors[..., ::2], weights=result.distribution)
+    return or_nan(result.status, (errors[..., 1::2], mean))

@@ -19,7 +19,7 @@ from ...base.checks import (
     require,
 )
 from ...base.errors import NoSolutionError, ParameterError
-from ...base.labels import age_span, by_label, labels_of, paths_by_age
+from ...base.labels import age_span, by_label, labels_of, paths_by_age, square_by_label
 from ...base.status import first_failure
 from .. import markov
 from ..status import Status
@@ -57,6 +57,11 @@ class Risks(NamedTuple):
         full = self._replace(**{k: jnp.broadcast_to(x, shape) for k, x in self.by_state.items()})
         return jax.tree.map(lambda x: x.astype(path.dtype), full)
 
+    def rescaled(self) -> "Risks":
+        """With chances that sum to 1 to the last digit."""
+        transition, shares = markov.rescaled(self.transition), markov.rescaled(self.shares)
+        return self._replace(transition=transition, shares=shares)
+
 
 def read_risks(
     transition: Numbers,
@@ -65,9 +70,13 @@ def read_risks(
     *,
     lived: Any,
     first_age: int | None,
+    names: tuple[str, str] = ("transition", "initial_shares"),
 ) -> Risks:
-    """Checked `Risks`. Labelled states take the order of the rows of `transition`."""
-    transition, labels = _read_transition(transition, lived, first_age)
+    """Checked `Risks`. Labelled states take the order of the rows of `transition`.
+
+    `names` are those by which the caller knows the first two arguments.
+    """
+    transition, labels = _read_transition(names[0], transition, lived, first_age)
     labels = labels or next(filter(None, map(_state_labels, by_state.values())), None)
     periods, states = len(lived), transition.shape[-1]
     fields = {}
@@ -81,13 +90,13 @@ def read_risks(
             fields[name] = require(name, value, DOMAINS[name], where=where, hint=hint)
     if shares is None:
         first = transition if transition.ndim == 2 else transition[lived.argmax()]
-        born = markov.long_run_shares(first)
-        if not is_traced(born) and np.isnan(born).any():
-            message = f"{markov.describe_groups(first)} Give initial_shares."
-            raise NoSolutionError(message, field="initial_shares")
+        born = default_shares(first)
+        if not is_traced(born) and not np.any(born):
+            message = f"{markov.describe_groups(first)} Give {names[1]}."
+            raise NoSolutionError(message, field=names[1])
     else:
-        born = _shaped("initial_shares", by_label("initial_shares", shares, labels), (states,))
-        born = markov.require_shares("initial_shares", born)
+        born = _shaped(names[1], by_label(names[1], shares, labels), (states,))
+        born = markov.require_shares(names[1], born)
     return Risks(transition=transition, shares=born, **fields)
 
 
@@ -96,46 +105,52 @@ def status_of(risks: Risks, lived: Bool[Array, " S"]) -> Int[Array, ""]:
     valid = markov.are_shares(risks.transition)
     for name, value in risks.by_state.items():
         valid &= (DOMAINS[name].holds(value) | ~lived[:, None]).all()
-    first = risks.transition if risks.transition.ndim == 2 else risks.transition[lived.argmax()]
     return first_failure(
         Status.OK,
         (valid, Status.INVALID),
-        (markov.are_shares(risks.shares) | markov.reached_by_all(first).any(), Status.NOT_UNIQUE),
+        ((risks.shares != 0).any(), Status.NOT_UNIQUE),
         (markov.are_shares(risks.shares), Status.INVALID),
     )
 
 
+def default_shares(transition: Float[Array, "states states"]) -> Float[Array, " states"]:
+    """The long-run shares, or zeros if they are not unique, which `status_of` then says."""
+    return markov.long_run_shares(transition, 0.0)
+
+
 def _read_transition(
-    value: Numbers, lived: Array, first_age: int | None
+    name: str, value: Numbers, lived: Array, first_age: int | None
 ) -> tuple[Array, tuple | None]:
     """One matrix, or one for each period, and the labels of the states."""
     if isinstance(value, list | tuple) and len(value) and labels_of(value[0]):
         if np.ndim(value[0]) == 2:
             labels = labels_of(value[0])
-            return _by_period([markov.in_order(x, labels) for x in value], lived), labels
-    elif (data := labelled("transition", value, unstack=False)) and len(data.axes) == 3:
-        matrices, labels = markov.in_order(data), data.axes[1].labels
-        if age_span("transition", matrices):
-            matrices = _ages_first("transition", matrices, lived & _next(lived), first_age)
-        return _by_period(matrices, lived), labels
-    elif hasattr(value, "transition") or data or as_floats("transition", value).ndim != 3:
-        return markov.require_transition(value), labels_of(value)
-    return _by_period(value, lived), None
+            return _by_period(
+                name, [square_by_label(name, x, labels) for x in value], lived
+            ), labels
+    elif (data := labelled(name, value, unstack=False)) and len(data.axes) == 3:
+        matrices, labels = square_by_label(name, data, None), data.axes[1].labels
+        if age_span(name, matrices):
+            matrices = _ages_first(name, matrices, lived & _next(lived), first_age)
+        return _by_period(name, matrices, lived), labels
+    elif hasattr(value, "transition") or data or as_floats(name, value).ndim != 3:
+        return markov.require_transition(value, name), labels_of(value)
+    return _by_period(name, value, lived), None
 
 
-def _by_period(value: Numbers, lived: Array) -> Float[Array, "S states states"]:
-    matrices, periods = as_floats("transition", value), len(lived)
+def _by_period(name: str, value: Numbers, lived: Array) -> Float[Array, "S states states"]:
+    matrices, periods = as_floats(name, value), len(lived)
     states = matrices.shape[-1]
     if matrices.shape not in ((periods, states, states), (periods - 1, states, states)):
         raise ParameterError(
-            f"transition has shape {matrices.shape}, but a life has {periods} periods. Give one "
+            f"{name} has shape {matrices.shape}, but a life has {periods} periods. Give one "
             f"square matrix, or one for each period: ({periods}, states, states).",
-            field="transition",
+            field=name,
         )
     markov.count_states(states)
     matrices = jnp.pad(matrices, ((0, periods - len(matrices)), (0, 0), (0, 0)))
     used = (lived & _next(lived))[:, None, None]
-    return markov.require_shares("transition", jnp.where(used, matrices, 1 / states))
+    return markov.require_shares(name, jnp.where(used, matrices, 1 / states))
 
 
 def _next(lived: Array) -> Array:
@@ -171,7 +186,7 @@ def _shaped(name: str, value: Numbers, *shapes: tuple[int, ...]) -> Float[Array,
     array = as_floats(name, value)
     if array.shape not in shapes:
         raise ParameterError(
-            f"{name} has shape {array.shape}, but transition has {shapes[0][0]} states, so it "
+            f"{name} has shape {array.shape}, but there are {shapes[0][0]} states, so it "
             f"must be {' or '.join(map(str, shapes[:2]))}.",
             field=name,
         )

@@ -1,13 +1,14 @@
 """The consumption-equivalent gain between two life cycles under risk."""
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from ...analysis.welfare import Equivalent, equivalent
 from ...numerics.isolation import isolating
-from .induction import find_values
-from .result import LifeCycle, rules_of
+from ..engine.period import each_period, find_policies
+from ..engine.saving import Choice, Rule, Saving
+from ..engine.stage import Grids
+from .result import LifeCycle, solved
 
 
 def gain_between(
@@ -20,24 +21,28 @@ def gain_between(
     """
 
     def gain(old: LifeCycle, new: LifeCycle, scale: Array) -> Equivalent:
-        rules, ages, first = rules_of(old), rules_of(new).age, (new.params.beta != 0).argmax()
-        ages = ages._replace(transition=rules.age.transition)
-        choices = lax.map(lambda x: x[0].choose(x[1][None, :]), (rules, old.wealth_grid))
-        consumption = scale[:, None, None] * choices.outlay.consumption
-        saved = (scale * rules.age.A / ages.A)[:, None, None] * choices.saved
-        labor, endowment = choices.outlay.labor, ages.budget.period.taste.endowment[:, :, None]
+        (periods, grids, rules), first = solved(old), (new.params.beta != 0).argmax()
+        choice = each_period(_on_grid, periods.saving, grids, rules)
+        judge, scale = solved(new)[0].saving, scale[:, None, None]
+        saved = scale * periods.saving.budget.A / judge.budget.A * choice.saved
+        (consumption, labor, _), endowment = choice.outlay, judge.budget.period.taste.endowment
 
-        def expected(factor: Array) -> Array:
+        def added(factor: Array) -> Array:
             work = endowment - factor * (endowment - labor) if leisure else labor
-            outlay = choices.outlay._replace(consumption=factor * consumption, labor=work)
-            value = find_values(ages, choices._replace(outlay=outlay, saved=saved))
-            return (old.distribution[first] * value[first]).sum()
+            outlay = choice.outlay._replace(consumption=factor * scale * consumption, labor=work)
+            given = {"saving": (rules, choice._replace(outlay=outlay, saved=saved))}
+            _, value = find_policies(periods._replace(saving=judge), grids, given)
+            assert value is not None
+            return (old.distribution[first] * value[first]).sum() - new._level[0]
 
-        after = (new.distribution[first] * new.value[first]).sum()
-        found = equivalent(lambda factor: expected(factor) - after, jnp.zeros_like(after))
+        found = equivalent(added, jnp.zeros_like(new.utility))
         # For those who are left with nothing, the value holds a finite stand-in for -inf.
-        destitute = new.wealth_grid[first][None, :] < new._rungs.least[first]
+        destitute = new.wealth_grid[first][None, :] < new._grids.least[first]
         ruined = (new.params.gamma <= 1) & (destitute & (new.distribution[first] > 0)).any()
         return Equivalent(jnp.where(ruined, -1, found.gain), found.ok | ruined)
 
     return isolating(gain)(old, new, scale)
+
+
+def _on_grid(saving: Saving, grids: Grids, rule: Rule) -> Choice:
+    return saving.decide(grids, rule, grids.wealth[None, :])

@@ -1,4 +1,4 @@
-"""The infinite horizon's economics: the endogenous grid method, the value, and Euler errors."""
+"""The household that lives for ever, as the fixed point of one period."""
 
 import equinox as eqx
 import jax
@@ -7,130 +7,127 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ...base.status import first_failure
-from ...core.felicity import felicity
+from ...core import period as core
+from ...core.forms import ConstantFrisch
+from ...core.preferences import Taste
 from ...numerics.fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
-from ...numerics.kernels import matmul
-from ..decisions import Choice, OnGrid
-from ..grids import euler_mean, euler_miss, every_state, locate, with_midpoints
+from ...numerics.kernels import log, matmul
+from ..decisions import OnGrid
+from ..engine.budget import Budget
+from ..engine.markov import Markov
+from ..engine.period import Period, Policies
+from ..engine.saving import Saving
+from ..engine.stage import Column, Grids
+from ..engine.value import ExpectedUtility, Value, midrange
+from ..grids import every_state
 from ..inputs import in_state
 from ..markov import rescaled
 from ..status import Status, or_else
-from ..values import value_reader
 from .household import Household, is_valid, stand_in
-from .labor import LaborSupply
 
 
 def solvable(household: Household) -> tuple[Household, Int[Array, ""]]:
     """The household, or a stand-in if it has no solution, and the status that says which."""
-    state, floor = every_state(len(household.transition)), household.asset_grid[0]
-    affords = LaborSupply.of(household, state).affords(cash(household, state, floor) - floor)
     status = first_failure(
-        Status.OK, (is_valid(household), Status.INVALID), (affords.all(), Status.INFEASIBLE)
+        Status.OK,
+        (is_valid(household), Status.INVALID),
+        ((most_consumption(household) > 0).all(), Status.INFEASIBLE),
     )
     safe = or_else(status == 0, household, stand_in(household))
     return eqx.tree_at(lambda h: h.transition, safe, rescaled(safe.transition)), status
 
 
-def cash(household: Household, state: Int[Array, "..."], assets: Array) -> Array:
-    """What the household has before it works: (1 + r) a + transfer."""
-    return (1 + household.interest) * assets + in_state(household.transfer, state)
+def most_consumption(household: Household) -> Float[Array, " states"]:
+    """On the floor, with all work."""
+    wage, income = _income(household)
+    return (income + jnp.where(wage > 0, wage * household.max_labor, 0))[:, 0]
 
 
-def find_thresholds(household: Household, stop: Stop) -> tuple[OnGrid, Progress]:
-    """The endogenous grid: the cash at which each state chooses each grid point for tomorrow."""
-    state, grid = every_state(len(household.transition)), household.asset_grid[None, :]
-    supply, cash_on_grid = LaborSupply.of(household, state), cash(household, state, grid)
-    log_growth = jnp.log(household.discount * (1 + household.interest)) / household.risk_aversion
+def period_of(household: Household) -> tuple[Period, Grids]:
+    """The period that it meets for ever, on its own grid."""
+    h, grid, (wage, _) = household, household.asset_grid, _income(household)
+    gamma, one, ones = 1 / h.risk_aversion, jnp.ones_like(h.discount), jnp.ones_like(wage)
+    taste = Taste(h.alpha, gamma, _most_labor(h), jnp.log(jnp.where(h.alpha > 0, h.alpha, 1)))
+    log_wage, form = jnp.log(jnp.where(wage > 0, wage, 1)), ConstantFrisch(1 / h.nu)
+    within = core.Period(1 + h.interest, wage, one, one, one, 0 * one, log_wage, taste, form, None)
+    budget = Budget(within, one, in_state(h.transfer, every_state(len(wage))))
+    utility, shape = ExpectedUtility(gamma), (1, 1, len(wage))
+    saving = Saving(utility, budget, h.discount * ones, jnp.array(True), grid[0], None, shape)
+    grids = Grids(grid, grid, grid[0] * ones, jnp.zeros(wage.shape, jnp.int32), -jnp.inf * ones)
+    return Period(saving=saving, markov=Markov(utility, h.transition)), grids
 
-    # At either asset bound the Euler equation is slack, and the budget alone sets consumption.
-    # The first guess comes from the same solve: a household that runs its assets down slowly.
-    floor, top = jnp.full_like(grid, grid[0, 0]), jnp.full_like(grid, grid[0, -1])
-    kept = lax.stop_gradient(household.discount * jnp.exp(jnp.minimum(log_growth, 0)))
-    budget = jnp.tile(cash_on_grid, (1, 3)) - jnp.hstack(
-        [floor, top, floor + kept * (grid - floor)]
-    )
-    log_consumption = supply.log_consumption(jnp.where(supply.affords(budget), budget, 1))
-    at_floor, at_top, start = jnp.split(log_consumption, 3, axis=1)
 
-    def invert_euler(tomorrow: OnGrid) -> tuple[OnGrid, OnGrid, Step]:
-        """Today's consumption and cash, given log consumption at the assets carried forward."""
-        mean, average = euler_mean(tomorrow, household.transition, household.risk_aversion)
-        consumption = jnp.exp(mean - log_growth)
-        return consumption, grid + consumption - supply.wage * supply.at(mean - log_growth), average
+def find_policies(period: Period, grids: Grids, stop: Stop) -> tuple[Policies, Progress]:
+    """The policy that is the best answer to itself."""
+    saving, transition, wealth = period.saving, period.markov.transition, grids.wealth[None, :]
+    budget, gamma, floor, top = saving.budget, saving.utility.gamma, wealth[:, :1], wealth[:, -1:]
+
+    # At either end of the grid the budget alone sets x, so one search serves every step. It gives
+    # the first guess too: a household that runs its assets down slowly.
+    patience = saving.discount * budget.period.B
+    kept = lax.stop_gradient(saving.discount * jnp.minimum(patience**gamma, 1)) * (wealth - floor)
+    saved = jnp.hstack(jnp.broadcast_arrays(floor, top, floor + kept))
+    thrice = jnp.tile(wealth, 3)
+    affords = budget.cash(thrice) + budget.period.D * budget.period.taste.endowment > saved
+    log_x = budget.spend(thrice, jnp.where(affords, saved, floor)).log_x
+    at_floor, at_top, start = jnp.split(log_x, 3, axis=1)
 
     def linearize(tomorrow: OnGrid) -> tuple[OnGrid, Step]:
-        """Today's log consumption on the grid, and about how it responds to tomorrow's."""
-        consumption, thresholds, average = invert_euler(tomorrow)
-        bracket = locate(thresholds, cash_on_grid, state).clipped()
-        on_floor, on_top = cash_on_grid < thresholds[:, :1], cash_on_grid > thresholds[:, -1:]
-        free = jnp.log(bracket.read(consumption))
-        # Today's consumption follows tomorrow's by the marginal propensity to save.
-        saved, received = bracket.width(household.asset_grid), bracket.width(thresholds)
+        """Today's log x, read between the thresholds, and about how it responds to tomorrow's."""
+        later = period.markov.backward(grids, None, Value(tomorrow, None))
+        rule, x = saving.rule(grids, later), jnp.exp(saving.euler(later.log_x, wealth))
+        bracket = saving.bracket(grids, rule, wealth)
+        on_floor, on_top, bracket = bracket.weight < 0, bracket.weight > 1, bracket.clipped()
+        free = log(bracket.read(x) / budget.period.B**gamma)
+        # It follows the mean of tomorrow's, weighted by marginal value, by the propensity to save.
+        marginal = jnp.exp((midrange(tomorrow) - tomorrow) / gamma)
+        saved, received = bracket.width(grids.saved), bracket.width(rule.thresholds)
         saves = jnp.where(on_floor | on_top, 0, saved / jnp.maximum(received, saved))
-        today = jnp.where(on_floor, at_floor, jnp.where(on_top, at_top, free))
-        return today, lambda change: saves * bracket.read(average(change))
+        expected = matmul(transition, marginal)
+        return jnp.where(
+            on_floor, at_floor, jnp.where(on_top, at_top, free)
+        ), lambda change: saves * bracket.read(matmul(transition, marginal * change) / expected)
 
-    solution, progress = fixed_point(linearize, start, stop)
-    return invert_euler(solution)[1], progress
-
-
-def save(household: Household, thresholds: OnGrid, state: Array, assets: Array) -> Array:
-    """Tomorrow's assets: linear between thresholds, and at a bound beyond them."""
-    bracket = locate(thresholds, cash(household, state, assets), state)
-    return bracket.clipped().read(household.asset_grid)
+    log_x, progress = fixed_point(linearize, start, stop)
+    return period.backward(grids, Value(log_x, None))[1], progress
 
 
-def spend(household: Household, state: Array, assets: Array, next_assets: Array) -> Choice:
-    """Consumption and labor that meet the budget and labor's first-order condition exactly."""
-    supply = LaborSupply.of(household, state)
-    log_consumption = supply.log_consumption(cash(household, state, assets) - next_assets)
-    return Choice(jnp.exp(log_consumption), supply.at(log_consumption), next_assets)
+def find_value(
+    period: Period, grids: Grids, policies: Policies, stop: Stop
+) -> tuple[OnGrid, OnGrid, Progress]:
+    """The value of following a policy for ever, with c^(1-rho) and with c^(1-rho) - 1 in it."""
+    saving, log_x = period.saving, policies["saving"][1].outlay.log_x
+    curvature, annuity = 1 - 1 / saving.utility.gamma, 1 / (1 - saving.discount)
 
+    def level(later: OnGrid) -> OnGrid:
+        return period.backward(grids, Value(log_x, later), policies)[0].level  # type: ignore
 
-def choose(household: Household, thresholds: OnGrid, state: Array, assets: Array) -> Choice:
-    """The policy at any assets. `state` and `assets` broadcast, and have the same rank."""
-    return spend(household, state, assets, save(household, thresholds, state, assets))
-
-
-def find_value(household: Household, choice: Choice, stop: Stop) -> tuple[OnGrid, OnGrid, Progress]:
-    """The value of following `choice` for ever, with c^(1-rho) and with c^(1-rho) - 1 in it."""
-    rho, nu, discount = household.risk_aversion, household.nu, household.discount
-    state = every_state(len(household.transition))
-    tomorrow, _ = euler_mean(jnp.log(choice.consumption), household.transition, rho)
-    read = value_reader(locate(household.asset_grid, choice.next_assets, state), tomorrow, rho)
-
-    # Utility is measured from that of the highest consumption, in its units, and each cell is
-    # scaled to about 1. So every cell converges, however poor, and in any currency.
-    top = lax.stop_gradient(choice.consumption.max())
-    unit, works = top ** (1 - rho), choice.labor > 0
-    effort = jnp.where(works, jnp.where(works, choice.labor, 1) ** (1 + nu), 0) / (1 + nu)
-    flow = felicity(choice.consumption / top, 1 - rho) - household.alpha * effort / unit
-    scale = lax.stop_gradient(1 + abs(flow))
-    flow, shrink = flow / scale, discount / scale
-
-    def step(value: OnGrid) -> OnGrid:
-        return flow + shrink * read(matmul(household.transition, scale * value))
-
-    scaled, progress = affine_fixed_point(step, flow / (1 - discount), stop)
-    below_top = unit * scale * scaled
-    smooth = felicity(top, 1 - rho)
-    plain = jnp.where(rho == 1, smooth, unit / jnp.where(rho == 1, 1, 1 - rho))
-    return below_top + plain / (1 - discount), below_top + smooth / (1 - discount), progress
-
-
-@jax.jit
-def euler_errors(household: Household, thresholds: OnGrid) -> Float[Array, "states 2*grid-1"]:
-    """|c* / c - 1| at and between grid points, where c* is what the Euler equation asks for."""
-    household, _ = solvable(household)
-    state, grid = every_state(len(household.transition)), household.asset_grid
-    growth = (household.discount * (1 + household.interest)) ** (1 / household.risk_aversion)
-    today = choose(household, thresholds, state, with_midpoints(grid)[None, :])
-    miss = euler_miss(
-        growth * today.consumption,
-        today.next_assets,
-        lambda assets: choose(household, thresholds, state, assets).consumption,
-        household.transition,
-        household.risk_aversion,
+    # Each cell is scaled to about 1, so that all converge, however poor, and in any currency.
+    flow, future = jax.linearize(level, jnp.zeros_like(log_x))
+    scale = lax.stop_gradient(abs(flow) + jnp.exp(curvature * log_x.max()))
+    scaled, progress = affine_fixed_point(
+        lambda value: (flow + future(scale * value)) / scale, annuity * flow / scale, stop
     )
-    miss = jnp.where(today.next_assets <= grid[0], jnp.minimum(miss, 0), miss)
-    return abs(jnp.where(today.next_assets >= grid[-1], jnp.maximum(miss, 0), miss))
+    constant, pole = saving.constant(), 1 / jnp.where(curvature == 0, jnp.inf, curvature)
+    value = scale * scaled
+    return value + annuity * (constant + pole), value + annuity * constant, progress
+
+
+def _income(household: Household) -> tuple[Column, Column]:
+    """The wage, and what a household on the floor has to consume before it works."""
+    state = every_state(len(household.transition))
+    interest = household.interest * household.asset_grid[0]
+    return in_state(household.wage, state), interest + in_state(household.transfer, state)
+
+
+def _most_labor(household: Household) -> Column:
+    """`max_labor`, or if that is far off, a cap that no one reaches.
+
+    At the most labor n that anyone supplies, either a debt takes over half of the pay, or
+    consumption is at least that half, and alpha n^nu <= wage (wage n / 2)^-rho.
+    """
+    h, (wage, income) = lax.stop_gradient((household, _income(household)))
+    wage, rho = jnp.where(wage > 0, wage, 1), h.risk_aversion
+    willing = (jnp.log(2 / h.alpha) + (1 - rho) * jnp.log(wage / 2)) / (h.nu + rho)
+    bound = 4 * jnp.maximum(jnp.exp(willing), -2 * income / wage)
+    return jnp.where(household.max_labor <= bound, household.max_labor, bound)

@@ -11,9 +11,6 @@ from jaxtyping import Array, Bool, Float
 
 from ...base.checks import (
     FINITE,
-    GROWTH_RATE,
-    NONNEGATIVE,
-    POSITIVE,
     Domain,
     Numbers,
     as_floats,
@@ -22,19 +19,13 @@ from ...base.checks import (
     require,
 )
 from ...base.errors import ParameterError, replaced
+from ...base.inputs import inputs_of
 from ...base.labels import by_label, labels_of
 from .. import markov
 from ..inputs import require_by_state, require_number
 from ..limits import MAX_CELLS, MAX_GRID_POINTS, limit_size
 
-_NUMBERS = {
-    "discount": Domain(0, 1),
-    "interest": GROWTH_RATE,
-    "risk_aversion": POSITIVE,
-    "alpha": NONNEGATIVE,
-    "nu": POSITIVE,
-}
-_BY_STATE = {"wage": NONNEGATIVE, "transfer": FINITE}
+_BY_STATE = ("wage", "transfer")
 _HINTS = {"wage": "It is a level: for a chain of logs, pass chain.levels()."}
 
 
@@ -90,10 +81,10 @@ class Household(eqx.Module):
         fields = {"transition": markov.require_transition(transition)}
         states = len(fields["transition"])
         fields["asset_grid"] = _require_grid(asset_grid, states)
-        for name, domain in _NUMBERS.items():
-            fields[name] = require_number(name, given[name], domain)
-        for name, domain in _BY_STATE.items():
-            value = by_label(name, given[name], labels_of(transition))
+        for name in ("discount", "interest", "risk_aversion", "alpha", "nu"):
+            fields[name] = require_number(name, given[name], _INPUTS[name].domain)
+        for name in _BY_STATE:
+            value, domain = by_label(name, given[name], labels_of(transition)), _INPUTS[name].domain
             fields[name] = require_by_state(name, value, domain, states, _HINTS.get(name, ""))
         fields["max_labor"] = _require_cap(max_labor, fields["alpha"])
         dtype = jnp.result_type(*fields.values())
@@ -105,14 +96,16 @@ class Household(eqx.Module):
         return replaced(self, changes)
 
 
+_INPUTS = inputs_of(Household, discount=Domain(0, 1))
+
+
 def is_valid(household: Household) -> Bool[Array, ""]:
     """The constructor's checks on values, which a JAX transformation or an optimizer skips."""
-    domains = _NUMBERS | _BY_STATE | {"asset_grid": FINITE}
-    checks = [domain.holds(getattr(household, name)).all() for name, domain in domains.items()]
+    checks = [x.domain.holds(getattr(household, name)).all() for name, x in _INPUTS.items()]
     checks += [
         markov.are_shares(household.transition),
         (jnp.diff(household.asset_grid) > 0).all(),
-        household.max_labor > 0,
+        jnp.isfinite(household.asset_grid).all(),
         (household.alpha > 0) | jnp.isfinite(household.max_labor),
     ]
     return jnp.stack(checks).all()

@@ -40,7 +40,7 @@ def find_statistics(
     def step(mass: OnGrid) -> OnGrid:
         # Topping each state up to its known share makes the solution unique, and takes the
         # chain's own slow or cyclic movement out of the iteration.
-        mass = matmul(transition.T, lottery.spread(mass))
+        mass = matmul(transition.T, lottery.spread(mass, mass.shape))
         return mass + jnp.outer(shares - mass.sum(1), floor)
 
     mass, progress = affine_fixed_point(step, jnp.outer(shares, floor), stop)

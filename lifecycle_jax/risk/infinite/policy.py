@@ -3,7 +3,6 @@
 import warnings
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
@@ -12,13 +11,16 @@ from ...base.checks import Numbers, is_traced
 from ...base.display import Result, Table, require_one
 from ...base.errors import NoSolutionError, ParameterError
 from ...base.status import first_failure
+from ...numerics.compiling import program
 from ...numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
 from ...numerics.isolation import isolating
-from ..decisions import Decisions, OnGrid, accounts
-from ..grids import every_state, locate
-from ..inputs import assets_within, in_state, require_stop, state_and_assets
+from ..decisions import Decisions, OnGrid, accounts, decisions_at
+from ..engine import accuracy
+from ..engine.period import Solved
+from ..engine.saving import Rule
+from ..engine.value import Value
+from ..inputs import assets_within, require_stop, state_and_assets
 from ..status import RiskWarning, Status, all_finite, coarse_grid, failure, or_else, or_nan
-from ..values import value_reader
 from . import bellman
 from .household import Household
 
@@ -67,7 +69,7 @@ class Policy(Result, Decisions):
         It is 0 where an asset bound rightly binds.
         """
         require_one(self.status)
-        return or_nan(self.status, bellman.euler_errors(self.household, self.thresholds)[:, 1::2])
+        return all_euler_errors(self)[:, 1::2]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -139,7 +141,7 @@ def require_household(household: Household) -> None:
         raise ParameterError("This Household holds a batch. Map over it with jax.vmap.")
 
 
-@jax.jit
+@program
 def _solve(household: Household, stop: Stop) -> tuple[Policy, Progress]:
     policy, progress = isolating(_policy)(household, stop)
     # Passed around `isolating`, a field that is held fixed is still known to have no derivative.
@@ -148,37 +150,43 @@ def _solve(household: Household, stop: Stop) -> tuple[Policy, Progress]:
 
 def _policy(given: Household, stop: Stop) -> tuple[Policy, Progress]:
     household, status = bellman.solvable(given)
-    state, grid = every_state(len(household.transition)), household.asset_grid[None, :]
-    thresholds, progress = bellman.find_thresholds(household, stop)
-    choice = bellman.choose(household, thresholds, state, grid)
+    period, grids = bellman.period_of(household)
+    policies, progress = bellman.find_policies(period, grids, stop)
+    rule, ((consumption, labor, _), saved, *_) = policies["saving"]
+    choice = consumption, labor, saved
     status = first_failure(
         status,
         (all_finite((progress.change, choice)), Status.OVERFLOW),
         (progress.converged(stop), Status.NOT_CONVERGED),
     )
     # The status leaves the value out, so a compiled program that never reads it skips the work.
-    *values, valued = bellman.find_value(household, choice, stop)
+    *values, valued = bellman.find_value(period, grids, policies, stop)
     value, smooth_value = or_else(valued.converged(stop) & (status == 0), values, [jnp.nan] * 2)
-    uses = accounts(choice.consumption, choice.next_assets)
-    choice, uses, thresholds = or_nan(status, (choice, uses, thresholds))
+    choice, uses, thresholds = or_nan(
+        status, (choice, accounts(consumption, saved), rule.thresholds)
+    )
     iterations = progress.iterations.astype(jnp.int32)
     policy = Policy(*choice, value, *uses, smooth_value, given, status, iterations, thresholds)
     return policy, progress
 
 
-@jax.jit
+def stationary_period(policy: Policy) -> Solved:
+    """The period that the household meets for ever, its grids and its rule for saving."""
+    period, grids = bellman.period_of(bellman.solvable(policy.household)[0])
+    return period, grids, Rule(or_else(policy.ok, policy.thresholds, grids.saved[None, :]))
+
+
+@program
+def all_euler_errors(policy: Policy) -> Float[Array, "states 2*grid-1"]:
+    """At and between grid points."""
+    return or_nan(policy.status, accuracy.euler_errors(*[stationary_period(policy)] * 2))
+
+
+@program
 def _at(policy: Policy, state: Int[Array, "..."], assets: Float[Array, "..."]) -> Decisions:
-    household, _ = bellman.solvable(policy.household)
-    grid = household.asset_grid
-    found = policy.thresholds, policy.value, policy.consumption
-    thresholds, value, consumption = or_else(policy.ok, found, (grid[None, :], 0, 1))
-    known = policy.ok & (state >= 0) & (assets >= grid[0]) & (assets <= grid[-1])
-    state, assets = jnp.maximum(state, 0), jnp.where(known, assets, grid[0])
-    choice = bellman.choose(household, thresholds, state, assets)
-    bracket = locate(grid, assets, state)
-    value = value_reader(bracket, jnp.log(consumption), household.risk_aversion)(value)
-    decisions = Decisions(*choice, value, *accounts(choice.consumption, choice.next_assets))
-    return jax.tree.map(lambda x: jnp.where(known, x, jnp.nan), decisions)
+    value, consumption = or_else(policy.ok, (policy.value, policy.consumption), (0, 1))
+    on_grid = Value(jnp.log(consumption), value)
+    return decisions_at(stationary_period(policy), on_grid, jnp.where(policy.ok, state, -1), assets)
 
 
 def _diagnosis(policy: Policy, progress: Progress) -> ParameterError:
@@ -186,10 +194,7 @@ def _diagnosis(policy: Policy, progress: Progress) -> ParameterError:
     if status == Status.INVALID:
         household.replace()  # raises, naming the field
     if status == Status.INFEASIBLE:
-        state, floor = jnp.arange(len(household.transition)), household.asset_grid[0]
-        wage = in_state(household.wage, state)
-        earnings = jnp.where(wage > 0, wage * household.max_labor, 0)
-        most = bellman.cash(household, state, floor) - floor + earnings
+        floor, most = household.asset_grid[0], bellman.most_consumption(household)
         return NoSolutionError(
             f"In state {int(most.argmin())} with assets {float(floor):.6g}, the first grid point, "
             f"the household can consume at most {float(most.min()):.6g}, even at full work. Raise "

@@ -25,9 +25,8 @@ from ..status import (
     or_nan,
     rough_means,
 )
-from . import bellman
 from .long_run import find_statistics
-from .policy import Policy, mean_euler_error, solve
+from .policy import Policy, all_euler_errors, mean_euler_error, solve
 
 _ROUGH_TOLERANCE = 1e-7  # enough for a solve that only gauges an error
 
@@ -89,9 +88,7 @@ class Stationary(Distributed):
     def euler_error(self) -> Float[Array, ""]:
         """The share by which consumption misses its Euler equation, as a mean over households."""
         require_one(self.status)
-        return self.mean(
-            bellman.euler_errors(self.policy.household, self.policy.thresholds)[:, ::2]
-        )
+        return self.mean(all_euler_errors(self.policy)[:, ::2])
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -1,0 +1,26 @@
+"""The stage in which the Markov state moves."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ...numerics.kernels import matmul
+from .stage import Column, Grids, Stage
+from .value import Cells, ExpectedUtility, Value
+
+
+class Markov(Stage):
+    """Each row leads to the next period's states, and some of its households may die."""
+
+    utility: ExpectedUtility
+    transition: Float[Array, "*S rows states"]
+    survival: Column | None = None
+    """Saving discounts by it."""
+
+    def need(self, later: Column) -> Column:
+        return jnp.where(self.transition > 0, later.T, -jnp.inf).max(1, keepdims=True)
+
+    def backward(self, grids: Grids, policy: None, later: Value) -> Value:
+        return self.utility.expect(self.transition, later)
+
+    def forward(self, policy: None, mass: Cells) -> Cells:
+        return matmul(self.transition.T, mass if self.survival is None else self.survival * mass)
