@@ -47,7 +47,8 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         parts.append(part | slopes)
         title = in_words(name) if name.startswith(moment.of) else name
         if len(data) > FEW:
-            _, ylabel, scale = quantity(moment.of) if unit == 1 else ("", title, 1.0)
+            shown = quantity(moment.of)
+            ylabel, scale = (shown.unit, shown.scale) if unit == 1 else (title, 1.0)
             ylabel = ylabel.replace("period", "year") if unit == 1 else ylabel
             panels.append(_panel(title, part)._replace(ylabel=ylabel, scale=scale))
         else:
