@@ -12,6 +12,7 @@ PARTS = (
     "refits",
     "scaling",
     "latency",
+    "compiler",
     "commands",
     "waits",
     "processes",

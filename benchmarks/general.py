@@ -9,34 +9,10 @@ import lifecycle_jax as lc
 
 from .batch import gradient
 from .harness import Row, first_call, largest_gap, main, race
-from .households import PERIODS, draw, paths_of
+from .households import PERIODS, draw_general, params_of, paths_of
 from .ipopt import PEER_HOUSEHOLDS, ipopt_solver
 
 HOUSEHOLDS = 16_384
-
-
-def draw_general(households: int, periods: int = PERIODS) -> dict[str, np.ndarray]:
-    """`draw`, with each household's own leisure elasticity, bequests and tax."""
-    rng, years = np.random.default_rng(1), PERIODS / periods
-    dying = np.append(5e-4 * np.exp(0.08 * years * np.arange(periods - 1)) * years, 1)
-    return draw(households, periods) | {
-        "leisure_elasticity": rng.uniform(0.2, 0.9, households),
-        "weight": rng.uniform(1, 20, (households, 1)) * dying / years,
-        "shift": rng.uniform(0.1, 0.5, households) / years,
-        "rate": rng.uniform(0.1, 0.3, households),
-        "progressivity": rng.uniform(0.05, 0.25, households),
-    }
-
-
-def params_of(fields: dict[str, np.ndarray]) -> lc.Params:
-    x = dict(fields)
-    return lc.Params(
-        preferences=lc.preferences.Separable(x.pop("leisure_elasticity")),
-        bequest=lc.Bequest(x.pop("weight"), x.pop("shift")),
-        tax=lc.ProgressiveTax(x.pop("rate"), x.pop("progressivity"), 0.5),
-        k_min=0.0,
-        **x,
-    )
 
 
 def run() -> Iterator[Row]:

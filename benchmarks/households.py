@@ -39,3 +39,27 @@ def paths_of(plan: lc.Plan) -> tuple[np.ndarray, ...]:
     """Consumption, labor and wealth, once every household is known to be solved."""
     assert np.all(plan.ok)
     return tuple(map(np.asarray, (plan.consumption, plan.labor, plan.wealth)))
+
+
+def draw_general(households: int, periods: int = PERIODS) -> dict[str, np.ndarray]:
+    """`draw`, with each household's own leisure elasticity, bequests and tax."""
+    rng, years = np.random.default_rng(1), PERIODS / periods
+    dying = np.append(5e-4 * np.exp(0.08 * years * np.arange(periods - 1)) * years, 1)
+    return draw(households, periods) | {
+        "leisure_elasticity": rng.uniform(0.2, 0.9, households),
+        "weight": rng.uniform(1, 20, (households, 1)) * dying / years,
+        "shift": rng.uniform(0.1, 0.5, households) / years,
+        "rate": rng.uniform(0.1, 0.3, households),
+        "progressivity": rng.uniform(0.05, 0.25, households),
+    }
+
+
+def params_of(fields: dict[str, np.ndarray]) -> lc.Params:
+    x = dict(fields)
+    return lc.Params(
+        preferences=lc.preferences.Separable(x.pop("leisure_elasticity")),
+        bequest=lc.Bequest(x.pop("weight"), x.pop("shift")),
+        tax=lc.ProgressiveTax(x.pop("rate"), x.pop("progressivity"), 0.5),
+        k_min=0.0,
+        **x,
+    )

@@ -35,7 +35,7 @@ from .estimation import (
 )
 from .models import household
 from .numerics.cache import cache_programs
-from .numerics.sums import weighted_sum
+from .numerics.rows import weighted_sum
 from .study import plot, to_pandas
 
 __all__ = [

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, PyTree
 
 from ..base.errors import ParameterError
-from ..numerics.blocks import map_in_blocks
 from ..numerics.compiling import program
+from ..numerics.rows import map_rows
 from .params import Params, arrays, batch_shape, leading_axes, rules, with_arrays
+
+_FLOATS = {np.dtype("float32"), np.dtype("float64")}
 
 
 class Batch(NamedTuple):
@@ -42,7 +45,7 @@ def checked(params: Params) -> Params:
         )
     leaves = jax.tree.leaves(params)
     types = {x.dtype if isinstance(x, jax.Array) and not x.weak_type else None for x in leaves}
-    if len(types) == 1 and str(types.pop()) in ("float32", "float64"):
+    if len(types) == 1 and types.pop() in _FLOATS:
         return params
     return params.replace()
 
@@ -67,11 +70,11 @@ def split(params: Params, shape: tuple[int, ...]) -> Batch:
 
 
 def each_household(
-    function: Callable[..., PyTree], params: Params, *paths: Array, block_size: int | None = None
+    function: Callable[..., PyTree], params: Params, *paths: Array, cpu_block: int | None = None
 ) -> PyTree:
     """`function(params, *paths)`, mapped over any leading axes of its arguments.
 
-    With a `block_size`, it works through that many households at a time, on every device.
+    With a `cpu_block`, it works through them in blocks, as `map_rows` does.
     """
     params = checked(params)
     shape = jnp.broadcast_shapes(batch_shape(params), *(path.shape[:-1] for path in paths))
@@ -84,9 +87,9 @@ def each_household(
         return function(eqx.combine(own[0], shared), *own[1:])
 
     own = (batch.own, *rows)
-    if block_size is None:
+    if cpu_block is None:
         return batch.unflatten(jax.vmap(one, (0, None))(own, batch.shared))
-    return batch.unflatten(map_in_blocks(one, own, batch.shared, block_size=block_size))
+    return batch.unflatten(map_rows(one, own, batch.shared, cpu_block=cpu_block))
 
 
 @program

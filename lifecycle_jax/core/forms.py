@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool
 
 from ..base.checks import POSITIVE, Numbers
 from ..numerics.kernels import log
+from ..numerics.roots import convex_root
 from .additions import Condition, number
 from .felicity import Felicity, Utility
 from .preferences import Preferences, Scalar, Taste, log_range
@@ -168,7 +169,15 @@ class CES(_Form):
         tilt = self._log_tilt(_log_leisure(labor, taste) - log_goods, taste)
         return tilt - log_goods / taste.gamma
 
-    _goods = Preferences._goods
+    def _goods(self, log_price: Scalar, labor: Scalar, taste: Taste) -> Scalar:
+        log_leisure = _log_leisure(labor, taste)
+
+        def excess(log_goods: Scalar) -> Scalar:
+            tilt = self._log_tilt(log_leisure - log_goods, taste)
+            return tilt - log_goods / taste.gamma - log_price
+
+        log_goods, most = convex_root(excess, -taste.gamma * log_price), log_range(log_price)
+        return jnp.exp(jnp.clip(log_goods, -most, most))
 
     def _log_bundle(self, log_ratio: Scalar, taste: Taste) -> Scalar:
         """log of the bundle over c, given log (h / c)."""

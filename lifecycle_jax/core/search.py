@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ..numerics.lanes import in_lanes, over_steps
 from ..numerics.loops import while_loop
+from ..numerics.roots import toward_root
 from ..numerics.xla import as_one_kernel
 from .budget import Edge, edges
 from .conditions import Point, Problem, choices, errors
@@ -83,8 +84,9 @@ def _solve(problem: Problem, limits: list[Edge], start: Point, feasible: Flags) 
         found, near = state
         allowed = jnp.where(unfinished(found, near), MAX_STEPS - found.steps, 0)
         point, steps = _newton(problem, limits, found.point, near, allowed)
-        choice = choices(problem, point)
-        (error,) = over_steps([jnp.maximum], jnp.maximum(*errors(problem, point, choice)))
+        choice = choices(problem, point, find=toward_root)
+        error = jnp.maximum(*errors(problem, point, choice)) + (choice.hint - point.hint) ** 2
+        (error,) = over_steps([jnp.maximum], error)
         return Found(
             point._replace(hint=choice.hint), choice, error, found.steps + steps
         ), near * eps**0.2

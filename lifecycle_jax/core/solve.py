@@ -7,12 +7,14 @@ from typing import Any, get_args
 
 import equinox as eqx
 import jax
+import numpy as np
 
 from ..base.checks import is_traced
 from ..base.errors import ParameterError, suggest
-from ..numerics.blocks import map_in_blocks, spread_rows
+from ..base.progress import is_tracing
 from ..numerics.compiling import program
-from ..numerics.threads import map_on_threads, suits_threads
+from ..numerics.devices import on_every_core
+from ..numerics.rows import CPU_BLOCK, map_rows
 from .batch import checked, each_household, split
 from .optimum import Method, optimum
 from .params import Params, additions, batch_shape
@@ -20,13 +22,9 @@ from .plan import Plan
 from .status import Status
 from .validation import report
 
-# Household-periods in a block. A CPU wants its temporaries in cache; a GPU wants work enough
-# for all of its threads.
-_CPU_BLOCK = 2560
-_LANES = 32  # households in a CPU's block, where the search steps through the periods in turn
+_PERIODS = 2560  # of all households in a CPU's block, in closed form
 _MANY = 8192  # from here on it starts in float32, with twice the lanes
 _SHARE = 2048 * 80  # household-periods that a thread takes at once
-_ACCELERATOR_BLOCK = 2**24
 
 
 def solve(params: Params, method: Method = "exact") -> Plan:
@@ -51,7 +49,7 @@ def solve(params: Params, method: Method = "exact") -> Plan:
     params = checked(params)
     _check_method(params, method)
     plan = _solve(params, method)
-    if not is_traced(plan) and plan.status.ndim == 0 and (code := int(plan.status)):
+    if not is_traced(code := plan.status) and code.ndim == 0 and (code := int(np.asarray(code))):
         report(params, Status(code))
     return plan
 
@@ -68,28 +66,29 @@ def solve_batch(params: Params, method: Method = "exact", *, block_size: int | N
     """
     params = checked(params)
     _check_method(params, method)
-    if block_size is None:
-        block_size = default_block_size(params)
-    elif not isinstance(block_size, numbers.Integral) or block_size < 1:
+    if block_size is not None and (not isinstance(block_size, numbers.Integral) or block_size < 1):
         message = f"block_size is {block_size!r}, but must be an integer >= 1."
         raise ParameterError(message, field="block_size")
-    batch = split(params, batch_shape(params) or (1,))
-    rows, share = math.prod(batch.shape), _share(params, int(block_size))
-    options = {"method": method, "block_size": int(block_size), "many": rows >= _MANY}
-    if rows >= 2 * share and suits_threads(params):
-        solve_share = functools.partial(_solve_rows, **options, in_place=True)
-        return batch.unflatten(map_on_threads(solve_share, batch.own, batch.shared, share))
-    own, shared = spread_rows(batch.own, batch.shared)
-    return batch.unflatten(_solve_rows(own, shared, **options, in_place=not is_traced(params)))
+    batch, size = split(params, batch_shape(params) or (1,)), int(block_size or cpu_block(params))
+    solve_rows = functools.partial(
+        _solve_rows,
+        method=method,
+        many=math.prod(batch.shape) >= _MANY,
+        cpu_block=size,
+        block_size=block_size and size,
+        known=not is_tracing(params),
+    )
+    share = _share(params, size)
+    return batch.unflatten(
+        on_every_core(solve_rows, batch.own, batch.shared, few=size, share=share)
+    )
 
 
-def default_block_size(params: Params) -> int:
-    """How many households like these a device does best to solve at once."""
-    if jax.default_backend() != "cpu":
-        return max(_ACCELERATOR_BLOCK // params.periods, 1)
+def cpu_block(params: Params) -> int:
+    """How many households like these a CPU does best to solve at once."""
     if additions(params):
-        return _LANES * (2 if math.prod(batch_shape(params)) >= _MANY else 1)
-    return max(_CPU_BLOCK // params.periods, 1)
+        return CPU_BLOCK * (2 if math.prod(batch_shape(params)) >= _MANY else 1)
+    return max(_PERIODS // params.periods, 1)
 
 
 @program
@@ -102,7 +101,7 @@ def _solve_rows(own: Params, shared: Params, *, method: Method, many: bool, **bl
     def one(own: Params, shared: Params) -> Plan:
         return optimum(eqx.combine(own, shared), method, many=many)
 
-    return map_in_blocks(one, own, shared, **blocks)
+    return map_rows(one, own, shared, **blocks)
 
 
 def _share(params: Params, block_size: int) -> int:

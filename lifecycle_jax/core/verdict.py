@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from ..base.status import first_failure
-from ..numerics.kernels import fold, total
+from ..numerics.kernels import fold, pair, total
 from .additions import Condition
 from .budget import lowest_saved, most_saved, opening, taxes_paid
 from .closed_form import Paths
@@ -104,9 +104,11 @@ def is_valid(life: Life) -> Bool[Array, ""]:
     checks += [x.holds.all() for x in conditions(life) if x.status == Status.INVALID]
     checks += [~draws_and_accrues(life)] if life.pension is not None else []
     checks += [length > 0, ~life.lived | (jnp.arange(len(life.lived)) < life.start + length)]
-    # Scalars are checked apart, or they would be checked again in every period.
+    # Scalars are checked apart, or they would be checked again in every period. The last step is a
+    # reduction, which XLA computes once: it would copy any other into each kernel that reads it.
     paths, scalars = ([check for check in checks if check.ndim == axes] for axes in (1, 0))
-    return functools.reduce(operator.and_, scalars, functools.reduce(operator.and_, paths).all())
+    holds = functools.reduce(operator.and_, scalars)
+    return pair(holds, functools.reduce(operator.and_, paths).all()).all()
 
 
 def full_income(life: Life, p: Path) -> Scalar:

@@ -18,7 +18,7 @@ from ..base.inputs import INPUTS
 from ..core.batch import each_household
 from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan
-from ..core.solve import default_block_size, solve
+from ..core.solve import cpu_block, solve
 from ..core.status import Status
 from ..numerics.compiling import program
 from ..numerics.isolation import blank_unless, isolating
@@ -183,8 +183,8 @@ def _choose(
     def one(*fields: Any) -> dict[str, Any]:
         return _choose_one(Candidates(*fields), ages)
 
-    block = -(-default_block_size(working) // len(ages))
-    found = each_household(one, *problem, block_size=block)
+    block = -(-cpu_block(working) // len(ages))
+    found = each_household(one, *problem, cpu_block=block)
     return RetirementChoice(**found, _problem=problem, _ages=ages)
 
 

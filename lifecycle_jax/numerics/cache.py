@@ -75,12 +75,12 @@ def cache_programs(folder: str | os.PathLike | None = None) -> None:
     compilation_cache.reset_cache()
 
 
-def context() -> str | None:
-    """What a trace depends on beside its code and arguments. None if nothing is kept."""
+def context(arrays: list[Any]) -> str | None:
+    """What a trace depends on beside its code and static arguments. None if nothing is kept."""
     if _store is None:
         return None
     settings = sorted(jax.config.values.items())
-    return repr((settings, jax.default_backend(), jax.device_count()))
+    return repr((settings, jax.default_backend(), jax.device_count(), [*map(jax.typeof, arrays)]))
 
 
 def remembered(identity: Any, make: Callable[[], Made]) -> Made | None:

@@ -2,17 +2,18 @@
 
 import functools
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import NamedSharding
 from jaxtyping import Array, PyTree
 
 from ..base.progress import is_tracing
 from . import cache
+from .devices import WHOLE, local_devices
 from .jaxprs import no_collection, widest
 from .xla import compiler_options
 
@@ -39,25 +40,24 @@ def program(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
     nested = jax.jit(flat)
 
     @functools.lru_cache(_HELD)
-    def compiled(static: _Static, types: tuple, context: str | None) -> Callable[..., Any]:
-        def run(*arrays: Array) -> Any:
-            return nested(static, *arrays)
-
-        run.__name__ = function.__name__
-        name = function.__module__, function.__qualname__
-        is_named = context is not None and "<" not in function.__qualname__  # not a closure
-        with no_collection():
-            return _compile(run, types, (name, static, context) if is_named else None)
+    def held(*_: Hashable) -> list[Callable[..., Any]]:
+        return []
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
         arrays, static = _split((args, kwargs))
         if is_tracing(arrays) or jax.config.jax_disable_jit:  # type: ignore
             arrays, static = nested(static, *arrays)
-        else:
-            types = tuple(map(jax.typeof, arrays))
-            arrays, static = compiled(static, types, cache.context())(*arrays)
-        return static.join(arrays)
+            return static.join(arrays)
+        # `jit` tells the rest apart by itself, but a program from the cache cannot.
+        context = cache.context(arrays)
+        if not (compiled := held(static, context, *[x.shape for x in arrays])):
+            name = function.__module__, function.__qualname__
+            is_kept = context and "<" not in function.__qualname__  # not a closure
+            identity = (name, static, context) if is_kept else None
+            compiled.append(_compile(nested, static, arrays, identity))
+        arrays, result = compiled[0](*arrays)
+        return result.join(arrays)
 
     _PROGRAMS.add(call)
     return call
@@ -100,8 +100,17 @@ class _Exported(NamedTuple):
     widest: int
 
 
-def _compile(run: Callable[..., Any], types: tuple, identity: Any) -> Callable[..., Any]:
-    """`run` under `jit`, from the cache if it has an `identity` and its arrays are on no mesh."""
+@no_collection()
+def _compile(
+    nested: Any, static: _Static, arrays: list[Array], identity: Any
+) -> Callable[..., Any]:
+    """A function of such arrays: from the cache, if it has an `identity` and they have no mesh."""
+
+    def run(*arrays: Array) -> Any:
+        return nested(static, *arrays)
+
+    run.__name__ = nested.__name__
+    types = list(map(jax.typeof, arrays))
     meshes = [jax.sharding.get_abstract_mesh(), *(x.sharding.mesh for x in types)]
     is_plain = all(mesh.empty for mesh in meshes)
     shapes = [
@@ -117,7 +126,7 @@ def _compile(run: Callable[..., Any], types: tuple, identity: Any) -> Callable[.
             return None
         return _Exported(bytes(exported.serialize()), result, widest(jaxpr.jaxpr))
 
-    if identity and is_plain and (kept := cache.remembered((identity, repr(types)), export)):
+    if identity and is_plain and (kept := cache.remembered(identity, export)):
         return _imported(kept, run.__name__)
     jaxpr, result = jax.make_jaxpr(run, return_shape=True)(*shapes)
     if not result[0]:
@@ -130,8 +139,7 @@ def _imported(kept: _Exported, name: str) -> Callable[..., Any]:
     if not exported.out_avals:
         return lambda *_: ([], kept.result)
     if exported.nr_devices > 1:  # `jit` learns of the devices from an argument that is on them
-        mesh = Mesh(np.array(jax.local_devices()), ("devices",))
-        anchor = jax.device_put(np.zeros(()), NamedSharding(mesh, PartitionSpec()))
+        anchor = jax.device_put(np.zeros(()), NamedSharding(local_devices(), WHOLE))
 
     def run(_: Array | None, *arrays: Array) -> Any:
         return exported.call(*arrays), kept.result

@@ -20,6 +20,7 @@ from jaxtyping import Array, Float
 _LANES = 16  # elements that are worked on side by side
 _MOST_SLICES = 8  # each slice compiles its own copy of what is summed
 _FACTORS = 8  # in a group of a running product
+_FEW = 256  # numbers, for which a scalar logarithm takes no time to speak of
 _LOG_TERMS = 10  # the next is below 3e-17 of the sum
 
 
@@ -43,10 +44,21 @@ def _by_device(on_cpu: Callable, elsewhere: Callable, x: Array, options: tuple =
 
 @jax.custom_jvp
 def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    return jnp.where((x > 0) & (x < jnp.inf), _by_device(_log_by_series, jnp.log, x), jnp.nan)
+    return _log_by_size(x)
 
 
 _log.defjvps(lambda dx, _, x: dx / x)
+
+
+@jax.jit
+@jax.custom_batching.custom_vmap
+def _log_by_size(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The series is forty operations to compile in every kernel that uses it, so few do without."""
+    found = jnp.log(x) if x.size <= _FEW else _by_device(_log_by_series, jnp.log, x)
+    return jnp.where((x > 0) & (x < jnp.inf), found, jnp.nan)
+
+
+_log_by_size.__wrapped__.def_vmap(lambda _, __, x: (_log_by_size(x), True))
 
 
 def _log_by_series(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

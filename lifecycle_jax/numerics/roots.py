@@ -71,6 +71,28 @@ def rising_root(
     return known_root(function, guess, low, high, search)
 
 
+def convex_root(function: Callable[[Scalar], Scalar], guess: Scalar) -> Scalar:
+    """The root of a monotone function that is convex or concave throughout, to rounding.
+
+    Newton's method needs no safeguard for one, so this is a fraction of `rising_root` to compile.
+    """
+    limit = 0.1 * jnp.finfo(guess.dtype).eps ** 0.5
+
+    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, _, steps = state
+        value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+        return x - value / slope, x, steps + 1
+
+    def unfinished(state: tuple[Array, ...]) -> Bool[Array, ""]:
+        x, last, steps = state
+        return (jnp.abs(x - last) > limit * (1 + jnp.abs(x))) & (steps < _MAX_STEPS)
+
+    def search(_: object, guess: Scalar) -> Scalar:
+        return while_loop(unfinished, advance, (guess, guess + jnp.inf, jnp.int32(0)))[0]
+
+    return lax.custom_root(function, guess, search, _divide_by_slope)
+
+
 def known_root(
     function: Callable[[Scalar], Scalar],
     guess: Scalar,
@@ -87,9 +109,11 @@ def known_root(
             x <= low + slack, x - low, jnp.where(x >= high - slack, x - high, function(x))
         )
 
-    return lax.custom_root(
-        miss, guess, lambda _, x: search(x), lambda line, y: y / line(jnp.ones_like(y))
-    )
+    return lax.custom_root(miss, guess, lambda _, x: search(x), _divide_by_slope)
+
+
+def _divide_by_slope(line: Callable[[Scalar], Scalar], y: Scalar) -> Scalar:
+    return y / line(jnp.ones_like(y))
 
 
 def toward_root(

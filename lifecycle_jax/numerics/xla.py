@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
-from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive
+from jax.extend.mlir import ir
+from jax.interpreters import ad, batching, mlir
 
 Found = TypeVar("Found")
 
@@ -24,7 +26,6 @@ CACHE_ENTRY = "{program}-*-cache"
 
 _LAST_TESTED = (0, 12)
 _SMALL = 4096  # numbers in an array, up to which the older code generator makes as quick a kernel
-_LARGE = 2**20  # likewise, beyond which a program may run for longer than it compiles
 
 
 def compiler_options(widest: int) -> dict[str, Any]:
@@ -35,8 +36,6 @@ def compiler_options(widest: int) -> dict[str, Any]:
         wanted = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
     elif widest <= _SMALL:
         wanted = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
-    elif widest <= _LARGE:
-        wanted = {"xla_backend_optimization_level": 1}
     else:  # XLA uses vectors of 256 bits even where a CPU has 512
         wanted = {"xla_cpu_prefer_vector_width": 512}
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
@@ -56,16 +55,37 @@ def as_one_kernel(function: Callable[..., Found], *args: Any) -> Found:
     """`function(*args)`, which on a CPU is compiled whole. It may hold no sum or matrix product.
 
     XLA otherwise calls a kernel for each operation of each step of a loop, which for short steps
-    takes several times as long as their work. A kernel cannot talk to other devices, so this is
-    asked only where the compiler cannot divide the work among them.
+    takes several times as long as their work.
     """
-    mesh = jax.sharding.get_abstract_mesh()
-    undivided = jax.device_count() == 1 or (not mesh.empty and mesh.are_all_axes_manual)
-    if not undivided or jax.default_backend() != "cpu" or jax.__version_info__[:2] > _LAST_TESTED:
+    if jax.__version_info__[:2] > _LAST_TESTED:
         return function(*args)
     (first, *rest), tree = jax.tree.flatten(jax.jit(function)(*args))
-    first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
-    return tree.unflatten([first, *rest])
+    return tree.unflatten([_one_kernel.bind(first), *rest])
+
+
+def _mark_call(context: Any, result: Any) -> list[Any]:
+    """A kernel cannot talk to other devices, so mark only a call that will not be partitioned."""
+    module, call = context.module_context, result.owner
+    axes = module.axis_context
+    if hasattr(axes, "manual_axes"):  # inside `shard_map`
+        undivided = set(axes.manual_axes) == set(axes.mesh.axis_names)
+    else:
+        undivided = getattr(axes, "num_devices", None) == 1
+    if undivided and tuple(module.platforms) == ("cpu",) and not isinstance(call, ir.Block):
+        marks = {"xla_cpu_small_call": "true", "inlineable": "false"}
+        marks = ir.DictAttr.get({name: ir.StringAttr.get(x) for name, x in marks.items()})
+        call.operation.attributes["mhlo.frontend_attributes"] = marks
+    return [result]
+
+
+# The identity, as a primitive, because only its lowering knows the platform and the devices.
+_one_kernel = Primitive("as_one_kernel")
+if jax.__version_info__[:2] <= _LAST_TESTED:
+    _one_kernel.def_impl(lambda x: x)
+    _one_kernel.def_abstract_eval(lambda x: x)
+    batching.defvectorized(_one_kernel)
+    ad.deflinear2(_one_kernel, lambda cotangent, _: (cotangent,))
+    mlir.register_lowering(_one_kernel, _mark_call, cacheable=False)
 
 
 def varying_axes(kind: Any) -> frozenset:

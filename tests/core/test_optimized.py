@@ -34,9 +34,9 @@ def test_optimized_batches_match_ipopt(tmp_path, users_environment):
 
 THREADS = """
 import jax, numpy as np, lifecycle_jax as lc
-from lifecycle_jax.numerics import threads
+from lifecycle_jax.numerics import devices
 from tests.reference import random_household
-asked, threads.cores = [], lambda: asked.append(True) or 3
+asked, devices.cores = [], lambda: asked.append(True) or 3
 for count, x64 in (8_999, True), (6_001, False):
     with jax.enable_x64(x64):
         params = random_household(0, 80).replace(k1=np.linspace(-99, 9, count))

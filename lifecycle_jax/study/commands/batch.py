@@ -15,8 +15,8 @@ from ...base.errors import StudyError
 from ...core.solve import solve
 from ...core.status import Status
 from ...core.utility import utility
-from ...numerics.blocks import map_in_blocks
 from ...numerics.compiling import program
+from ...numerics.rows import map_rows
 from ...tables import Chunk, Source
 from ...tables.opening import find_file
 from ..files.loading import Study
@@ -25,7 +25,7 @@ from ..kinds import HOUSEHOLD, kind_of
 from ..kinds.base import BUDGET, PROFILES, shows_budget
 from ..kinds.household import build, totals_under
 from ..kinds.setup import Inputs, Setup, setup_of
-from ..kinds.types import explain, map_rows
+from ..kinds.types import explain
 from ..output.stream import table_writer
 from ..output.writing import refuse_inputs
 
@@ -133,7 +133,7 @@ class _Summaries(NamedTuple):
 
 @program
 def _solve_rows(setup: Setup, rows: Inputs, paths: bool) -> tuple[Array, _Summaries, Any, Any]:
-    def one(setup: Setup, row: Inputs) -> tuple[Array, _Summaries, Any, Any]:
+    def one(row: Inputs, setup: Setup) -> tuple[Array, _Summaries, Any, Any]:
         params, people, wage = build(setup, row)
         plan = solve(params, setup.method)
         lived, wealth = params.beta != 0, plan.wealth[:-1]
@@ -155,7 +155,7 @@ def _solve_rows(setup: Setup, rows: Inputs, paths: bool) -> tuple[Array, _Summar
         means = _lifetime_means(flows, alive)
         return plan.status, summaries, means, by_age | flows if paths else {}
 
-    return map_rows(map_in_blocks, one, setup, rows)
+    return map_rows(one, rows, setup)
 
 
 def _lifetime_means(flows: dict[str, Array], alive: Array) -> dict[str, Array]:

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Callable
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +12,8 @@ from jaxtyping import Array, PyTree
 from ...base.display import Table
 from ...base.errors import NoSolutionError, ParameterError, StudyError, reworded
 from ...core.params import Params
-from ...numerics.blocks import map_in_blocks
 from ...numerics.compiling import program
-from ...numerics.sums import weighted_sum
+from ...numerics.rows import map_rows, weighted_sum
 from ..files.keywords import value_of
 from ..output.panels import compared
 from . import retirement
@@ -35,14 +33,6 @@ from .household import build, solved, totals
 from .setup import Inputs, Setup
 
 _MOST_SHOWN = 8  # types that get their own lines in a figure
-
-
-def map_rows(
-    mapper: Callable[..., PyTree], function: Callable[..., PyTree], setup: Setup, rows: Inputs
-) -> PyTree:
-    """`mapper`, such as `map_in_blocks`, of `function(setup, row)` over `rows`."""
-    numbers, fixed = eqx.partition(dataclasses.replace(setup, named={}, table={}), eqx.is_array)
-    return mapper(lambda row, shared: function(eqx.combine(shared, fixed), row), rows, numbers)
 
 
 def explain(setup: Setup, row: Inputs, who: str) -> ParameterError:
@@ -86,9 +76,15 @@ def _rows(setup: Setup) -> tuple[Inputs, Array]:
     }, weights / weights.sum()
 
 
+def _common(setup: Setup) -> Setup:
+    return dataclasses.replace(setup, named={}, table={})
+
+
 def _sum(setup: Setup, function: Callable[[Setup, Inputs], PyTree]) -> PyTree:
     rows, weights = _rows(setup)
-    return map_rows(lambda *args: weighted_sum(*args, weights=weights), function, setup, rows)
+    return weighted_sum(
+        lambda row, setup: function(setup, row), rows, _common(setup), weights=weights
+    )
 
 
 @program
@@ -102,15 +98,15 @@ def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
 
 @program
 def _failed(setup: Setup) -> Array:
-    def failed(setup: Setup, row: Inputs) -> Array:
+    def failed(row: Inputs, setup: Setup) -> Array:
         return jnp.isnan(outcomes_of(setup, row).totals["consumption"]).any()
 
-    return map_rows(map_in_blocks, failed, setup, _rows(setup)[0])
+    return map_rows(failed, _rows(setup)[0], _common(setup))
 
 
 @program
 def _each(setup: Setup) -> Outcomes:
-    return map_rows(map_in_blocks, outcomes_of, setup, _rows(setup)[0])
+    return map_rows(lambda row, setup: outcomes_of(setup, row), _rows(setup)[0], _common(setup))
 
 
 def _solve(setup: Setup) -> Findings:

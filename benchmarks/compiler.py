@@ -1,0 +1,53 @@
+"""What each request in `numerics/xla.py` gains, beside plain JAX."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+import jax
+
+import lifecycle_jax as lc
+from lifecycle_jax.numerics import xla
+from lifecycle_jax.numerics.jaxprs import widest
+
+from .harness import Row, main, race
+from .households import draw, draw_general, params_of
+
+
+def compiled(function: Callable[..., Any], *args: Any, plain: bool) -> tuple[float, Callable]:
+    """The processor's time to compile it, and a call of it."""
+    traced = jax.jit(lambda *args: function(*args)).trace(*args)
+    options = {} if plain else xla.compiler_options(widest(traced.jaxpr.jaxpr))
+    lowered, start = traced.lower(), time.process_time()
+    program = lowered.compile(options)
+    return time.process_time() - start, lambda: program(*args)
+
+
+def run() -> Iterator[Row]:
+    general, closed = params_of(draw_general(1024)), lc.Params(**draw(16_384))
+    chain = lc.risk.rouwenhorst(7, 0.95, shock_sd=0.15)
+    one = closed.select(0).replace(k_min=0.0)
+    works = {
+        "one general household": (lc.solve, general.select(0)),
+        "24 households": (lc.solve_batch, lc.Params(**draw(24))),
+        "a life under risk": (lc.risk.solve_life_cycle, one, chain.levels(), chain.transition),
+        "16,384 households": (lc.solve_batch, closed),
+    }
+    for name, work in works.items():
+        waits, calls = zip(*(compiled(*work, plain=plain) for plain in (False, True)), strict=True)
+        yield Row(f"{name}: compiling", waits[0], "XLA's own settings", waits[1])
+        ours, theirs = race(*calls, rounds=15)
+        yield Row("the same: running", ours, "the same", theirs)
+
+    calls = [compiled(lc.solve_batch, general, plain=False)[1]]
+    jax.clear_caches()
+    with mock.patch.object(xla, "_LAST_TESTED", (0, 0)):
+        calls.append(compiled(lc.solve_batch, general, plain=False)[1])
+    jax.clear_caches()
+    ours, theirs = race(*calls)
+    yield Row("1,024 general households, with loops as one kernel", ours, "without", theirs)
+
+
+if __name__ == "__main__":
+    main(run)
