@@ -34,6 +34,8 @@ def load(context: typer.Context, name: str, settings: list[str] | None) -> "stud
     study = studies.load(name, settings=settings or ())
     if is_brief(study, context.info_name or ""):
         set_default("jax_disable_most_optimizations", True)
+    elif study.content.shocks or study.content.economy:  # many small kernels, which gain little
+        set_default("jax_optimization_level", "O1")
     return study
 
 

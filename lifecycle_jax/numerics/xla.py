@@ -34,7 +34,7 @@ def compiler_options(widest: int) -> dict[str, Any]:
         return {}
     if jax.config.read("jax_disable_most_optimizations"):
         wanted = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
-    elif widest <= _SMALL:
+    elif widest <= _SMALL or jax.config.values.get("jax_optimization_level") == "O1":
         wanted = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
     else:  # XLA uses vectors of 256 bits even where a CPU has 512
         wanted = {"xla_cpu_prefer_vector_width": 512}

@@ -44,11 +44,11 @@ def test_an_option_that_xla_has_dropped_is_done_without():
     [
         (kernels.log, "bitcast_convert"),
         (kernels.running_sum, "dot_general"),
-        (kernels.running_product, "tensor<10x8xf64>"),
+        (kernels.running_product, "x10x8xf64>"),
         (kernels.total, "slice"),
     ],
 )
 def test_only_a_cpu_gets_the_tuned_form(kernel, sign):
     for platform in ("cpu", "cuda"):
-        exported = jax.export.export(jax.jit(kernel), platforms=[platform])(np.ones(80))
+        exported = jax.export.export(jax.jit(jax.vmap(kernel)), platforms=[platform])(np.ones((8, 80)))
         assert (sign in exported.mlir_module()) == (platform == "cpu")
