@@ -7,7 +7,7 @@ from .text import plain
 
 OPEN = 10**6  # the missing end of `100+`, and negated, of `Under 25`
 
-_UNACCENTED = str.maketrans("àáäåèéíñùúę", "aaaaeeinuue")
+_UNACCENTED = str.maketrans("àáâäåèéíñóöùúę", "aaaaaeeinoouue")
 _WORDS = re.compile(
     r"(?<![a-z])(years?( old| of age)?|yrs?\.?|y|age[ds]?|from|von|d[aei]|van|jahr(en?)?|-?jahrige"
     r"|ans?|anos?|ann[io]|edad|jaar|ar|lata?|лет|года?)(?![a-z])|[岁歲歳才세]"
@@ -16,8 +16,9 @@ _PARTS = {
     "#": r"([0-9]{1,4})(?:[.,]0{1,2}|\.0{4,}|\.)?",
     "TO": "(?:--?|~|to?|through|bis|a|至|tot en met|t/m)",
     "AND": r"(?:and|or|&|und|u\.|oder|et|ou|o|ed?|en|of|og|och|eller|i|и|及)? ?",
-    "MORE": r"(?:\+|plus|over|older|above|more|up(?:wards?)?|altere?|mehr|daruber|mas|mayores|piu'?"
-    "|oltre|mais|ouder|meer|[ae]ldre|derover|wiecej|старше|более|以上|이상)",
+    "MORE": r"(?:\+|plus|over|older|above|more|up(?:wards?)?|altere?|a\.|hoher|mehr|daruber"
+    "|mas|mayores|piu'?|adelante|au-dela|oltre|mais|ouder|meer|[ae]ldre|derover"
+    "|wiecej|старше|более|以上|이상)",
     "LESS": "(?:<|lt|under|below|less than|younger than|unter|moins|menos|menor(?:es)?|meno"
     "|jonger dan)",
 }
@@ -67,7 +68,11 @@ def parse_age(label: object) -> Span | None:
         text = plain(float(text))
     if len(text) > 60 or re.fullmatch(r"\d+ \d+", text):
         return None  # 25_34 is a band, but 1 234 is a number
-    text = re.sub(r"^age(group|(?=lt))|^\.+(?=under|.* (to|and) )", "", _FOOTNOTE.sub("", text))
+    text = re.sub(
+        r"^(agegroup|age(?=lt)|alter |eta |x(?=\d))|^\.+(?=under|.* (to|and) )",
+        "",
+        _FOOTNOTE.sub("", text),
+    )
     text = " ".join(_WORDS.sub(" ", text.replace("_", " ")).split())
     for form, span in _FORMS:
         if found := form.fullmatch(text):

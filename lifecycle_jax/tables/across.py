@@ -11,10 +11,12 @@ from .ages import Span, parse_age, why_no_age
 from .cells import Row, Unreadable, fold, hint, is_missing, listed, matches, plain
 from .header import Header, common_heading, with_parts
 from .numerals import as_year, is_number
-from .records import AgeTable, Entry, Record, Stray, entry_reader, has_numbers, select
+from .records import AgeTable, Entry, Record, Stray, choose_rows, entry_reader, has_numbers, select
+from .sections import title_above
 from .sheet import Sheet, Widths
 from .source import Source
 
+_FOOTNOTE = re.compile(r" (\w/|\*+|\[\w\])$")
 _TIME = re.compile(
     "(calendar)?year(age)?|time(period)?|period|année|jahr|año|an+o|jaar|år|年[份度次]?"
 )
@@ -50,15 +52,18 @@ def _find_header(sheet: Sheet, source: Source) -> tuple[Row, dict[int, Span]] | 
     return None
 
 
-def _items(rows: list[Row], spans: dict[int, Span], labels: list[int]) -> list[_Item]:
-    """Name each row of values by its label, and by the headings above it."""
-    items, section, heading = [], "", ""
+def _items(rows: list[Row], spans: dict[int, Span], labels: list[int], heading: str) -> list[_Item]:
+    """Name each row of values by its labels, and by the headings above it, `heading` at first."""
+    items, section, texts = [], "", [""] * len(labels)
     for row in rows:
-        texts = [as_year(x) or plain(x) for x in map(row.at, labels)]
-        parts = [re.sub(r" (\w/|\*+|\[\w\])$", "", text) for text in texts if text]  # footnotes
-        if not parts:
+        is_title = all(row.at(i) == "" for i in spans)
+        merged = [""] * len(labels) if is_title else map(as_year, texts)  # a year holds below it
+        own = [as_year(cell) or plain(cell) for cell in map(row.at, labels)]
+        if not any(own):
             continue
-        if all(row.at(i) == "" for i in spans):
+        texts = [text or above or "" for text, above in zip(own, merged, strict=True)]
+        parts = [_FOOTNOTE.sub("", text) for text in texts if text]
+        if is_title:
             heading = parts[0].rstrip(":")
             section = heading if parts[0].endswith(":") else section
             continue
@@ -68,7 +73,8 @@ def _items(rows: list[Row], spans: dict[int, Span], labels: list[int]) -> list[_
     return items
 
 
-def _find_item(sheet: Sheet, name: str, items: list[_Item], spans: dict[int, Span]) -> Row:
+def _find_item(header: Header, name: str, items: list[_Item], spans: dict[int, Span]) -> Row:
+    sheet = header.sheet
     rows = [item.row for item in items for _ in item.names]
     names = [other for item in items for other in item.names]
     named = [rows[i] for i in matches(name, names) or matches(f"{name} / Mean", names)]
@@ -84,10 +90,14 @@ def _find_item(sheet: Sheet, name: str, items: list[_Item], spans: dict[int, Spa
     }
     if not found:
         raise sheet.error(f"no row is labelled {name!r}. {hint(name, list(shortest.values()))}")
-    first, second, *_ = found
+    first, second, *_ = found.values()
+    advice = f"Choose from: {listed((shortest[number] for number in found), most=4)}"
+    if shortest[first.number] == shortest[second.number]:
+        apart = (i for i in range(min(spans)) if first.at(i) != second.at(i))
+        where = {plain(header.main.at(i)): plain(first.at(i)) for i in apart}
+        advice = choose_rows(where) if where else "Remove one of them"
     raise sheet.error(
-        f"rows {first} and {second} are both labelled {name!r}. Add the heading above the one "
-        f"you mean, or use `where`: {listed((shortest[number] for number in found), most=4)}."
+        f"rows {first.number} and {second.number} are both labelled {name!r}. {advice}."
     )
 
 
@@ -120,7 +130,8 @@ def find_across(
     filled = [row for row in body[:200] if any(is_number(row.at(i)) for i in spans)]
     counts = Counter(spans.values())  # a column of flags may repeat the age of its values
     flags = [i for i in spans if counts[spans[i]] > 1 and not has_numbers(x.at(i) for x in filled)]
-    filters = {name: Header(sheet, header).find(name) for name in source.where}
+    headings = Header(sheet, header)
+    filters = {name: headings.find(name) for name in source.where}
     labels, years, strays, key = [], [], [], source.age or "age"
     for i in range(max(len(row.cells) for row in [header, *filled])):
         if i in spans or i in filters.values():
@@ -144,9 +155,10 @@ def find_across(
         message = "ages run across the top, but the rows have no labels. Add a column of them."
         raise sheet.error(message, header.number)
     spans = {i: span for i, span in spans.items() if i not in flags} or spans
-    items = _items(list(select(sheet, filters, body, source)), spans, labels)
-    spans, columns = _under_heading(Header(sheet, header), spans, columns)
-    rows = [_find_item(sheet, name, items, spans) for name in columns]
+    title = plain(title_above(sheet, header.number) or "")
+    items = _items(list(select(sheet, filters, body, source)), spans, labels, title)
+    spans, columns = _under_heading(headings, spans, columns)
+    rows = [_find_item(headings, name, items, spans) for name in columns]
     by_row = map(entry_reader(sheet, source, header, list(spans)), rows)
     records = [
         Record(span, Entry(header.at(i), header.number, header.at(i)), entries, rows)

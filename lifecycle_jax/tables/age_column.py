@@ -156,13 +156,7 @@ def no_ages(sheet: Sheet, source: Source, columns: Sequence[str]) -> Exception:
                 return sheet.error("there are no rows below the header.", row.number)
             why = why_no_age(below.at(ends[0][0]), source.age or "age")
             return sheet.error(why, below.number, row.at(ends[0][0]))
-    main = max(
-        sheet.top,
-        key=lambda row: (
-            any(matches(name, row.cells) for name in columns),
-            sum(cell != "" and not is_number(cell) for cell in row.cells),
-        ),
-    )
+    main = sheet.header_with(columns)
     if source.age:
         return sheet.error(f"no column {source.age!r}. {hint(source.age, main.cells)}", main.number)
     return ask_for_age(Header(sheet, main))

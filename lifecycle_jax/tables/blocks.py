@@ -1,6 +1,6 @@
 """Turning blocks of a long table into labels and numbers, a whole column at a time."""
 
-import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import filterfalse
@@ -129,26 +129,19 @@ def _labels(table: Columns, index: int, block: Block) -> np.ndarray:
     def refuse(position: int, message: str) -> Exception:
         return sheet.error(message, int(block.rows[position]), table.header.at(index))
 
-    if codes := sheet.value_labels.get(index):  # a label that several codes share is no name
-        counts = Counter(codes.values())
-        names = {code: text for code, text in codes.items() if counts[text] == 1}
-        texts = {cell: plain(names.get(cell, cell)) for cell in set(as_cells(values))}
-        return np.array([texts[cell] for cell in as_cells(values)], dtype=object)
-    if isinstance(values, list):
-        for position, cell in enumerate(values):
-            if isinstance(cell, Unreadable):
-                raise refuse(position, cell)
-        return np.array([c if isinstance(c, str) else plain(c) for c in values], dtype=object)
-    if pa.types.is_floating(values.type):
-        distinct, positions = np.unique(_floats(values), return_inverse=True)
-        texts = ["" if math.isnan(number) else plain(number) for number in distinct.tolist()]
-        return np.array(texts, dtype=object)[positions]
-    if values.type.num_fields or "binary" in str(values.type):
-        return np.array([plain(cell) for cell in as_cells(values)], dtype=object)
-    try:
-        strings = values.cast(pa.string()).fill_null("")
-    except pa.ArrowException:
-        strings = pa.array(map(str, as_cells(values)), pa.string())
+    codes = sheet.value_labels.get(index, {})
+    if (
+        codes
+        or isinstance(values, list)
+        or not re.match(r"u?int|(large_)?string|bool", str(values.type))
+    ):
+        counts, cells = Counter(codes.values()), as_cells(values)
+        names = {code: text for code, text in codes.items() if counts[text] == 1}  # else no name
+        texts = {x: x if isinstance(x, str) else plain(names.get(x, x)) for x in set(cells)}
+        for position in (i for i, cell in enumerate(cells) if isinstance(cell, Unreadable)):
+            raise refuse(position, str(cells[position]))
+        return np.array([texts[cell] for cell in cells], dtype=object)
+    strings = values.cast(pa.string()).fill_null("")
     if isinstance(sheet, TextSheet):
         doubtful = found(strings, "\ufffd" if sheet.encoding.certain else r"[^\x00-\x7f]")
         if doubtful.any():

@@ -30,8 +30,8 @@ _MISSING = {"", "-", "--", ".", "..", "...", "\u2026", "na", "n/a", "n.a.", "#n/
 _MISSING |= {":", "[x]", "[c]", "[z]", "[u]"}  # Eurostat's, and those of British statistics
 # Eurostat's letters, a letter in brackets, or a mark. Not `k`, `m` or `bn`, which scale a number.
 _FLAG = re.compile(
-    r"(?<=[\d%])( (?!bn|pc)[bcdefinprsuvz]{1,4}| [EPR]| [a-z]*[@|][A-Z]| ?[(\[][a-jln-zEPR][)\]]"
-    r"| ?[*†‡ᴱᵉᵖʳ]{1,3})$|(?<=^:) [a-z@|A-Z]{1,5}$"
+    r"(?<=[\d%])( (?!bn|pc)[bcdefinprsuvz]{1,4}| ?[EPRepr]| \d\)| [a-z]*[@|][A-Z]"
+    r"| ?[(\[][a-jln-zEPR][)\]]| ?[*†‡ᴱᵉᵖʳ]{1,3})$|(?<=^:) [a-z@|A-Z]{1,5}$"
 )
 TRUTHS = {"true": 1, "false": 0}
 

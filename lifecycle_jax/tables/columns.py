@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from .cells import Row, fold, hint, matches, nearest, plain
+from .cells import Row, fold, hint, nearest, plain
 from .header import Header
 from .numerals import is_number
 from .sheet import Sheet
@@ -34,13 +34,7 @@ def named_columns(
     sheet: Sheet, source: Source, numbers: Sequence[str], labels: Sequence[str]
 ) -> Columns:
     """The columns with these names, whatever else the table has. The first label is the age."""
-    names = [*numbers, *labels, *source.where]
-
-    def likeness(row: Row) -> tuple[int, int]:
-        words = [cell for cell in row.cells if cell != "" and not is_number(cell)]
-        return sum(bool(matches(name, row.cells)) for name in names), len(words)
-
-    header = max(sheet.top, key=likeness)
+    header = sheet.header_with([*numbers, *labels, *source.where])
     find = Header(sheet, header).find
     values, texts, filters = (
         {name: find(name) for name in group} for group in (numbers, labels, source.where)
@@ -55,13 +49,7 @@ def find_columns(
 ) -> Columns:
     """The columns of a table of households, in which every one must be accounted for."""
     canonical = {fold(name): name for name in known}
-
-    def likeness(row: Row) -> tuple[int, int]:
-        words = [fold(cell) for cell in row.cells if cell != "" and not is_number(cell)]
-        return sum(word in canonical or word in _ID_NAMES for word in words), len(words)
-
-    # Titles may mention a name too, so the header is the row with most of them.
-    header = max(sheet.top, key=likeness)
+    header = sheet.header_with([*known, *_ID_NAMES])
     body = [row for row in sheet.head if row.number > header.number]
     names = [fold(cell) for cell in header.cells]
     id_name = next((name for name in _ID_NAMES if name in names), None)

@@ -1,6 +1,5 @@
 """Which ages each record stands for, given the others: bands, overlaps and gaps."""
 
-import json
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,7 +7,7 @@ from itertools import pairwise
 
 from .ages import OPEN, Span, runs
 from .cells import plain
-from .records import AgeTable, Record
+from .records import AgeTable, Record, choose_rows, quoted
 from .sections import title_above
 
 
@@ -107,18 +106,13 @@ def _clash(table: AgeTable, one: Record, other: Record) -> str:
         )
         return f"{label} overlaps {plain(one.label.cell)} {place}. {advice}."
     title, later = (title_above(table.sheet, x.label.row) for x in (one, other))
-    advice = "Remove one of them"
+    advice = 'Remove one of them, or if each is under a heading, put that first: "Males / qx"'
     if title is not None and title != later:
-        name = _quoted(f"{plain(title)} / {plain(one.entries[0].column)}")
+        name = quoted(f"{plain(title)} / {plain(one.entries[0].column)}")
         advice = f"Choose a part of the table, as in column = {name}"
     elif where := _telling_apart(table, one):
-        pairs = ", ".join(f"{_quoted(name)} = {_quoted(value)}" for name, value in where.items())
-        advice = f"Choose the rows by adding to `where`, as in {{ {pairs} }}"
+        advice = choose_rows(where)
     return f"{label} is also {place}. {advice}."
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
 
 
 def _telling_apart(table: AgeTable, chosen: Record) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """A table by age, whatever its layout: a record for each age or band, and the rows without one."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -76,6 +77,16 @@ def select(
     for name, index in filters.items():
         rows = _matching(sheet, rows, name, index, source.where[name])
     return rows
+
+
+def quoted(text: str) -> str:
+    """Text as a study file and Python both take it."""
+    return json.dumps(text, ensure_ascii=False)
+
+
+def choose_rows(where: Mapping[str, str]) -> str:
+    pairs = ", ".join(f"{quoted(name)} = {quoted(value)}" for name, value in where.items())
+    return f"Choose the rows by adding to `where`, as in {{ {pairs} }}"
 
 
 def _matching(

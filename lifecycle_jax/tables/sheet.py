@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from ..base.errors import StudyError
-from .cells import TRUTHS, Cell, Row, hint, listed, matches, plain
+from .cells import TRUTHS, Cell, Row, fold, hint, listed, matches, plain
 from .numerals import is_number, readings
 from .source import HEAD_ROWS, MAX_COLUMNS, Limits
 
@@ -43,6 +43,16 @@ class Sheet:
     def top(self) -> list[Row]:
         """The rows that may be the header of a long table."""
         return self.head[:1] if self.head[0].number == 0 else self.head[:100]
+
+    def header_with(self, names: Sequence[str]) -> Row:
+        """The row with the most of `names`, which a title may mention too, and then of words."""
+        wanted = set(map(fold, names))
+
+        def likeness(row: Row) -> tuple[int, int]:
+            words = sum(cell != "" and not is_number(cell) for cell in row.cells)
+            return len(wanted.intersection(map(fold, row.cells)) - {""}), words
+
+        return max(self.top, key=likeness)
 
     def error(self, message: str, row: int | None = None, column: Cell = "") -> StudyError:
         return StudyError(message, file=self.name, row=row or None, column=plain(column) or None)

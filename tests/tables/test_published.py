@@ -147,6 +147,12 @@ LAYOUTS = {
     ),
     "flags in the cells": ("age,v\n20,: c\n21,0.1 (p)\n22,0.2*\n23,9 e\n", "v", {}),
     "years down": ("Year,21 years,22 years\n2030,9,9\n2031 (p),0.1,0.2\n", "2031", {}),
+    "a merged year": ("Year,Sex,21,22\n2030,M,9,9\n2031,M,9,9\n,F,0.1,0.2\n", "2031 / F", {}),
+    "years in parts": (
+        "Men\nYear,21,22\n2031,0.1,0.2\nWomen\nYear,21,22\n2031,9,9\n",
+        "Men / 2031",
+        {},
+    ),
     "years without a name": (",20,21,22\n2030,9,9,9\n2031,9,0.1,0.2\n", "2031", {}),
     "years down, with flags": ("Année,21,21,22,22\n2030,9,,9,\n2031,0.1,p,0.2,p\n", "2031", {}),
     "years among the labels": (
@@ -290,6 +296,10 @@ def test_the_options_that_a_message_offers_work(path):
     )
     (where,) = advice(r"{.*}", path, text, "v", [21, 22])
     assert path(text, "v", [21, 22], **tomllib.loads(f"where = {where}")) == [21, 22]
+
+    text = "Year,Sex,21,22\n2031,1,3,4\n2031,2,5,6\n"
+    (where,) = advice(r"{.*}", path, text, "2031", [21])
+    assert path(text, "2031", [21], **tomllib.loads(f"where = {where}")) == [3]
 
     for text in (",v\n21,1\n", "type,dim,v\nAge group,21 years,1\nAge group,22 years,2\n"):
         (name,) = advice('age = "(.*)"', path, text, "v", [21])

@@ -18,7 +18,7 @@ ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _HIDDEN = re.compile(r"/$|(^|/)(\.[^./]|__MACOSX)")
 _DOCUMENT = re.compile(
-    r"(^|/)(read_?me|licen[cs]e)(?![a-z])[^/]*(?<!\.csv|xlsx)$"
+    r"(^|/)(read_?me|licen[cs]e)(\.\w+|(?![a-z])[^/]*(?<!\.csv|xlsx))$"
     r"|\.(pdf|docx?|rtf|md|html?|xml|json|do|png)$",
     re.IGNORECASE,
 )
@@ -37,7 +37,9 @@ def scratch_file(stack: ExitStack) -> Path:
 def _member(archive: zipfile.ZipFile, source: Source) -> str:
     """The name of the table in an archive."""
     names = archive.namelist()
-    tables = [name for name in names if not (_HIDDEN.search(name) or _DOCUMENT.search(name))]
+    files = [name for name in names if not _HIDDEN.search(name)]
+    tables = [name for name in files if not _DOCUMENT.search(name)]
+    tables = tables or [name for name in files if re.search(r"\.(csv|tsv|txt)$", name, re.I)]
     if source.member is not None:
         ends = [name for name in tables if name.endswith(f"/{source.member}")]
         tables = [source.member] if source.member in names else ends

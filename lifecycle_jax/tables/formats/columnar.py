@@ -18,7 +18,7 @@ class Block(NamedTuple):
 
 
 def as_cell(value: Any) -> Cell:
-    if value is None:
+    if value is None or value != value:  # or NaN
         return ""
     return value if type(value) in (int, float) else str(value).strip()
 
