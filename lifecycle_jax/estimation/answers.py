@@ -13,7 +13,7 @@ from .sampling import MAX_IMPUTATIONS, Column, Sample, in_bands
 
 IMPUTATION = re.compile(r"implicate|imputation|_mi_m|_mj|\.imp|im0100", re.IGNORECASE)
 """What surveys, Stata and R call the column that numbers the imputations."""
-_USUAL_CODES = [*range(-9, 0), *(10**n - k for n in range(2, 11) for k in (1, 2, 3, 4))]
+_USUAL_CODES = [*range(-9, 0), 9, *(10**n - k for n in range(2, 11) for k in (1, 2, 3, 4))]
 _USUAL_CODES += [int(sign + x * n) for sign in "+-" for x in "6789" for n in range(2, 11)]
 
 
@@ -166,7 +166,7 @@ class Answers:
             return
         is_usual, labels = np.isin(distinct, _USUAL_CODES), self.labels.get(name, {})
         suspects = {x for x in labels if x and not re.search(rf"\b{x}\b(?![.\]])", labels[x])}
-        if len(rest := distinct[~is_usual]) > 2:
+        if len(rest := distinct[~is_usual]) > 1:
             is_apart = (distinct > 2 * abs(rest).max()) | (distinct < 2 * min(rest[0], 0))
             suspects |= set(distinct[is_usual & is_apart & ((distinct > 0) | (rest[0] >= 0))])
         codes = distinct[np.isin(distinct, list(suspects))].astype(int).tolist()

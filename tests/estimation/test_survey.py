@@ -131,6 +131,11 @@ def test_labels_and_codes_as_pandas_reads_them_from_stata():
     assert survey_means(frame, "hours", ages=(25, 25), missing=["none", "refused"]).values == [40]
 
 
+def test_a_code_among_yes_and_no_is_noticed():
+    with pytest.warns(UserWarning, match=r"missing = \[-1, 9\]"):
+        survey_means(pd.DataFrame({"works": [0, 1, 1, -1, 9]}), "works", by=None)
+
+
 def test_the_result_goes_straight_into_calibrate():
     def moments(theta):
         return {"works": jnp.full(3, 0.5), "hours": theta["a"] + jnp.arange(22.0, 25)}
