@@ -56,6 +56,11 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def namespace(tree: Any) -> Any:
+    """`jax.numpy` if any leaf is traced, and else NumPy, which compiles nothing."""
+    return jnp if is_traced(tree) else np
+
+
 def as_floats(name: str, value: Numbers) -> Float[Array, "..."]:
     """`value` as a JAX float array. Python numbers stay weakly typed, so arrays set precision."""
     if type(value) in (int, float):

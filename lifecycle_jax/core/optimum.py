@@ -31,6 +31,16 @@ def optimum(params: Params, method: Method, *, many: bool = False) -> Plan:
 
     `many` says that it is one of so many that more compiling is worth a quicker search.
     """
+    return optimum_near(params, None, method, many=many)[0]
+
+
+def optimum_near(
+    params: Params, guess: Point | None, method: Method = "exact", *, many: bool = False
+) -> tuple[Plan, Point | None]:
+    """`optimum`, and with a `guess`, a better one: where a search at similar prices can start.
+
+    Only a household with no closed form can use one. NaN stands for none, so far.
+    """
     # An invalid household lives no period. That also puts its check first, which reads all of its
     # paths from memory side by side: twice as fast as the formulas would, one after another.
     with mesh_of(params):
@@ -38,13 +48,19 @@ def optimum(params: Params, method: Method, *, many: bool = False) -> Plan:
     valid = is_valid(life_of(params))
     params = params.replace(beta=jnp.where(valid, params.beta, 0))
     with mesh_of(params):
-        paths, status, frozen = _search(life_of(jax.lax.stop_gradient(params)), method, many)
+        paths, status, frozen = _search(life_of(jax.lax.stop_gradient(params)), guess, method, many)
     # A batch keeps these for its gradient, and searches only once.
     status, frozen = checkpoint_name((status, frozen), "solution")
     ok = status == int(Status.OK)
     paths = _with_slopes(isolate(params, ok), paths, frozen, method=method)
     paths = blank_unless(ok, paths)
-    return Plan(paths.consumption, paths.labor, paths.wealth, status, params.first_age)
+    plan = Plan(paths.consumption, paths.labor, paths.wealth, status, params.first_age)
+    return plan, guess and blank_unless(ok, frozen)
+
+
+def optimum_again(params: Params, paths: Paths, found: Point) -> Paths:
+    """The `paths` that `optimum_near` has `found`, with their derivatives and with no search."""
+    return _with_slopes(params, paths, found, method="exact")
 
 
 @eqx.filter_custom_jvp
@@ -65,11 +81,13 @@ def _(primals: tuple, tangents: tuple, *, method: Method) -> tuple[Paths, Paths]
     return _with_slopes(*primals, method=method), slopes
 
 
-def _search(life: Life, method: Method, many: bool) -> tuple[Paths, Int[Array, ""], Any]:
+def _search(
+    life: Life, guess: Point | None, method: Method, many: bool
+) -> tuple[Paths, Int[Array, ""], Any]:
     """The paths, their status, and what `_between_bounds` needs to know of the search."""
     if not life.has_closed_form:
         problem, ahead = problem_of(life), status_ahead(life)
-        found = search(problem, ahead == int(Status.OK), many=many)
+        found = search(problem, ahead == int(Status.OK), guess, many=many)
         paths = _paths(life, found.point, found.choice)
         return paths, status_found(ahead, problem, found), found.point
     terms = terms_of(life)

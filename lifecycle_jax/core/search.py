@@ -51,13 +51,18 @@ def tolerance(like: Array) -> float:
     return float(jnp.finfo(like.dtype).eps) ** 0.6
 
 
-def search(problem: Problem, feasible: Bool[Array, ""], *, many: bool = False) -> Found:
+def search(
+    problem: Problem, feasible: Bool[Array, ""], guess: Point | None = None, *, many: bool = False
+) -> Found:
     """Solve the conditions, unless the household is not `feasible`.
 
     Where there are so `many` households that it is worth compiling, the first steps are in float32.
     """
     find = _rough_then_exact if many and problem.floor.dtype == jnp.float64 else _exact
-    return find(problem, edges(problem.life), _start(problem), feasible)
+    start = _start(problem)
+    if guess is not None:
+        start = jax.tree.map(lambda x, rough: jnp.where(jnp.isnan(x), rough, x), guess, start)
+    return find(problem, edges(problem.life), start, feasible)
 
 
 def _start(problem: Problem) -> Point:

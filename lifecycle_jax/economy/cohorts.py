@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, PyTree
 
 from ..base.display import Table, require_one
 from ..models.generations import Cohorts
+from ..numerics.compiling import program
 from .households import Households, Lives
 
 
@@ -57,17 +58,19 @@ class Generations(Cohorts):
 
     def _gain_from(self, baseline: Any, leisure: bool = False) -> Float[Array, "*types cohorts"]:
         if baseline is None:
-            old, scale = Lives(self.old_params, self.old_plan, self.old_life), 1.0
+            old, scale = Lives(self.old_params, self.old_plan, self.old_life), None
         else:
             old, scale = baseline.lives, baseline.productivity
         batches = self.population.ndim - self.axes
-        return _gain(self._households, old, self.lives, scale / self.productivity, leisure, batches)
+        scales = scale, self.productivity
+        return _gain(self._households, old, self.lives, scales, leisure, batches)
 
 
-@functools.partial(jax.jit, static_argnames=("leisure", "batches"))
+@program
 def _gain(
-    households: Households, old: Lives, new: Lives, scale: Array, leisure: bool, batches: int
+    households: Households, old: Lives, new: Lives, scales: tuple, leisure: bool, batches: int
 ) -> Array:
     if batches:
-        return jax.vmap(lambda *x: _gain(*x, leisure, batches - 1))(households, old, new, scale)
-    return households.gain(old, new, scale, leisure)
+        each = functools.partial(_gain, leisure=leisure, batches=batches - 1)
+        return jax.vmap(each)(households, old, new, scales)
+    return households.gain(old, new, (1 if scales[0] is None else scales[0]) / scales[1], leisure)

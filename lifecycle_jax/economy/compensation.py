@@ -32,7 +32,7 @@ class Grants(NamedTuple):
     owed: Yearly
     """What the authority can owe at the start of a year, and repay from that year on."""
     gain: Scalar
-    miss: Yearly | None = None
+    residual: Yearly | None = None
     """What it could owe in year 1, over about what a gain of 100% would cost; then fillers."""
 
 

@@ -7,18 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..base.checks import POSITIVE, Numbers, is_traced, require
+from ..base.checks import POSITIVE, Numbers, is_traced, namespace, require
 from ..base.errors import ParameterError
+from ..base.inputs import INPUTS
 from ..base.labels import paths_by_age
-from ..core.additions import (
-    Addition,
-    check_addition,
-    numbers_of,
-    rules_of,
-)
+from ..core.additions import Addition, check_addition, numbers_of, rules_of
 from ..models.household import check_bequest
 from ..models.lexis import stable_population
-from .inputs import INPUTS, Given
+from .inputs import Entry
 from .types import Types, check_shares
 
 
@@ -36,7 +32,7 @@ def steady_migration(economy: Any, people: Numbers) -> Array:
     if people.shape != (ages,):
         message = f"population has shape {people.shape}, but must be ({ages},), by age."
         raise ParameterError(message, field="population")
-    rows = {x.name: x.rows(ages)[0] for x in given_to(economy)}
+    rows = {x.name: x.rows(ages)[0] for x in entries_of(economy)}
     natives = stable_population(rows.get("types.survival", rows["survival"]), rows["birth_growth"])
     if economy.types is not None and natives.ndim > 1:
         natives = jnp.sum(economy.types.shares[:, None] * natives, 0)
@@ -44,20 +40,19 @@ def steady_migration(economy: Any, people: Numbers) -> Array:
     return jnp.append(surplus[1:] / surplus[:-1] - 1, 0)
 
 
-def given_to(economy: Any) -> list[Given]:
+def entries_of(economy: Any) -> list[Entry]:
     """The inputs that are set, with those of the types."""
-    values = ((name, getattr(economy, name), rule) for name, rule in INPUTS.items())
-    own = [Given(name, x, rule.domain, rule.by_age) for name, x, rule in values if x is not None]
+    values = ((name, getattr(economy, name), rule) for name, rule in economy._entries.items())
+    own = [Entry(name, x, rule) for name, x, rule in values if x is not None]
     for name, part in parts_of(economy).items():
-        for key, x in numbers_of(name, part).items():
-            domain, by_age, listed, *_ = rules_of(name, part)[key]
-            own.append(Given(key, x, domain, by_age, listed=listed))
+        rules = rules_of(name, part)
+        own += [Entry(key, x, rules[key]) for key, x in numbers_of(name, part).items()]
     return own + of_types(economy.types)
 
 
 def years_given(economy: Any) -> dict[str, int]:
     """The number of rows of each input that has an axis for years."""
-    return {x.name: x.years for x in given_to(economy) if x.years}
+    return {x.name: x.years for x in entries_of(economy) if x.years}
 
 
 def check_shapes(economy: Any) -> None:
@@ -70,7 +65,7 @@ def check_shapes(economy: Any) -> None:
     if economy.shock is not None and economy.pension_accrual is not None:
         message = "pension_accrual needs a second state, so households under risk cannot have it."
         raise ParameterError(message, field="pension_accrual")
-    for x in given_to(economy):
+    for x in entries_of(economy):
         x.check_shape(ages)
     for name in years_given(economy).keys() - {"efficiency"}:
         if economy.types is not None and name in economy.types.inputs():
@@ -93,14 +88,14 @@ def check_constant(economy: Any, role: str) -> None:
 def check_values(economy: Any) -> None:
     """Raise on a known value outside its domain, naming its year and age."""
     ages = economy.ages
-    for x in given_to(economy):
+    for x in entries_of(economy):
         x.check_values(ages, economy.first_age)
     if economy.types is not None:
         check_shares(economy.types.shares)
     for name, part in parts_of(economy).items():
         if not is_traced(part):
-            check_addition(name, part, economy.first_age)
-    inputs = {x.name.removeprefix("types."): x.value for x in given_to(economy)}
+            check_addition(name, jax.device_get(part), economy.first_age)
+    inputs = {x.name.removeprefix("types."): x.value for x in entries_of(economy)}
     check_bequest(inputs, annuities=economy.annuities)
     if (age := economy.retirement_age) is not None and not is_traced(age):
         for value in np.extract(np.asarray(age) % 1, age)[:1]:
@@ -108,16 +103,16 @@ def check_values(economy: Any) -> None:
             raise ParameterError(message, field="retirement_age", value=float(value))
 
 
-def of_types(types: Types | None) -> list[Given]:
+def of_types(types: Types | None) -> list[Entry]:
     if types is None:
         return []
     own = types.inputs().items()
-    return [Given(f"types.{k}", x, INPUTS[k].domain, True, (types.count,)) for k, x in own]
+    return [Entry(f"types.{k}", x, INPUTS[k], (types.count,)) for k, x in own]
 
 
 def fitted(types: Types, first_age: int | None, ages: int) -> Types:
     """`types`, with their paths cut to the economy's ages if they say where they start."""
-    own = types.inputs()
+    own = {name: namespace(x).asarray(x) for name, x in types.inputs().items()}
     if types.first_age is not None:
         start = 0 if first_age is None else first_age - types.first_age
         if start < 0:
@@ -133,7 +128,10 @@ def fitted(types: Types, first_age: int | None, ages: int) -> Types:
 
 def to_the_last_age(path: jax.Array, ages: int) -> jax.Array:
     """A path from each age to the next, which may leave out the last age."""
-    return jnp.concatenate([path, path[..., -1:]], -1) if ages_of(path) == ages - 1 > 1 else path
+    if not ages_of(path) == ages - 1 > 1:
+        return path
+    xp = namespace(path)
+    return jax.device_put(xp.concatenate([path, xp.asarray(path)[..., -1:]], -1))
 
 
 def ages_of(path: jax.Array) -> int:

@@ -12,14 +12,15 @@ from ..core.params import Params
 from ..core.solve import solve
 from ..core.status import Status
 from ..models.generations import name_cohort
+from ..numerics.implicit import Root
 from .consistency import check_values
-from .economy import Economy
-from .markets import Books
+from .economy import Economy, instruments_of
+from .markets import books_of
 from .results import Transition
 from .setting import CLOSURES, Setting, conflicts, setting_of
 from .status import EquilibriumStatus
-from .steady import End, Settled, settle, world_of
-from .world import facing
+from .steady import End, Settled, settle
+from .world import World
 
 _SCAN = np.linspace(0, 1, 21)[:-1]
 
@@ -27,7 +28,7 @@ _SCAN = np.linspace(0, 1, 21)[:-1]
 def explain_inputs(economy: Economy) -> None:
     """Raise if the inputs are at fault, alone or together."""
     check_values(economy)
-    for years, field, message in conflicts(setting_of(economy)[0]):
+    for years, field, message in conflicts(setting_of(economy, float)[0]):
         if years.any():
             place = f" in year {np.argmax(years) + 1}" if len(years) > 1 else ""
             raise ParameterError(message.format(place), field=field)
@@ -39,15 +40,14 @@ def explain_steady_state(subject: str, end: End, settled: Settled) -> NoReturn:
     _explain_budget(subject, end, first_age)
     place = f"interest {prices.interest:.6g} and wage {prices.wage:.6g}"
     if state.status == EquilibriumStatus.NO_PLAN:
-        params = facing(world_of(end, first_age), prices)
-        index, reason = _first_without_plan(params, settled.plan_status)
+        index, reason = _first_without_plan(state.params, state.plan.status)
         raise NoSolutionError(
             f"{subject} has no steady state: the capital market cannot clear at any prices at "
             f"which households{''.join(f' of type {i}' for i in index)} have a plan. The search "
             f"ended at {place}. {reason}",
             field="capital",
         )
-    market, _, miss = _worst_miss(settled.misses, end.setting)
+    market, _, miss = _worst_residual(settled.residuals, end.setting)
     raise NoSolutionError(
         f"{subject} has no steady state: {_describe(market, miss)}, at {place}. Check that "
         "wealth_floor, the pension and the taxes leave households room and reason to save enough "
@@ -57,18 +57,22 @@ def explain_steady_state(subject: str, end: End, settled: Settled) -> NoReturn:
     )
 
 
-def explain_transition(result: Transition, setting: Setting, books: Books) -> NoReturn:
+def explain_transition(result: Transition, world: World, root: Root) -> NoReturn:
     """Raise an account of a search that failed between two steady states."""
+    setting = jax.device_get(world.setting)
     growth = float((setting.trend * (1 + setting.birth_growth))[-1]) - 1
-    if books.grants is not None and (interest := books.prices.interest[-1]) < growth + 1e-3:
+    if (
+        world.authority is not None
+        and (interest := np.asarray(result.interest)[-1]) < growth + 1e-3
+    ):
         raise NoSolutionError(
             f"No compensated transition was found. Interest ends at {interest:.4g}, and growth is "
             f"{growth:.4g}: unless interest is clearly higher, lump sums have no present value.",
             field="compensate",
         )
     if result.status == EquilibriumStatus.NO_PLAN:
-        params = books.lives.params
-        (*types, row), reason = _first_without_plan(params, books.lives.plan.status)
+        params = result.cohorts.params
+        (*types, row), reason = _first_without_plan(params, result.cohorts.plan.status)
         cohort = name_cohort(row, params.periods, params.first_age)
         raise NoSolutionError(
             f"No transition was found. {cohort}{''.join(f', of type {i}' for i in types)}, at the "
@@ -78,12 +82,13 @@ def explain_transition(result: Transition, setting: Setting, books: Books) -> No
             period=getattr(reason, "period", None),
             value=getattr(reason, "value", None),
         )
-    market, year, miss = _worst_miss(books.misses, setting)
+    market, year, miss = _worst_residual(
+        books_of(world, root.unknowns, root.outcome).residuals, setting
+    )
     advice = "Phase the change in over more years, lengthen the horizon, and use float64."
     if market == "budget":
         closes = CLOSURES[int(setting.closes[0])]
-        field = "wage_tax" if closes == "income_tax" else closes
-        rate = (books.prices.policy._asdict() | books.totals)[field][year - 1]
+        rate = np.asarray(getattr(result, instruments_of(closes)[0]))[year - 1]
         advice = (
             f"No {closes} was found that closes it: the search ended at {rate:.3g}, and the year "
             "may be beyond the top of the Laffer curve. Let debt change more slowly, or phase the "
@@ -103,11 +108,10 @@ def _explain_budget(subject: str, end: End, first_age: int | None) -> None:
 
     It traces the Laffer curve, by letting spending close the budget at one rate after another.
     """
-    setting = end.setting
+    setting = jax.device_get(end.setting)
     closes = CLOSURES[int(setting.closes)]
     if not closes.endswith("_tax"):
         return
-    taxes = ("wage_tax", "interest_tax") if closes == "income_tax" else (closes,)
     open_ended = setting.replace(closes=setting.closes * 0 + CLOSURES.index("spending"))
 
     def rate_at(share: float) -> float:
@@ -115,10 +119,10 @@ def _explain_budget(subject: str, end: End, first_age: int | None) -> None:
 
     def surplus(share: float) -> float:
         """Over the spending asked for, per person."""
-        rates = dict.fromkeys(taxes, setting.wage_tax * 0 + rate_at(share))
-        state = settle(end._replace(setting=open_ended.replace(**rates)), first_age).state
-        scale = setting.held_output * state.people / state.output if setting.held_output else 1
-        return float(np.nan_to_num(state.spending - setting.spending * scale, nan=-np.inf))
+        rates = dict.fromkeys(instruments_of(closes), setting.wage_tax * 0 + rate_at(share))
+        found = jax.device_get(settle(end._replace(setting=open_ended.replace(**rates)), first_age))
+        scale = setting.held_output / found.output_per_person if setting.held_output else 1
+        return float(found.state.spending - setting.spending * scale) if found.state.ok else -np.inf
 
     best = max(_SCAN.tolist(), key=surplus)
     nearby = best + np.linspace(-0.045, 0.045, 19)
@@ -146,10 +150,10 @@ def _first_without_plan(params: Params, status: Array) -> tuple[list[int], Any]:
     return index, code.message
 
 
-def _worst_miss(misses: Mapping[str, Array], setting: Setting) -> tuple[str, int, float]:
+def _worst_residual(residuals: Mapping[str, Array], setting: Setting) -> tuple[str, int, float]:
     """The market, the year and the size of the largest miss."""
     table = np.stack(
-        [np.atleast_1d(x) for x in jax.device_get([misses[k] for k in setting.markets])]
+        [np.atleast_1d(x) for x in jax.device_get([residuals[k] for k in setting.markets])]
     )
     market, row = np.unravel_index(np.argmax(np.abs(table)), table.shape)
     return setting.markets[market], int(row) + 1, float(table[market, row])

@@ -1,19 +1,15 @@
 """The inputs that define an economy."""
 
-from typing import Any, Literal, Self, get_args
+import dataclasses
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, Float
 
 from ..base.checks import Numbers, as_common_floats, whole_number
 from ..base.errors import ParameterError, replaced, suggest
-from ..core.additions import (
-    check_kind,
-    numbers_of,
-    rules_of,
-    with_numbers,
-)
+from ..base.inputs import Input, inputs_of
+from ..core.additions import check_kind, numbers_of, rules_of, with_numbers
 from ..core.params import ADDITIONS
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
@@ -21,28 +17,80 @@ from .consistency import (
     ages_of,
     check_shapes,
     check_values,
+    entries_of,
     fitted,
-    given_to,
     of_types,
     parts_of,
     steady_migration,
     to_the_last_age,
 )
-from .inputs import BETWEEN_AGES, INPUTS, in_order
+from .inputs import BETWEEN_AGES, in_order
 from .risky import RISK, risk_inputs
 from .types import Types
 
 Closure = Literal[
     "spending", "transfers", "wage_tax", "interest_tax", "income_tax", "consumption_tax"
 ]
-Leaf = Float[Array, "..."]
 PARTS = ("preferences", "tax", "types")
-OPTIONAL = ("wealth_floor", "retirement_age", "world_interest", "replacement_rate")
-OPTIONAL += ("leisure_weight", "family_size", "pension_accrual")
-OPTIONAL += ("bequest_weight", "bequest_elasticity")
 
 
-class Economy(eqx.Module):
+class Fundamentals(eqx.Module):
+    """The numbers of an economy. `base.inputs` has each one's domain, axes, label and unit."""
+
+    efficiency: Numbers
+    """Labor per unit of time at work, by age. 0 means retired."""
+    survival: Numbers
+    """The chance of reaching the next age. That of the last age is ignored, or may be left out."""
+    discount: Numbers
+    """The weight of next year's utility against this year's."""
+    alpha: Numbers
+    """Weight of leisure. A cohort keeps that of the year in which it plans, and so for `gamma`."""
+    gamma: Numbers
+    """Intertemporal elasticity of substitution."""
+    capital_share: Numbers
+    depreciation: Numbers
+    tfp: Numbers = 1.0
+    pension_tax: Numbers = 0.0
+    birth_growth: Numbers = 0.0
+    wealth_floor: Numbers | None = None
+    """Floor on the wealth carried out of each age."""
+    _: dataclasses.KW_ONLY
+    retirement_age: Numbers | None = None
+    """If given, efficiency counts as 0 from this age on. It needs `first_age`."""
+    preferences: Preferences | None = None
+    leisure_weight: Numbers | None = None
+    family_size: Numbers | None = None
+    tax: Tax | None = None
+    """A schedule on what the flat taxes leave. Its numbers may have a first axis for years."""
+    bequest_weight: Numbers | None = None
+    bequest_shift: Numbers = 0.0
+    bequest_elasticity: Numbers | None = None
+    pension_accrual: Numbers | None = None
+    """The yearly pension that a unit of earnings adds. If given, `pension_tax` adjusts."""
+    heirs: Numbers = 1.0
+    """Without annuities, what one person of each age inherits, relative to other ages."""
+    productivity_growth: Numbers = 0.0
+    """From this year to the next."""
+    migration: Numbers = 0.0
+    """Net arrivals at the next age, for each person who reaches it. They bring as much wealth."""
+    world_interest: Numbers = None
+    """If given, capital moves in or out until it earns this."""
+    replacement_rate: Numbers = None
+    """If given, the pension as a share of mean earnings. `pension_tax` then adjusts."""
+    wage_tax: Numbers = 0.0
+    interest_tax: Numbers = 0.0
+    consumption_tax: Numbers = 0.0
+    spending: Numbers = 0.0
+    """As a share of output, like `transfers`, which are paid equally to all, and `debt`."""
+    transfers: Numbers = 0.0
+    debt: Numbers = 0.0
+
+
+_NEVER_BY_AGE = ("discount", "wage_tax", "consumption_tax")
+_OPTIONAL = {field.name for field in dataclasses.fields(Fundamentals) if field.default is None}
+
+
+class Economy(Fundamentals):
     """Overlapping generations of households, a firm, a pension system and a government.
 
         N[t, 1] = (1 + birth_growth) N[t-1, 1]      N[t+1, s+1] = survival (1 + migration) N[t, s]
@@ -62,118 +110,35 @@ class Economy(eqx.Module):
                           spending=0.2, debt=0.6, closes="income_tax")
     """
 
-    efficiency: Leaf
-    """Labor per unit of time at work, by age. 0 means retired."""
-    survival: Leaf
-    """The chance of reaching the next age. That of the last age is ignored, or may be left out."""
-    discount: Leaf
-    """The weight of next year's utility against this year's."""
-    alpha: Leaf
-    """Weight of leisure. A cohort keeps that of the year in which it plans, and so for `gamma`."""
-    gamma: Leaf
-    """Intertemporal elasticity of substitution."""
-    capital_share: Leaf
-    depreciation: Leaf
-    tfp: Leaf
-    pension_tax: Leaf
-    birth_growth: Leaf
-    wealth_floor: Leaf | None
-    """Floor on the wealth carried out of each age."""
-    retirement_age: Leaf | None
-    """If given, efficiency counts as 0 from this age on. It needs `first_age`."""
-    preferences: Preferences | None
-    leisure_weight: Leaf | None
-    family_size: Leaf | None
-    tax: Tax | None
-    """A schedule on what the flat taxes leave. Its numbers may have a first axis for years."""
-    bequest_weight: Leaf | None
-    bequest_shift: Leaf
-    bequest_elasticity: Leaf | None
-    pension_accrual: Leaf | None
-    """The yearly pension that a unit of earnings adds. If given, `pension_tax` adjusts."""
-    types: Types | None
-    heirs: Leaf
-    """Without annuities, what one person of each age inherits, relative to other ages."""
-    productivity_growth: Leaf
-    """From this year to the next."""
-    migration: Leaf
-    """Net arrivals at the next age, for each person who reaches it. They bring as much wealth."""
-    world_interest: Leaf | None
-    """If given, capital moves in or out until it earns this."""
-    replacement_rate: Leaf | None
-    """If given, the pension as a share of mean earnings. `pension_tax` then adjusts."""
-    wage_tax: Leaf
-    interest_tax: Leaf
-    consumption_tax: Leaf
-    spending: Leaf
-    """As a share of output, like `transfers`, which are paid equally to all, and `debt`."""
-    transfers: Leaf
-    debt: Leaf
-    shock: Leaf | None
-    """If given, efficiency is multiplied by this in each state: `(states,)` or `(ages, states)`."""
-    shock_transition: Leaf | None
-    shock_shares: Leaf | None
-    """Of the states at entry. None is the chain's long-run shares."""
-    grid_points: int = eqx.field(static=True)
-    annuities: bool = eqx.field(static=True)
-    closes: Closure = eqx.field(static=True)
-    """What adjusts to balance each year's budget. "income_tax" is one rate on all income."""
-    first_age: int | None = eqx.field(static=True)
+    _entries: ClassVar[dict[str, Input]] = {
+        name: x._replace(by_age=False) if name in _NEVER_BY_AGE else x
+        for name, x in inputs_of(Fundamentals).items()
+    }
 
-    def __init__(
-        self,
-        efficiency: Numbers,
-        survival: Numbers,
-        discount: Numbers,
-        alpha: Numbers,
-        gamma: Numbers,
-        capital_share: Numbers,
-        depreciation: Numbers,
-        tfp: Numbers = 1.0,
-        pension_tax: Numbers = 0.0,
-        birth_growth: Numbers = 0.0,
-        wealth_floor: Numbers | None = None,
-        *,
-        retirement_age: Numbers | None = None,
-        first_age: int | None = None,
-        preferences: Preferences | None = None,
-        leisure_weight: Numbers | None = None,
-        family_size: Numbers | None = None,
-        tax: Tax | None = None,
-        bequest_weight: Numbers | None = None,
-        bequest_shift: Numbers = 0.0,
-        bequest_elasticity: Numbers | None = None,
-        pension_accrual: Numbers | None = None,
-        types: Types | None = None,
-        annuities: bool = True,
-        heirs: Numbers = 1.0,
-        productivity_growth: Numbers = 0.0,
-        migration: Numbers = 0.0,
-        world_interest: Numbers | None = None,
-        replacement_rate: Numbers | None = None,
-        wage_tax: Numbers = 0.0,
-        interest_tax: Numbers = 0.0,
-        consumption_tax: Numbers = 0.0,
-        spending: Numbers = 0.0,
-        transfers: Numbers = 0.0,
-        debt: Numbers = 0.0,
-        closes: Closure = "spending",
-        shock: Numbers | None = None,
-        shock_transition: Numbers | None = None,
-        shock_shares: Numbers | None = None,
-        grid_points: int = 200,
-    ) -> None:
-        risk = {name: x for name, x in locals().items() if name in RISK and x is not None}
-        given = {name: value for name, value in locals().items() if name in INPUTS}
-        given = {name: x for name, x in given.items() if x is not None or name not in OPTIONAL}
-        _check_choices(types, annuities, closes)
+    _: dataclasses.KW_ONLY
+    types: Types | None = None
+    shock: Numbers | None = None
+    """If given, efficiency is multiplied by this in each state: `(states,)` or `(ages, states)`."""
+    shock_transition: Numbers | None = None
+    shock_shares: Numbers | None = None
+    """Of the states at entry. None is the chain's long-run shares."""
+    grid_points: int = eqx.field(static=True, default=200)
+    annuities: bool = eqx.field(static=True, default=True)
+    closes: Closure = eqx.field(static=True, default="spending")
+    """What adjusts to balance each year's budget. "income_tax" is one rate on all income."""
+    first_age: int | None = eqx.field(static=True, default=None)
+
+    def __post_init__(self) -> None:
+        """Make every number a float array, with labelled data in order, and check them."""
+        types, first_age = self.types, self.first_age
+        _check_choices(types, self.annuities, self.closes)
         first_age = None if first_age is None else whole_number("first_age", first_age)
-        self.first_age, self.annuities, self.closes = first_age, bool(annuities), closes
+        self.first_age, self.annuities = first_age, bool(self.annuities)
         typed_ages = max((x.ages for x in of_types(types)), default=0)
         if types is not None and None not in (first_age, types.first_age):
             typed_ages -= (first_age or 0) - (types.first_age or 0)
-        self.preferences, self.tax = preferences, tax
-        rules: dict[str, Any] = dict(INPUTS)
+        given, rules = {name: getattr(self, name) for name in self._entries}, self._entries
+        given = {name: x for name, x in given.items() if x is not None or name not in _OPTIONAL}
         for name, part in parts_of(self).items():
             check_kind(name, part, *ADDITIONS[name])
             given, rules = given | numbers_of(name, part), rules | rules_of(name, part)
@@ -181,13 +146,14 @@ class Economy(eqx.Module):
         arrays = as_common_floats(in_order(given, paths, first_age, typed_ages))
         for name, part in parts_of(self).items():
             setattr(self, name, with_numbers(name, part, arrays))
-        for name in INPUTS:
+        for name in self._entries:
             setattr(self, name, arrays.get(name))
         ages = ages_of(arrays["efficiency"]) or ages_of(arrays["survival"]) or typed_ages
         for name in BETWEEN_AGES:
             setattr(self, name, to_the_last_age(arrays[name], ages))
         self.types = None if types is None else fitted(types, first_age, ages)
-        self.grid_points = whole_number("grid_points", grid_points)
+        self.grid_points = whole_number("grid_points", self.grid_points)
+        risk = {name: x for name in RISK if (x := getattr(self, name)) is not None}
         risk = risk_inputs(risk, self.grid_points, first_age, ages)
         for name in RISK:
             setattr(self, name, risk.get(name))
@@ -214,7 +180,7 @@ class Economy(eqx.Module):
 
     def long_run(self) -> Self:
         """The economy in which every input has reached its last row."""
-        return self.replace(**{x.name: x.last() for x in given_to(self) if x.years})
+        return self.replace(**{x.name: x.last() for x in entries_of(self) if x.years})
 
     def with_population(self, people: Numbers) -> Self:
         """A copy with the `migration` that holds steady this table of people by age.
@@ -223,6 +189,11 @@ class Economy(eqx.Module):
         follow it with a transition to an economy with other `migration`.
         """
         return self.replace(migration=steady_migration(self, people))
+
+
+def instruments_of(closes: str) -> tuple[str, ...]:
+    """The inputs that come out as results, where `closes` balances the budget."""
+    return ("wage_tax", "interest_tax") if closes == "income_tax" else (closes,)
 
 
 def require_economy(economy: Any) -> None:

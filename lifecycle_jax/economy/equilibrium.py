@@ -1,26 +1,26 @@
 """The public solvers: a steady state, and the path from one to another after a surprise."""
 
-import functools
 import operator
 from numbers import Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..base.checks import count, is_traced
+from ..base.checks import count, is_traced, namespace
 from ..base.errors import ParameterError, suggest, warn
 from ..base.progress import checkpoints, is_tracing, report, watching
 from ..models.inputs import MAX_PERIODS
-from ..numerics.implicit import target_miss
+from ..numerics.compiling import program
+from ..numerics.implicit import target_residual
 from ..risk.status import RiskWarning
 from . import diagnosis, path
 from .consistency import check_constant, check_shapes, years_given
 from .economy import Economy, require_economy
-from .households import Foresight
-from .path import Journey
+from .households import Foresight, Households
+from .path import PathInputs
 from .results import SteadyState, Transition
 from .risky import households_of
 from .setting import Setting, alike, setting_of
@@ -28,7 +28,7 @@ from .status import SETTLED_WITHIN, HorizonWarning
 from .steady import End, Settled, settle
 
 Hold = Literal["share", "level"]
-_BRIEF = 2**18  # periods of households with foresight that are solved in a moment
+_BRIEF = 2**20  # periods of households with foresight that are solved in a moment
 
 
 def steady_state(economy: Economy) -> SteadyState:
@@ -43,13 +43,13 @@ def steady_state(economy: Economy) -> SteadyState:
     """
     require_economy(economy)
     end = _constant_end(economy)
+    _explain_inputs(economy, end)
     settled = settle(end, economy.first_age)
     if is_traced(status := settled.state.status):
         return settled.state
     if int(status):
-        diagnosis.explain_inputs(economy)
         diagnosis.explain_steady_state("The economy", end, settled)
-    _warn_of_doubts(end, settled)
+    _warn_of_grids(end, settled)
     return settled.state
 
 
@@ -92,30 +92,35 @@ def transition(
     if not isinstance(compensate, bool | np.bool_):
         message = f"compensate is {compensate!r:.60}, but must be True or False."
         raise ParameterError(message, field="compensate")
-    first, last, setting, sought = _prepare(before, after, tolerance, years)
+    _check_pair(before, after, years)
     if compensate and after.shock is not None:
         message = "compensate has no rule for households under risk, and shock sets one."
         raise ParameterError(message, field="compensate")
+    prepare = _traced_ends if is_traced((before, after)) else _ends
+    first, last, setting = prepare(before, after, years)
+    _explain_inputs(before, first)
+    _explain_inputs(after, last)
     first_age = after.first_age if before.first_age is None else before.first_age
     old, new, last = _steady_states(first, last, first_age, hold == "level")
     if hold == "level":
-        setting = setting.replace(held_output=jnp.full(years, last.setting.held_output))
+        held = last.setting.held_output
+        setting = setting.replace(held_output=namespace(held).full(years, held))
     if compensate:
         setting = setting.replace(markets=(*setting.markets, "compensation"))
-    journey = Journey(first.setting, setting, last, old, new, sought)
-    if is_tracing(journey):
-        return path.travel(journey)
+    dtype = setting.tfp.dtype
+    sought: Any = np.asarray(target_residual(dtype) if tolerance is None else tolerance, dtype)
+    inputs = PathInputs(first.setting, setting, last, old, new, sought)
+    if is_tracing(inputs):
+        return path.solve(inputs)
 
-    if int(old.state.status) or int(new.state.status):
-        diagnosis.explain_inputs(before)
-        diagnosis.explain_inputs(after)
-        if not old.state.ok:
-            diagnosis.explain_steady_state("`before`", first, old)
+    if int(old.state.status):
+        diagnosis.explain_steady_state("`before`", first, old)
+    if int(new.state.status):
         diagnosis.explain_steady_state("`after`, at its last values,", last, new)
-    _warn_of_doubts(first, old)
-    _warn_of_doubts(last, new)
+    _warn_of_grids(first, old)
+    _warn_of_grids(last, new)
     with watching(progress):
-        result = _in_steps(journey)
+        result = _in_steps(inputs)
     if (gap := float(result.horizon_gap)) > SETTLED_WITHIN:
         warn(
             f"years={years} is too few: at the end, capital or labor per person is still "
@@ -126,57 +131,61 @@ def transition(
     return result
 
 
-def _warn_of_doubts(end: End, settled: Settled) -> None:
+def _warn_of_grids(end: End, settled: Settled) -> None:
     for message in end.households.doubts(settled.state.lives):
         warn(message, RiskWarning)
 
 
-def _in_steps(journey: Journey) -> Transition:
-    """`path.travel` as short programs, between which it reports and can be interrupted."""
-    problem, search = path.set_out(journey)
-    world = problem.world
+def _in_steps(inputs: PathInputs) -> Transition:
+    """`path.solve` as short programs, between which it reports and can be interrupted."""
+    world, search = path.begin(inputs)
     brief = _BRIEF // world.params.beta.size if isinstance(world.households, Foresight) else 0
-    for until in checkpoints(max(min(brief, 8), 1)):
-        search = path.advance(problem, search, np.int32(until))
-        miss = np.abs(np.asarray(search.last.misses)).max()
+    for until in checkpoints(max(min(brief, 32), 1)):
+        search = path.advance(world, search, inputs.tolerance, np.int32(until))
+        miss = np.abs(np.asarray(search.last.residuals)).max()
         report("Transition", int(search.last.steps), note=f"largest miss {miss:.0e}")
         if search.done:
             break
-    result = path.arrive(journey, problem, search.last)
+    result = path.conclude(inputs, world, search.last)
     if int(result.status):
-        diagnosis.explain_transition(result, journey.setting, search.last.outcome)
+        diagnosis.explain_transition(result, world, search.last)
     return result
 
 
-# The stages are compiled apart. The costly ones then see the same shapes however the inputs vary
-# by year, and one of them is shared with `steady_state`.
+def _explain_inputs(economy: Economy, end: End) -> None:
+    if not is_traced(end.valid) and not end.valid and not is_tracing(end):
+        diagnosis.explain_inputs(economy)
 
 
-@jax.jit
+@program
 def _constant_end(economy: Economy) -> End:
     check_constant(economy, "steady_state")  # of shapes, so once for each compilation
-    return _end_of(economy)
+    return _end_of(economy, *setting_of(economy, jnp.result_type(*jax.tree.leaves(economy))))
 
 
-def _end_of(economy: Economy) -> End:
-    setting, valid = setting_of(economy)
-    households, sound = households_of(economy)
-    return End(setting.last(), households, valid & sound)
-
-
-@functools.partial(jax.jit, static_argnames="years")
-def _prepare(
-    before: Economy, after: Economy, tolerance: float | None, years: int
-) -> tuple[End, End, Setting, Array]:
-    """The two ends, the setting of each year, and the tolerance, all in one float type."""
-    _check_pair(before, after, years)  # of shapes, so once for each compilation
+def _ends(before: Economy, after: Economy, years: int) -> tuple[End, End, Setting]:
+    """The two ends, and the setting of each year, all in one float type."""
     dtype = jnp.result_type(*jax.tree.leaves((before, after)))
-    before, after = jax.tree.map(lambda x: x.astype(dtype), (before, after))
-    first, last, setting = _end_of(before), _end_of(after), setting_of(after)[0]
+    setting, valid = setting_of(after, dtype)
+    first, last = _end_of(before, *setting_of(before, dtype)), _end_of(after, setting, valid)
     start, end = alike(first.setting, last.setting)
     setting = setting.replace(markets=end.markets).run_on(years)
-    sought = jnp.asarray(target_miss(dtype) if tolerance is None else tolerance, dtype)
-    return first._replace(setting=start), last._replace(setting=end), setting, sought
+    return first._replace(setting=start), last._replace(setting=end), setting
+
+
+_traced_ends = program(_ends)
+
+
+def _end_of(economy: Economy, setting: Setting, valid: Array) -> End:
+    if economy.shock is None:
+        return End(setting.last(), Foresight(), valid)
+    return End(setting.last(), *_at_risk(economy, setting.tfp[0], valid))
+
+
+@program
+def _at_risk(economy: Economy, like: Array, valid: Array) -> tuple[Households, Array]:
+    households, sound = households_of(jax.tree.map(lambda x: x.astype(like.dtype), economy))
+    return households, valid & sound
 
 
 def _steady_states(
@@ -187,25 +196,22 @@ def _steady_states(
     def holding(end: End, output: Array) -> End:
         return end._replace(setting=end.setting.replace(held_output=output)) if levels else end
 
-    def output_per_person(state: SteadyState) -> Array:
-        return state.output / state.population.sum() if levels else state.output
-
     same = jax.tree.structure(first) == jax.tree.structure(last)
     same = same and jax.tree.all(jax.tree.map(lambda x, y: x.shape == y.shape, first, last))
-    if not (same and is_traced(first) and is_traced(last)):
+    if not (same and is_tracing((first, last))):
         old = settle(first, first_age)
-        last = holding(last, output_per_person(old.state))
+        last = holding(last, namespace(old).asarray(old.output_per_person))
         return old, settle(last, first_age), last
 
     # Inside a larger program, two calls would be compiled twice.
     def each(output: Array, end: End) -> tuple[Array, Settled]:
         settled = settle(holding(end, output), first_age)
-        return output_per_person(settled.state), settled
+        return settled.output_per_person, settled
 
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), first, last)
     _, both = jax.lax.scan(each, first.setting.held_output, stacked)
     old, new = (jax.tree.map(operator.itemgetter(i), both) for i in range(2))
-    return old, new, holding(last, output_per_person(old.state))
+    return old, new, holding(last, old.output_per_person)
 
 
 def _check_pair(before: Economy, after: Economy, years: int) -> None:

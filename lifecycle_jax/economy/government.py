@@ -1,25 +1,64 @@
 """The government's rates and budget, and the pension system's. Any array may have a row a year."""
 
+import dataclasses
 from typing import NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array
 
 from .calendar import Calendar, Yearly
 from .setting import Setting
 
 
-class Policy(NamedTuple):
+class Rates(eqx.Module):
+    """The flat taxes, as they come out. Every result reports them."""
+
+    wage_tax: Yearly = eqx.field(default=None, kw_only=True)
+    interest_tax: Yearly = eqx.field(default=None, kw_only=True)
+    consumption_tax: Yearly = eqx.field(default=None, kw_only=True)
+    pension_tax: Yearly = eqx.field(default=None, kw_only=True)
+
+
+RATES = tuple(field.name for field in dataclasses.fields(Rates))
+
+
+class Policy(Rates):
     """The instruments as they come out."""
 
-    wage_tax: Yearly
-    interest_tax: Yearly
-    consumption_tax: Yearly
-    pension_tax: Yearly
     pension: Yearly
     """Per retiree."""
     transfer: Yearly
     """Per person."""
+
+    def gross_return(self, interest: Yearly) -> Yearly:
+        """What a unit of wealth becomes, after tax."""
+        return 1 + (1 - self.interest_tax) * interest
+
+    def net_wage(self, wage: Yearly) -> Yearly:
+        return (1 - self.wage_tax - self.pension_tax) * wage
+
+    @property
+    def price(self) -> Yearly:
+        """Of consumption."""
+        return 1 + self.consumption_tax
+
+    def revenue(self, bases: "Bases", interest: Yearly) -> "Revenue":
+        return Revenue(
+            wage_tax=self.wage_tax * bases.earnings,
+            interest_tax=self.interest_tax * interest * bases.wealth,
+            consumption_tax=self.consumption_tax * bases.consumption,
+            tax=bases.scheduled,
+        )
+
+
+class Bases(NamedTuple):
+    """What there is to tax, as shares of output."""
+
+    earnings: Yearly
+    wealth: Yearly
+    consumption: Yearly
+    scheduled: Yearly
+    """What households pay under `Economy.tax`."""
 
 
 class Revenue(NamedTuple):
@@ -33,7 +72,7 @@ class Revenue(NamedTuple):
 
     @property
     def total(self) -> Yearly:
-        return self.wage_tax + self.interest_tax + self.consumption_tax + self.tax
+        return sum(self[1:], self[0])
 
 
 def scale(setting: Setting, calendar: Calendar, output: Yearly) -> Yearly:
@@ -59,17 +98,13 @@ def policy_at(
     shared = setting.pension_tax / jnp.where(retirees > 0, retirees, jnp.inf)
     pension = jnp.where(setting.sets_pension, promised, shared) * earnings
 
-    wage_tax, interest_tax = setting.wage_tax, setting.interest_tax
-    consumption_tax, transfers = setting.consumption_tax, setting.transfers
+    own = {name: getattr(setting, name) for name in (*RATES, "transfers")}
+    own["pension_tax"] = pension_tax
     if squeeze is not None:
-        closed_by, taken = setting.closed_by, -jnp.expm1(-squeeze)
-        on_wages = closed_by("wage_tax", "income_tax")
-        rate: Array = jnp.where(on_wages, (1 - pension_tax) * taken, taken)
-        wage_tax = jnp.where(on_wages, rate, wage_tax)
-        interest_tax = jnp.where(closed_by("interest_tax", "income_tax"), rate, interest_tax)
-        consumption_tax = jnp.where(
-            closed_by("consumption_tax"), jnp.expm1(squeeze), consumption_tax
-        )
-        transfers = jnp.where(closed_by("transfers"), -squeeze, transfers)
-    transfer = transfers * scale(setting, calendar, output) / calendar.count()
-    return Policy(wage_tax, interest_tax, consumption_tax, pension_tax, pension, transfer)
+        taken = -jnp.expm1(-squeeze)
+        rate = jnp.where(setting.moves("wage_tax"), 1 - pension_tax, 1) * taken
+        closing = {"wage_tax": rate, "interest_tax": rate, "transfers": -squeeze}
+        closing["consumption_tax"] = jnp.expm1(squeeze)
+        own |= {name: jnp.where(setting.moves(name), x, own[name]) for name, x in closing.items()}
+    transfer = own.pop("transfers") * scale(setting, calendar, output) / calendar.count()
+    return Policy(pension, transfer, **own)

@@ -1,6 +1,6 @@
 """What an economy needs of its households, and those that have perfect foresight.
 
-The economy knows them only through `Households`, and gets their responses by differentiating it.
+The economy knows them only through `Households`, whatever their kind.
 """
 
 import abc
@@ -13,10 +13,12 @@ from jaxtyping import Array, Float, PyTree
 from ..analysis import budget
 from ..analysis.welfare import Equivalent, equivalent, utility_change
 from ..core.batch import each_household
+from ..core.closed_form import Paths
+from ..core.conditions import Point
 from ..core.life import Path, Scalar
-from ..core.params import Params
+from ..core.optimum import optimum_again, optimum_near
+from ..core.params import Params, additions, batch_shape
 from ..core.plan import Plan
-from ..core.solve import solve
 from ..core.utility import paths_of, utility, utility_terms
 from ..models import lexis
 from ..numerics.isolation import isolating
@@ -45,6 +47,8 @@ class Behavior(NamedTuple):
     """Paid under `Params.tax`, if there is one."""
     pension: ByCohort | None = None
     """Drawn under `Params.pension`."""
+    guess: PyTree = None
+    """For `respond_near`, at similar prices."""
 
 
 class Households(eqx.Module):
@@ -56,7 +60,19 @@ class Households(eqx.Module):
 
     @abc.abstractmethod
     def respond(self, params: Params) -> Behavior:
-        """Solve them. The economy linearizes this, and applies the result many times."""
+        """Solve them. A search only evaluates this, and a derivative linearizes it once."""
+
+    def first_guess(self, params: Params) -> PyTree:
+        """What `respond_near` starts from, in the shape of `Behavior.guess`."""
+        return None
+
+    def respond_near(self, params: Params, guess: PyTree) -> Behavior:
+        """`respond`, for a solver that is quicker from where it ended at the last prices."""
+        return self.respond(params)
+
+    def respond_again(self, params: Params, plan: Plan, guess: PyTree) -> Behavior:
+        """`respond`, for its derivatives, where `respond_near` has given this plan and guess."""
+        return self.respond(params)
 
     @abc.abstractmethod
     def carry_on(self, old: Lives, params: Params) -> tuple[Self, Params]:
@@ -90,11 +106,35 @@ class Foresight(Households):
     """Households that face no risk but death."""
 
     def respond(self, params: Params) -> Behavior:
-        plan = solve(params)  # `solve_batch` would compute it in part again for each derivative
+        return self.respond_near(params, None)
+
+    def first_guess(self, params: Params) -> Point | None:
+        none = jnp.full((*batch_shape(params), params.periods), jnp.nan, params.beta.dtype)
+        return Point(none, none, none) if additions(params) else None
+
+    def respond_near(self, params: Params, guess: Point | None) -> Behavior:
+        def one(params: Params, *guess: Path) -> tuple[Plan, Point | None]:
+            return optimum_near(params, Point(*guess) if guess else None)
+
+        return self._behavior(params, *each_household(one, params, *guess or ()))
+
+    def respond_again(self, params: Params, plan: Plan, guess: Point | None) -> Behavior:
+        def one(params: Params, *paths: Path) -> Paths:
+            return optimum_again(params, Paths(*paths[:3]), Point(*paths[3:]))
+
+        if guess is None:
+            return self.respond(params)
+        paths = each_household(one, params, plan.consumption, plan.labor, plan.wealth, *guess)
+        return self._behavior(
+            params, Plan(**paths._asdict(), status=plan.status, first_age=plan.first_age), guess
+        )
+
+    def _behavior(self, params: Params, plan: Plan, guess: Point | None) -> Behavior:
+        behavior = Behavior(Lives(params, plan), plan.labor, guess=guess)
         if params.tax is None and params.pension is None:
-            return Behavior(Lives(params, plan), plan.labor)
+            return behavior
         paid = budget(params, plan)
-        return Behavior(Lives(params, plan), plan.labor, paid.taxes, paid.pension)
+        return behavior._replace(taxes=paid.taxes, pension=paid.pension)
 
     def carry_on(self, old: Lives, params: Params) -> tuple[Self, Params]:
         cohorts, ages = params.beta.shape[-2:]

@@ -7,68 +7,53 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..base.checks import (
-    Domain,
-    Numbers,
-    is_traced,
-    name_period,
-)
+from ..base.checks import Numbers, is_traced, name_period, namespace
 from ..base.errors import ParameterError
-from ..base.inputs import INPUTS as TABLE
+from ..base.inputs import Input
 from ..base.labels import age_span, by_year, paths_by_age
 
-_NAMES = (
-    "efficiency survival discount alpha gamma capital_share depreciation tfp pension_tax "
-    "birth_growth wealth_floor retirement_age heirs productivity_growth migration world_interest "
-    "replacement_rate wage_tax interest_tax consumption_tax spending transfers debt leisure_weight "
-    "family_size pension_accrual bequest_weight bequest_shift bequest_elasticity"
-)
-INPUTS = {name: TABLE[name] for name in _NAMES.split()}
-INPUTS |= {k: TABLE[k]._replace(by_age=False) for k in ("discount", "wage_tax", "consumption_tax")}
 BETWEEN_AGES = ("survival", "migration")
 """The inputs that lead from one age to the next, so that the last age's is not used."""
 
 
-class Given(NamedTuple):
-    """One input, and what its shape means."""
+class Entry(NamedTuple):
+    """An input's value beside its entry in the table, which says what its shape means."""
 
     name: str
     value: Array
-    domain: Domain
-    by_age: bool
+    rule: Input
     types: tuple[int, ...] = ()
     """The axis for types, if this is an input of `Types`."""
-    listed: bool = False
-    """Whether it has a last axis of its own, as a tax's brackets do."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         """Its axes for years, types and ages, as far as it has them."""
-        return self.value.shape[: self.value.ndim - self.listed]
+        return self.value.shape[: self.value.ndim - self.rule.listed]
 
     @property
     def years(self) -> int | None:
         """The number of its rows, if it has an axis for years."""
-        return len(self.value) if len(self.shape) > self.by_age + len(self.types) else None
+        return len(self.value) if len(self.shape) > self.rule.by_age + len(self.types) else None
 
     @property
     def ages(self) -> int:
         """The length of its axis for ages, or 0 if it has none."""
-        has_axis = self.by_age and len(self.shape) > len(self.types)
+        has_axis = self.rule.by_age and len(self.shape) > len(self.types)
         return self.shape[-1] if has_axis and self.shape[-1] > 1 else 0
 
     def last(self) -> Array:
         """Its last row, if it has an axis for years."""
-        constant = self.by_age and not self.types and not self.ages
-        return self.value[-1, 0] if constant else self.value[-1]
+        constant = self.rule.by_age and not self.types and not self.ages
+        value = namespace(self.value).asarray(self.value)
+        return value[-1, 0] if constant else value[-1]
 
     def rows(self, ages: int) -> Any:
         """Its values with a first axis for years, and then those for any types and ages."""
-        xp = jnp if is_traced(self.value) else np
+        xp = namespace(self.value)
         x = xp.asarray(self.value)
         if self.types and x.ndim == 1:
             x = x[:, None]
-        shape = (*self.types, ages) if self.by_age else ()
+        shape = (*self.types, ages) if self.rule.by_age else ()
         rows = xp.broadcast_to(x, (self.years or 1, *shape, *self.value.shape[len(self.shape) :]))
         if self.name.endswith(BETWEEN_AGES):
             return xp.concatenate([rows[..., :-1], rows[..., -2:-1]], -1)
@@ -82,7 +67,7 @@ class Given(NamedTuple):
             fits = shape in ((), (n,)) or (len(shape) in (2, 3) and shape[-2] == n)
             fits &= len(shape) < 2 or shape[-1:] in last
             shapes = f"({n},) by type, ({n}, {ages}) or (years, {n}, {ages})"
-        elif self.by_age:
+        elif self.rule.by_age:
             fits = shape in ((), (ages,)) or shape[1:] in last
             shapes = f"({ages},) by age, (years, 1) by year or (years, {ages})"
         else:
@@ -96,19 +81,19 @@ class Given(NamedTuple):
 
     def check_values(self, ages: int, first_age: int | None) -> None:
         """Raise on a known value outside the domain, naming its year, type and age."""
-        if is_traced(self.value) or self.domain.holds(np.asarray(self.value)).all():
+        if is_traced(self.value) or self.rule.domain.holds(np.asarray(self.value)).all():
             return
         rows = self.rows(ages)
-        for index in np.argwhere(~self.domain.holds(rows))[:1].tolist():
+        for index in np.argwhere(~self.rule.domain.holds(rows))[:1].tolist():
             value = float(rows[tuple(index)])
-            place = f" in bracket {index.pop() + 1}" if self.listed else ""
+            place = f" in bracket {index.pop() + 1}" if self.rule.listed else ""
             place += f" in year {index[0] + 1}" if self.years else ""
             place += f" for type {index[1]}" if self.types else ""
             place += f" at {name_period(index[-1], first_age)}" if self.ages else ""
             raise ParameterError(
-                f"{self.name} is {value:.10g}{place}, but must be {self.domain}.",
+                f"{self.name} is {value:.10g}{place}, but must be {self.rule.domain}.",
                 field=self.name,
-                period=index[-1] + 1 if self.by_age else None,
+                period=index[-1] + 1 if self.rule.by_age else None,
                 value=value,
             )
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import ParameterError
+from .government import RATES
 
 SHARES = "Taxes are rates. Revenue, spending, transfers and debt are shares of output."
 CHANGES = (
@@ -13,9 +14,14 @@ CHANGES = (
 )
 
 _ALWAYS = ("interest", "wage", "pension", "capital", "labor", "output", "consumption")
-_RATES = ("wage_tax", "interest_tax", "consumption_tax", "pension_tax")
 _OUTLAYS = ("spending", "transfers", "debt")
-_IF_ANY = ("inheritances", "foreign_assets", "net_exports", *_OUTLAYS, *_RATES[:-1])
+_IF_ANY = (
+    "inheritances",
+    "foreign_assets",
+    "net_exports",
+    *_OUTLAYS,
+    *(x for x in RATES if x != "pension_tax"),
+)
 
 
 def overview(result: Any, *more: str) -> dict[str, Any]:
@@ -35,7 +41,7 @@ def has_government(result: Any) -> bool:
 def budget(result: Any) -> dict[str, Any]:
     """Rates, revenue and outlays."""
     revenue = {f"{name}_revenue": x for name, x in result.revenue._asdict().items()}
-    rates, outlays = ({x: getattr(result, x) for x in names} for names in (_RATES, _OUTLAYS))
+    rates, outlays = ({x: getattr(result, x) for x in names} for names in (RATES, _OUTLAYS))
     return rates | revenue | {"revenue": result.revenue.total} | outlays
 
 

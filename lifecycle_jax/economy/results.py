@@ -16,10 +16,11 @@ from . import reports
 from .calendar import Yearly
 from .cohorts import Generations
 from .cross_section import CrossSection, cross_section
-from .government import Revenue
+from .government import RATES, Rates, Revenue
 from .households import Households, Lives
-from .markets import Books
+from .markets import Books, Response, lives_of
 from .status import SETTLED_WITHIN, EquilibriumStatus
+from .world import World
 
 
 class Misses(NamedTuple):
@@ -31,7 +32,7 @@ class Misses(NamedTuple):
     """Never imposed: it clears only if every budget holds."""
 
 
-class _Equilibrium(Result):
+class _Equilibrium(Result, Rates):
     """Prices, and totals for one entrant in year 0. A failure holds NaN in all but `misses`."""
 
     interest: Yearly
@@ -62,10 +63,6 @@ class _Equilibrium(Result):
     transfers: Yearly = eqx.field(default=None, kw_only=True)
     debt: Yearly = eqx.field(default=None, kw_only=True)
     revenue: Revenue = eqx.field(default=None, kw_only=True)
-    wage_tax: Yearly = eqx.field(default=None, kw_only=True)
-    interest_tax: Yearly = eqx.field(default=None, kw_only=True)
-    consumption_tax: Yearly = eqx.field(default=None, kw_only=True)
-    pension_tax: Yearly = eqx.field(default=None, kw_only=True)
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -125,7 +122,7 @@ class SteadyState(_Equilibrium):
     @property
     def people(self) -> Float[Array, ""]:
         """The whole population."""
-        return self.population.sum(range(self.status.ndim, self.population.ndim))
+        return self.population.sum(tuple(range(self.status.ndim, self.population.ndim)))
 
     @property
     def everyone(self) -> CrossSection:
@@ -241,14 +238,23 @@ class Transition(_Equilibrium):
 
 
 def reported(
-    books: Books, households: Households, status: Int[Array, ""], has_misses: Bool[Array, ""]
+    world: World, books: Books, response: Response, status: Int[Array, ""]
 ) -> tuple[dict[str, Any], Lives]:
-    """The fields that both results have, and the households. A failure leaves NaN."""
-    prices, lives = books.prices, households.finish(books.lives)
-    policy = {name: x for name, x in prices.policy._asdict().items() if name != "transfer"}
-    values = {"interest": prices.interest, "wage": prices.wage, "revenue": books.revenue}
-    plan_status = jnp.where((status > 0) & lives.plan.ok, int(Status.INVALID), lives.plan.status)
-    lives = eqx.tree_at(lambda lives: lives.plan.status, lives, plan_status)
-    values, lives = blank_unless(status == 0, (values | policy | books.totals, lives))
-    misses = blank_unless(has_misses, Misses(*(books.misses[name] for name in Misses._fields)))
+    """The fields that both results have, and the households."""
+    prices = books.prices
+    values = {name: getattr(prices.policy, name) for name in (*RATES, "pension")} | books.totals
+    values |= {"interest": prices.interest, "wage": prices.wage, "revenue": books.revenue}
+    misses = Misses(*(books.residuals[name] for name in Misses._fields))
+    lives = world.households.finish(lives_of(world, prices, response))
     return values | {"misses": misses, "status": status}, lives
+
+
+def withheld(
+    values: dict[str, Any], lives: Lives, has_misses: Bool[Array, ""]
+) -> tuple[dict[str, Any], Lives]:
+    """What is `reported`, with NaN if it failed. Only a traced result needs that: others raise."""
+    ok = values["status"] == int(EquilibriumStatus.OK)
+    plan_status = jnp.where(~ok & lives.plan.ok, int(Status.INVALID), lives.plan.status)
+    lives = eqx.tree_at(lambda lives: lives.plan.status, lives, plan_status)
+    misses = blank_unless(has_misses, values["misses"])
+    return blank_unless(ok, values) | {"misses": misses}, blank_unless(ok, lives)

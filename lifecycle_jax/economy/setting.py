@@ -2,76 +2,44 @@
 
 import dataclasses
 import functools
+import operator
 from typing import Any, NamedTuple, Self, get_args
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool
 
+from ..base.checks import namespace
 from ..core.additions import with_numbers
-from ..core.preferences import Preferences
-from ..core.taxes import Tax
 from ..models.lexis import run_on
-from .consistency import given_to, parts_of
-from .economy import OPTIONAL, Closure, Economy
+from .consistency import entries_of, parts_of
+from .economy import Closure, Economy, Fundamentals, instruments_of
 from .types import SHARES_ADD_UP_WITHIN
 
 CLOSURES: tuple[str, ...] = get_args(Closure)
 MARKETS = ("capital", "labor", "budget", "inheritances", "pensions")
 
 
-class Setting(eqx.Module):
+class Setting(Fundamentals):
     """Each array has a first axis for years, until a year is picked.
 
-    Those by age then have any axis for types, and one for ages. What can be a number is one, so
-    that economies which differ in it share a compiled program.
+    Those by age then have any axis for types, and one for ages. `survival` is 1 at the last age,
+    and `efficiency` is 0 once retired. The numbers of `preferences` and `tax` keep the rows that
+    they were given, since one row is cheaper to solve. What can be a number is one, so that
+    economies which differ in it share a compiled program.
     """
 
-    efficiency: Array
-    survival: Array
-    """1 at the last age."""
-    discount: Array
-    migration: Array
-    heirs: Array
-    wealth_floor: Array | None
-    leisure_weight: Array | None
-    family_size: Array | None
-    bequest_weight: Array | None
-    pension_accrual: Array | None
-
+    _: dataclasses.KW_ONLY
     shares: Array
     """Of the types at entry."""
-    alpha: Array
-    gamma: Array
-    bequest_shift: Array
-    bequest_elasticity: Array | None
-    capital_share: Array
-    depreciation: Array
-    tfp: Array
-    birth_growth: Array
-    productivity_growth: Array
-    world_interest: Array
-    pension_tax: Array
-    replacement_rate: Array
-    wage_tax: Array
-    interest_tax: Array
-    consumption_tax: Array
-    spending: Array
-    transfers: Array
-    debt: Array
-    held_output: Array
-    """The output per person of which the last three are shares, or 0 for each year's own."""
-
-    preferences: Preferences | None
-    tax: Tax | None
-    """Their numbers keep the rows that they were given, since one row is cheaper to solve."""
-
-    annuities: Array
-    is_open: Array
-    sets_pension: Array
+    held_output: Any
+    """The output per person of which spending, transfers and debt are shares, or 0 for its own."""
+    annuities: Any
+    is_open: Any
+    sets_pension: Any
     """Whether the pension is given, and its tax adjusts."""
-    closes: Array
+    closes: Any
     """An index of `CLOSURES`."""
     markets: tuple[str, ...] = eqx.field(static=True)
     """The equations that need an unknown."""
@@ -88,7 +56,12 @@ class Setting(eqx.Module):
 
     def closed_by(self, *names: Closure) -> Array:
         """Whether one of these balances the budget."""
-        return functools.reduce(jnp.logical_or, (self.closes == CLOSURES.index(x) for x in names))
+        return functools.reduce(operator.or_, (self.closes == CLOSURES.index(x) for x in names))
+
+    def moves(self, instrument: str) -> Array:
+        """Whether this rate or outlay adjusts to balance the budget."""
+        closures: list[Any] = [x for x in CLOSURES if instrument in instruments_of(x)]
+        return self.closed_by(*closures)
 
     def last(self) -> Self:
         """The setting of the last year given."""
@@ -112,49 +85,52 @@ class Conflict(NamedTuple):
     """With a place for the year."""
 
 
-def setting_of(economy: Economy) -> tuple[Setting, Bool[Array, ""]]:
-    """The setting, with harmless values in place of bad ones, and whether there were none."""
-    dtype, ages = jnp.result_type(*jax.tree.leaves(economy)), economy.ages
+def setting_of(economy: Economy, dtype: Any) -> tuple[Setting, Bool[Array, ""]]:
+    """The setting, with harmless values in place of bad ones, and whether there were none.
+
+    Known inputs are laid out by NumPy, so that no program depends on how they vary by year.
+    """
+    xp, ages = namespace(economy), economy.ages
     x, checks = {}, []
-    for given in given_to(economy):
-        rows = jnp.asarray(given.rows(ages), dtype)
-        checks.append(holds := given.domain.holds(rows))
-        x[given.name] = jnp.where(holds, rows, 0.5)
+    for entry in entries_of(economy):
+        rows = xp.asarray(entry.rows(ages), dtype)
+        checks.append(holds := entry.rule.domain.holds(rows))
+        x[entry.name] = xp.where(holds, rows, 0.5)
     if (retirement := x.pop("retirement_age", None)) is not None:
         checks.append(retirement % 1 == 0)
-        age = (economy.first_age or 0) + jnp.arange(ages)[None]
+        age = (economy.first_age or 0) + np.arange(ages)[None]
         efficiency, retirement = _equally_long(x["efficiency"], retirement)
-        x["efficiency"] = jnp.where(age >= retirement[:, None], 0, efficiency)
+        x["efficiency"] = xp.where(age >= retirement[:, None], 0, efficiency)
 
     parts = {name: with_numbers(name, part, x) for name, part in parts_of(economy).items()}
-    checks += [each.holds for part in parts_of(economy).values() for each in part._conditions()]
+    checks += [each.holds for part in parts.values() for each in part._conditions()]
     x = {name: rows for name, rows in x.items() if name.partition(".")[0] not in parts}
 
-    zero = jnp.zeros(1, dtype)
+    zero = np.zeros(1, dtype)
     x["shares"] = zero + 1
     if economy.types is not None:
-        shares = economy.types.shares.astype(dtype)
-        checks.append(holds := (shares > 0) & (jnp.abs(shares.sum() - 1) <= _loosely(dtype)))
-        shares = jnp.where(holds, shares, 1)
+        shares = xp.asarray(economy.types.shares, dtype)
+        checks.append(holds := (shares > 0) & (abs(shares.sum() - 1) <= _loosely(dtype)))
+        shares = xp.where(holds, shares, 1)
         x["shares"] = shares[None] / shares.sum()
     x = _by_type(x, ages)
-    x["survival"] = x["survival"].at[..., -1].set(1)
-    if economy.annuities:  # no one leaves an estate
-        checks.append(x.pop("bequest_weight", 0) == 0)
-    unset = dict.fromkeys((*OPTIONAL, "preferences", "tax"))
-    del unset["retirement_age"]
-    fields: dict[str, Any] = unset | {"world_interest": zero, "replacement_rate": zero} | x | parts
+    x["survival"] = xp.concatenate(
+        [x["survival"][..., :-1], xp.ones_like(x["survival"][..., :1])], -1
+    )
+    if economy.annuities and "bequest_weight" in x:  # no one leaves an estate
+        checks.append(x.pop("bequest_weight") == 0)
+    fields: dict[str, Any] = {"world_interest": zero, "replacement_rate": zero} | x | parts
     setting = Setting(
         **fields,
         held_output=zero,
-        annuities=jnp.array([economy.annuities]),
-        is_open=jnp.array([economy.world_interest is not None]),
-        sets_pension=jnp.array([economy.replacement_rate is not None or "pension_accrual" in x]),
-        closes=jnp.array([CLOSURES.index(economy.closes)], jnp.int32),
+        annuities=np.array([economy.annuities]),
+        is_open=np.array([economy.world_interest is not None]),
+        sets_pension=np.array([economy.replacement_rate is not None or "pension_accrual" in x]),
+        closes=np.array([CLOSURES.index(economy.closes)], np.int32),
         markets=_markets(economy),
     )
     checks += [~conflict.years for conflict in conflicts(setting)]
-    return setting, functools.reduce(jnp.logical_and, map(jnp.all, checks))
+    return setting, functools.reduce(operator.and_, (namespace(x).asarray(x).all() for x in checks))
 
 
 def alike(*settings: Setting) -> list[Setting]:
@@ -164,7 +140,9 @@ def alike(*settings: Setting) -> list[Setting]:
 
     def widened(setting: Setting) -> Setting:
         if has_floor and setting.wealth_floor is None:
-            setting = setting.replace(wealth_floor=jnp.full_like(setting.survival, -jnp.inf))
+            setting = setting.replace(
+                wealth_floor=np.full(setting.survival.shape, -np.inf, setting.tfp.dtype)
+            )
         return setting.replace(markets=markets)
 
     return [widened(setting) for setting in settings]
@@ -173,7 +151,7 @@ def alike(*settings: Setting) -> list[Setting]:
 def conflicts(setting: Setting) -> list[Conflict]:
     """Each way in which a setting's inputs can be at odds, and the years in which they are."""
     years = max(len(x) for x in jax.tree.leaves(setting))
-    s = setting.run_on(years)
+    s = setting.run_on(years) if years > 1 else setting
 
     def anyone(holds: Array) -> Array:
         return holds.reshape(years, -1).any(1)
@@ -191,8 +169,7 @@ def conflicts(setting: Setting) -> list[Conflict]:
             "some ages, or pension_tax to 0.",
         ),
         Conflict(
-            (s.wage_tax + jnp.where(s.sets_pension, 0, s.pension_tax) >= 1)
-            & ~s.closed_by("wage_tax", "income_tax"),
+            (s.wage_tax + ~s.sets_pension * s.pension_tax >= 1) & ~s.moves("wage_tax"),
             "wage_tax",
             "wage_tax and pension_tax add up to 1 or more{}, which leaves no reason to work.",
         ),
@@ -225,9 +202,9 @@ def _by_type(x: dict[str, Array], ages: int) -> dict[str, Array]:
     for name, rows in x.items():
         if rows.ndim == 2:
             rows = rows[:, None] if own else rows
-            x[name] = jnp.broadcast_to(rows, (len(rows), *shares.shape[1:], ages))
+            x[name] = namespace(rows).broadcast_to(rows, (len(rows), *shares.shape[1:], ages))
     if own:
-        own["efficiency"] = jnp.multiply(*_equally_long(x["efficiency"], own["efficiency"]))
+        own["efficiency"] = operator.mul(*_equally_long(x["efficiency"], own["efficiency"]))
     return x | own | {"shares": shares}
 
 
@@ -235,5 +212,5 @@ def _equally_long(*inputs: Array) -> list[Array]:
     return [run_on(x, max(map(len, inputs))) for x in inputs]
 
 
-def _loosely(dtype: jnp.dtype) -> float:
-    return SHARES_ADD_UP_WITHIN + 8 * float(jnp.finfo(dtype).eps)
+def _loosely(dtype: Any) -> float:
+    return SHARES_ADD_UP_WITHIN + 8 * float(np.finfo(dtype).eps)

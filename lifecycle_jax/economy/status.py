@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from ..base.status import first_failure
-from .markets import Books
-from .setting import Setting
+from ..numerics.implicit import Root, largest, largest_residual
+from .markets import books_of
+from .world import World
 
 SETTLED_WITHIN = 1e-4
 
@@ -44,21 +45,22 @@ _MESSAGES = {
 
 
 def status_of(
-    books: Books,
-    setting: Setting,
+    world: World,
+    root: Root,
     valid: Bool[Array, ""],
-    tolerance: Array | float,
+    tolerance: Array | float = 0.0,
     anchored: Bool[Array, ""] | bool = True,
 ) -> Int[Array, ""]:
     """The first thing that is wrong with an equilibrium, or `EquilibriumStatus.OK`."""
-    misses = jnp.abs(jnp.stack([books.misses[name] for name in setting.markets]))
-    cleared = jnp.all(misses <= tolerance)
-    worst_is_budget = jnp.max(jnp.abs(books.misses["budget"])) >= jnp.max(misses)
+    found = books_of(world, root.unknowns, root.outcome).residuals
+    worst = largest(jnp.stack([found[name] for name in world.setting.markets]))
+    cleared = worst <= jnp.maximum(tolerance, largest_residual(worst.dtype))
+    worst_is_budget = jnp.max(jnp.abs(found["budget"])) >= worst
     return first_failure(
         EquilibriumStatus.OK,
         (valid, EquilibriumStatus.INVALID),
         (anchored, EquilibriumStatus.NO_STEADY_STATE),
-        (books.lives.plan.ok.all(), EquilibriumStatus.NO_PLAN),
+        (root.outcome.plan.ok.all(), EquilibriumStatus.NO_PLAN),
         (cleared | ~worst_is_budget, EquilibriumStatus.NOT_BALANCED),
         (cleared, EquilibriumStatus.NOT_CLEARED),
     )

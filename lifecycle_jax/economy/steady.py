@@ -3,24 +3,25 @@
 import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from ..base.progress import is_tracing
 from ..core.status import Status
 from ..models.lexis import stable_population
 from ..numerics.compiling import program
-from ..numerics.implicit import Linear, Root, implicit_root, largest_miss, target_miss
-from ..numerics.isolation import isolating
-from ..numerics.relaxation import jacobian, relax
+from ..numerics.implicit import Root, implicit, target_residual
+from ..numerics.isolation import isolate
+from ..numerics.relaxation import relax, solve_linear
 from . import markets
 from .calendar import Stationary
 from .compensation import Standing
 from .households import Households
-from .markets import Books
-from .results import SteadyState, reported
+from .results import SteadyState, reported, withheld
 from .setting import Setting
 from .status import status_of
-from .world import Prices, Stocks, Unknowns, World, log_intensity, problems
+from .world import Prices, Stocks, Unknowns, World, log_intensity, prices_at, problems
 
 
 class End(NamedTuple):
@@ -41,34 +42,40 @@ class Settled(NamedTuple):
     unknowns: Unknowns
     prices: Prices
     closing: Stocks
-    misses: dict[str, Array]
-    plan_status: Array
+    residuals: dict[str, Array]
+    output_per_person: Float[Array, ""]
+
+
+def settle(end: End, first_age: int | None) -> Settled:
+    """The steady state. It never raises, and unless it is traced, a failure holds no NaN."""
+    return _settle(end, first_age, traced=is_tracing(end))
 
 
 @program
-def settle(end: End, first_age: int | None) -> Settled:
-    """The steady state. It never raises."""
-    return isolating(functools.partial(_settle, first_age=first_age))(end)
-
-
-def _settle(end: End, *, first_age: int | None) -> Settled:
-    world = world_of(end, first_age)
-    root = _find(world)
-    books: Books = root.outcome
-    status = status_of(books, world.setting, end.valid, largest_miss(root.misses.dtype))
-    values, lives = reported(books, world.households, status, end.valid)
+def _settle(end: End, first_age: int | None, *, traced: bool) -> Settled:
+    world = world_of(jax.lax.stop_gradient(end), first_age)
+    root = _search(world)
+    status = status_of(world, root, end.valid)
+    if traced:
+        world = world_of(isolate(end, status == 0), first_age)
+        root = implicit(world, root, equations=markets.equations_at_root, solve_linear=solve_linear)
+    books, people = markets.books_of(world, root.unknowns, root.outcome), world.calendar.people
+    values, lives = reported(world, books, root.outcome, status)
+    values["population"] = people
+    if traced:
+        values, lives = withheld(values, lives, end.valid)
     state = SteadyState(
         **values,
-        population=jnp.where(status == 0, world.calendar.people, jnp.nan),
         params=lives.params,
         plan=lives.plan,
         life=lives.detail,
         _households=end.households,
     )
-    ended = (books.prices, books.closing, books.misses, books.lives.plan.status)
+    ended = books.prices, books.closing, books.residuals, state.output / people.sum()
     return Settled(state, root.unknowns, *ended)
 
 
+@functools.partial(jax.jit, static_argnames="first_age")
 def world_of(end: End, first_age: int | None) -> World:
     """The economy in which births, deaths and migration have always been as they are."""
     setting = end.setting
@@ -92,18 +99,11 @@ def _start(world: World) -> Unknowns:
 def _search(world: World) -> Root:
     def escape(trial: Root) -> Unknowns:
         # With no plan, head for higher wages, unless it is a negative return that overflows.
-        books: Books = trial.outcome
-        overflows = jnp.any(books.lives.plan.status == int(Status.OVERFLOW))
-        way = jnp.where(overflows & (books.prices.interest < 0), -1, 1)
+        overflows = jnp.any(trial.outcome.plan.status == int(Status.OVERFLOW))
+        interest = prices_at(world.setting, world.calendar, trial.unknowns).interest
+        way = jnp.where(overflows & (interest < 0), -1, 1)
         return jnp.zeros_like(trial.unknowns).at[0].set(way)
 
-    start = _start(world)
+    start = markets.untried(world, _start(world))
     equations = functools.partial(markets.equations, world)
-    return relax(equations, start, escape, target_miss(start.dtype) / 8)
-
-
-def _solve_linear(product: Linear, b: Float[Array, " markets"]) -> Float[Array, " markets"]:
-    return jnp.linalg.solve(jacobian(product, b), b)
-
-
-_find = implicit_root(markets.equations, _search, _solve_linear)
+    return relax(equations, start, escape, target_residual(start.unknowns.dtype) / 8)

@@ -48,7 +48,7 @@ class World(NamedTuple):
     params: Params
     """Households' problems, with efficiency in place of the wage and `heirs` as other income."""
     typical: Float[Array, "2 years"] | None = None
-    """Capital and labor of about the right size, which scale their misses. None is the demand."""
+    """Capital and labor of about the right size, to scale their residuals. None is the demand."""
     final: Prices | None = None
     """Those expected after the last year, if not its own."""
     authority: Authority | None = None
@@ -133,9 +133,9 @@ def facing(world: World, prices: Prices) -> Params:
     def terms(prices: Prices) -> tuple[Yearly, ...]:
         policy = prices.policy
         return (
-            gross_return(prices),
-            (1 - policy.wage_tax - policy.pension_tax) * prices.wage,
-            1 + policy.consumption_tax,
+            policy.gross_return(prices.interest),
+            policy.net_wage(prices.wage),
+            policy.price,
             policy.pension,
             policy.transfer,
             prices.inheritance,
@@ -152,8 +152,3 @@ def facing(world: World, prices: Prices) -> Params:
         return params
     gross_wage = world.calendar.meet(prices.wage, world.final and world.final.wage)
     return params.replace(**{"pension.accrual": gross_wage * params.pension.accrual})
-
-
-def gross_return(prices: Prices) -> Yearly:
-    """B, after the tax on interest."""
-    return 1 + (1 - prices.policy.interest_tax) * prices.interest

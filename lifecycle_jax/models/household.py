@@ -139,7 +139,7 @@ def bequest_of(x: Mapping[str, Array], mortality: Array) -> Bequest | None:
 
 
 @program
-def _build(inputs: dict[str, Array], retired: Array, first_age: int, annuities: bool) -> Params:
+def _build(inputs: dict[str, Array], retired: Any, first_age: int, annuities: bool) -> Params:
     x, valid = screen_inputs(inputs, INPUTS, periods=retired.shape[-1], used=_used(retired))
     retired = with_axes(retired, x["wage"].ndim)
     survival = 1 - x["mortality"]

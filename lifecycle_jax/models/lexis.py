@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from ..base.checks import namespace
 from .inputs import cumulative_weights
 
 
@@ -51,7 +52,9 @@ def by_year(x: Float[Array, "cohorts ages"]) -> Float[Array, "years ages"]:
 
 def run_on(x: Array, years: int) -> Array:
     """The first `years` rows of `x`, whose last row goes on."""
-    return jnp.pad(x[:years], [(0, max(years - len(x), 0))] + [(0, 0)] * (x.ndim - 1), "edge")
+    xp = namespace(x)
+    x = xp.asarray(x)[:years]
+    return xp.concatenate([x, xp.broadcast_to(x[-1:], (years - len(x), *x.shape[1:]))])
 
 
 def remaining_weights(factors: Float[Array, "cohorts ages"]) -> Float[Array, "cohorts ages"]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool
 
 from ..base.checks import (
@@ -157,7 +158,7 @@ def _check_account(given: Mapping[str, Any]) -> None:
 
 @program
 def _net_terms(
-    inputs: dict[str, Array], retired: Bool[Array, "*batch S"], for_life: bool
+    inputs: dict[str, Array], retired: Bool[Array | np.ndarray, "*batch S"], for_life: bool
 ) -> tuple[dict[str, Any], tuple[Array, ...], EarnedPension | None]:
     """The keywords of `household` that the scheme amounts to, its accounts, and its pension."""
     x, valid = screen_inputs(inputs, INPUTS, periods=retired.shape[-1], used=_used(retired))
@@ -217,5 +218,7 @@ def _earned(
 
 
 def _used(retired: Any) -> dict[str, Any]:
-    at_work = dict.fromkeys(("wage", "wage_tax", "pension_accrual", *_CONTRIBUTIONS), ~retired)
+    at_work: dict[str, Any] = dict.fromkeys(
+        ("wage", "wage_tax", "pension_accrual", *_CONTRIBUTIONS), ~retired
+    )
     return at_work | dict.fromkeys(("pension", "medical_transfer"), retired)

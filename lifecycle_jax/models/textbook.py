@@ -74,7 +74,7 @@ def textbook(
 
 
 @program
-def _build(inputs: dict[str, Array], working: Array) -> Params:
+def _build(inputs: dict[str, Array], working: Any) -> Params:
     x, valid = screen_inputs(inputs, INPUTS, periods=len(working), used={"wage": working})
     return Params(
         A=1.0,

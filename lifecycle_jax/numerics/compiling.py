@@ -15,7 +15,7 @@ from ..base.progress import is_tracing
 from . import cache
 from .devices import WHOLE, local_devices
 from .jaxprs import no_collection, widest
-from .xla import compiler_options
+from .xla import SMALL, compiler_options
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -24,12 +24,15 @@ _HELD = 32  # compiled forms of one function. Each takes hundreds of Linux's 65,
 _PROGRAMS: weakref.WeakSet[Callable] = weakref.WeakSet()
 
 
-def program(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+def program(
+    function: Callable[Arguments, Returned], small: int = SMALL
+) -> Callable[Arguments, Returned]:
     """Compile a module's own function, which depends on nothing but its arguments.
 
     Arrays are traced, and all other leaves are static, as for `eqx.filter_jit`: so turn Python's
     numbers into arrays first. Inside another trace it is a plain `jax.jit`. Outside, the compiler
-    is set to suit its size, and after `cache_programs` a later process need not trace it.
+    is set to suit its size, and after `cache_programs` a later process need not trace it. With no
+    array of more than `small` numbers, it is compiled in the quickest way.
     """
 
     def flat(static: _Static, *arrays: Array) -> tuple[list[Array], _Static]:
@@ -55,7 +58,7 @@ def program(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
             name = function.__module__, function.__qualname__
             is_kept = context and "<" not in function.__qualname__  # not a closure
             identity = (name, static, context) if is_kept else None
-            compiled.append(_compile(nested, static, arrays, identity))
+            compiled.append(_compile(nested, static, arrays, identity, small))
         arrays, result = compiled[0](*arrays)
         return result.join(arrays)
 
@@ -102,7 +105,7 @@ class _Exported(NamedTuple):
 
 @no_collection()
 def _compile(
-    nested: Any, static: _Static, arrays: list[Array], identity: Any
+    nested: Any, static: _Static, arrays: list[Array], identity: Any, small: int
 ) -> Callable[..., Any]:
     """A function of such arrays: from the cache, if it has an `identity` and they have no mesh."""
 
@@ -127,14 +130,14 @@ def _compile(
         return _Exported(bytes(exported.serialize()), result, widest(jaxpr.jaxpr))
 
     if identity and is_plain and (kept := cache.remembered(identity, export)):
-        return _imported(kept, run.__name__)
+        return _imported(kept, run.__name__, small)
     jaxpr, result = jax.make_jaxpr(run, return_shape=True)(*shapes)
     if not result[0]:
         return lambda *_: result
-    return jax.jit(run, compiler_options=compiler_options(widest(jaxpr.jaxpr)))
+    return jax.jit(run, compiler_options=compiler_options(widest(jaxpr.jaxpr), small))
 
 
-def _imported(kept: _Exported, name: str) -> Callable[..., Any]:
+def _imported(kept: _Exported, name: str, small: int) -> Callable[..., Any]:
     exported, anchor = jax.export.deserialize(bytearray(kept.code)), None
     if not exported.out_avals:
         return lambda *_: ([], kept.result)
@@ -145,5 +148,5 @@ def _imported(kept: _Exported, name: str) -> Callable[..., Any]:
         return exported.call(*arrays), kept.result
 
     run.__name__ = name
-    options = compiler_options(kept.widest)
+    options = compiler_options(kept.widest, small)
     return functools.partial(jax.jit(run, compiler_options=options, keep_unused=True), anchor)

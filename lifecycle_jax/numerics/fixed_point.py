@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from .kernels import matmul
+from .secants import Secants
 
 Step = Callable[[Array], Array]
 Linearize = Callable[[Array], tuple[Array, Step]]
@@ -128,18 +128,14 @@ def _howard(linearize: Linearize, start: Array, stop: Stop) -> tuple[Array, Prog
     return x, progress
 
 
-class _Krylov(NamedTuple):
-    guess: Float[Array, " n"]
-    image: Float[Array, " n"]
+class _Bursts(NamedTuple):
+    guess: Array
+    image: Array
     """Where the last burst ended."""
-    move: Float[Array, " n"]
+    move: Array
     """How far that burst moved."""
-    directions: Float[Array, "memory n"]
-    """An orthonormal basis of the differences between successive moves."""
-    effects: Float[Array, "memory n"]
-    """The matching differences between images."""
-    stored: Int[Array, ""]
-    """How many directions are in use. At -1 it starts afresh, with a plain burst."""
+    secants: Secants
+    restart: Bool[Array, ""]
     burst: Int[Array, ""]
     progress: Progress
 
@@ -150,32 +146,18 @@ def _anderson(step: Step, start: Array, stop: Stop) -> tuple[Array, Progress]:
     A burst damps all but the few slow directions, which leaves little to extrapolate, and spreads
     the cost of doing so. Each restart doubles it, which is what a slowly mixing population needs.
     """
-    limits, slots = jnp.finfo(start.dtype), jnp.arange(_MEMORY)
 
-    def advance(state: _Krylov) -> _Krylov:
-        guess = state.guess.reshape(start.shape)
-        image = lax.fori_loop(0, state.burst, lambda _, x: step(x), guess).ravel()
-        move, slot = image - state.guess, jnp.maximum(state.stored, 0)
+    def advance(s: _Bursts) -> _Bursts:
+        image = lax.fori_loop(0, s.burst, lambda _, x: step(x), s.guess)
+        move = image - s.guess
+        secants = s.secants.add(image - s.image, move - s.move, ~s.restart)
+        secants = secants.cleared(secants.count == s.secants.count)
+        change = abs(move).max() / jnp.maximum(abs(image).max(), jnp.finfo(start.dtype).tiny)
+        full, progress = secants.count == _MEMORY, s.progress.after(change, s.burst)
+        burst = jnp.where(full, jnp.minimum(2 * s.burst, _LONGEST_BURST), s.burst)
+        return _Bursts(image + secants.undo(move)[0], image, move, secants, full, burst, progress)
 
-        difference = move - state.move
-        overlap = jnp.where(slots < slot, matmul(state.directions, difference), 0)
-        direction = difference - matmul(overlap, state.directions)
-        effect = image - state.image - matmul(overlap, state.effects)
-        length = jnp.linalg.norm(direction)
-        useful = (state.stored >= 0) & (length > limits.eps**0.5 * jnp.linalg.norm(difference))
-        directions = state.directions.at[slot].set(jnp.where(useful, direction / length, 0))
-        effects = state.effects.at[slot].set(jnp.where(useful, effect / length, 0))
-        weights = jnp.where(useful & (slots <= slot), matmul(directions, move), 0)
-
-        stored = jnp.where(useful, jnp.where(slot + 1 < _MEMORY, slot + 1, -1), 0)
-        change = abs(move).max() / jnp.maximum(abs(image).max(), limits.tiny)
-        progress = state.progress.after(change, state.burst)
-        burst = jnp.where(stored < 0, jnp.minimum(2 * state.burst, _LONGEST_BURST), state.burst)
-        guess = image - matmul(weights, effects)
-        return _Krylov(guess, image, move, directions, effects, stored, burst, progress)
-
-    flat, history = start.ravel(), jnp.zeros((_MEMORY, start.size), start.dtype)
-    stored, burst = jnp.int32(-1), jnp.int32(_BURST)
-    state = _Krylov(flat, flat, flat, history, history, stored, burst, Progress.start(start))
+    secants, burst = Secants.none(_MEMORY, start), jnp.int32(_BURST)
+    state = _Bursts(start, start, start, secants, jnp.array(True), burst, Progress.start(start))
     state = lax.while_loop(lambda state: state.progress.unfinished(stop), advance, state)
-    return state.image.reshape(start.shape), state.progress
+    return state.image, state.progress

@@ -1,73 +1,83 @@
-"""Derivatives of an equilibrium by the implicit function theorem."""
+"""Where a search for an equilibrium ends, and its derivatives by the implicit function theorem."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Int, PyTree
+from jaxtyping import Array, Float, Int, PyTree
 
 Linear = Callable[[Array], Array]
-Equations = Callable[[Array], tuple[Array, PyTree]]
-"""From the unknowns to the misses, which have their shape, and an outcome."""
+Equations = Callable[[Array, PyTree], tuple[Array, PyTree]]
+"""From the unknowns to the residuals, which have their shape, and an outcome. The outcome of the
+trial before may shorten the work, but must not change the result."""
+
+LONGEST_STEP = 1.0  # the unknowns are logs or shares, and beyond 1 a linear model says little
 
 
 class Root(NamedTuple):
     """Where a search ended."""
 
     unknowns: Array
-    misses: Array
+    residuals: Array
     outcome: PyTree
     """What else the equations computed there, so that no one need compute it again."""
     steps: Int[Array, ""]
+    """How many times it evaluated them."""
 
 
-def no_root(equations: Equations, like: Array) -> Root:
-    """Zeros in the shape of a root, to start a loop with."""
-    misses, outcome = jax.tree.map(jnp.zeros_like, jax.eval_shape(equations, like))
-    return Root(like, misses, outcome, jnp.int32(0))
-
-
-def implicit_root(
-    equations: Callable[[Any, Array], tuple[Array, PyTree]],
-    search: Callable[[Any], Root],
+@eqx.filter_custom_jvp
+def implicit(
+    problem: PyTree,
+    root: Root,
+    *,
+    equations: Callable[[PyTree, Array, PyTree], tuple[Array, PyTree]],
     solve_linear: Callable[[Linear, Array], Array],
-) -> Callable[[Any], Root]:
-    """`search`, with derivatives in both modes and of any order, and none through its loop.
+) -> Root:
+    """A `root` that has been found, as a function of `problem`, to any order and in both modes.
 
-    `equations(problem, unknowns)` gives the misses and the outcome. `solve_linear(product, b)`
-    solves product(x) = b, where `product` multiplies by the Jacobian of the misses in the unknowns.
-    It must be transposable in `b`.
+    `equations(problem, unknowns, root.outcome)` are linearized once. `solve_linear(product, b)`
+    solves product(x) = b, where `product` multiplies by their Jacobian, and is transposable in b.
     """
-    search = jax.jit(search)  # so that the value and its derivatives share one trace of it
-    find = jax.custom_jvp(lambda problem: search(problem))
-
-    @find.defjvp
-    def _(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Root, Root]:
-        (problem,), (change,) = primals, tangents
-        root = find(problem)
-        _, push = jax.linearize(equations, problem, root.unknowns)
-        still, fixed = jnp.zeros_like(root.unknowns), jax.tree.map(_no_change, problem)
-        # To linearize a linear map again drops its terms in `fixed`, and solves nothing twice.
-        _, product = jax.linearize(lambda shift: push(fixed, shift)[0], still)
-        shift = solve_linear(product, -push(change, still)[0])
-        _, response = push(change, shift)
-        return root, Root(shift, jnp.zeros_like(root.misses), response, _no_change(root.steps))
-
-    return find
+    return root
 
 
-def _no_change(x: Array) -> Any:
-    inexact = jnp.issubdtype(jnp.result_type(x), jnp.inexact)
-    return jnp.zeros_like(x) if inexact else np.zeros(jnp.shape(x), jax.dtypes.float0)
+@implicit.def_jvp
+def _(primals: tuple, tangents: tuple, **how: Any) -> tuple[Root, Root]:
+    root, change = implicit(*primals, **how), tangents[0]
+    moves = jax.tree.map(lambda x, dx: dx is not None, primals[0], change)
+    moving, fixed = eqx.partition(primals[0], moves)
+    near = jax.lax.stop_gradient(root.outcome)
+
+    def equations(moving: PyTree, unknowns: Array) -> tuple[Array, PyTree]:
+        residuals, outcome = how["equations"](eqx.combine(moving, fixed), unknowns, near)
+        return residuals, eqx.filter(outcome, eqx.is_inexact_array)
+
+    _, push = jax.linearize(equations, moving, root.unknowns)
+    still, unmoved = jax.tree.map(jnp.zeros_like, (root.unknowns, moving))
+    # To linearize a linear map again drops its terms in `unmoved`, and solves nothing twice.
+    _, product = jax.linearize(lambda shift: push(unmoved, shift), still)
+    residuals, direct = push(change, still)
+    shift = how["solve_linear"](lambda shift: product(shift)[0], -residuals)
+    return root, Root(shift, None, jax.tree.map(jnp.add, direct, product(shift)[1]), None)  # type: ignore
 
 
-def target_miss(dtype: Any) -> float:
-    """The miss at which a search stops: 2e-12 in float64, and 6e-6 in float32."""
+def largest(x: Array) -> Float[Array, ""]:
+    """The largest element in size, or infinity if any is NaN."""
+    return jnp.max(jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x)))
+
+
+def probe_size(dtype: Any) -> float:
+    """The step of a finite difference: 5e-7 in float64, and 2e-3 in float32."""
+    return float(jnp.finfo(dtype).eps) ** 0.4
+
+
+def target_residual(dtype: Any) -> float:
+    """That at which a search stops: 2e-12 in float64, and 6e-6 in float32."""
     return float(jnp.finfo(dtype).eps) ** 0.75
 
 
-def largest_miss(dtype: Any) -> float:
-    """The miss that still counts as clearing, if rounding stops a search short: 4e-10, or 7e-5."""
+def largest_residual(dtype: Any) -> float:
+    """That which still counts as 0, if rounding stops a search short: 4e-10, or 7e-5."""
     return float(jnp.finfo(dtype).eps) ** 0.6

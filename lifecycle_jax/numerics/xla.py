@@ -25,16 +25,16 @@ CACHE_ENTRY = "{program}-*-cache"
 """The names of JAX's files for a compiled program."""
 
 _LAST_TESTED = (0, 12)
-_SMALL = 4096  # numbers in an array, up to which the older code generator makes as quick a kernel
+SMALL = 4096  # numbers in an array, up to which the older code generator makes as quick a kernel
 
 
-def compiler_options(widest: int) -> dict[str, Any]:
+def compiler_options(widest: int, small: int = SMALL) -> dict[str, Any]:
     """The CPU compiler's settings for a program whose largest array has `widest` numbers."""
     if jax.default_backend() != "cpu":
         return {}
     if jax.config.read("jax_disable_most_optimizations"):
         wanted = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
-    elif widest <= _SMALL or jax.config.values.get("jax_optimization_level") == "O1":
+    elif widest <= small or jax.config.values.get("jax_optimization_level") == "O1":
         wanted = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
     else:  # XLA uses vectors of 256 bits even where a CPU has 512
         wanted = {"xla_cpu_prefer_vector_width": 512}

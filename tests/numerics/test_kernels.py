@@ -50,5 +50,7 @@ def test_an_option_that_xla_has_dropped_is_done_without():
 )
 def test_only_a_cpu_gets_the_tuned_form(kernel, sign):
     for platform in ("cpu", "cuda"):
-        exported = jax.export.export(jax.jit(jax.vmap(kernel)), platforms=[platform])(np.ones((8, 80)))
+        exported = jax.export.export(jax.jit(jax.vmap(kernel)), platforms=[platform])(
+            np.ones((8, 80))
+        )
         assert (sign in exported.mlir_module()) == (platform == "cpu")

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from ...base.checks import Domain
 from ...base.inputs import INPUTS, Input
-from ...economy.economy import INPUTS as ECONOMY_INPUTS
 from ...economy.economy import Economy
 from ...models.household import INPUTS as HOUSEHOLD_INPUTS
 from ...models.household import household
@@ -51,7 +50,7 @@ MODELS = {
     "textbook": _keywords(textbook, {}, **STUDY_ONLY),
     "economy": _keywords(
         Economy,
-        ECONOMY_INPUTS,
+        Economy._entries,
         first_age=21,
         last_age=REQUIRED,
         survival=None,

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from ...base.checks import SHARE, require
+from ...base.checks import SHARE, namespace, require
 from ...base.display import Table
 from ...base.errors import StudyError
 from ...core.batch import each_household
@@ -39,7 +39,9 @@ def economy_of(setup: Setup, inputs: Inputs | None = None) -> Economy:
     keywords = {k: x for k, x in assembled(inputs).items() if k not in ("last_age", *_OF_THE_PATH)}
     keywords = _with_survival(keywords, first_age)
     efficiency, people = keywords["efficiency"], keywords.pop("population", None)
-    keywords["efficiency"] = jnp.broadcast_to(efficiency, (*efficiency.shape[:-1], ages))
+    keywords["efficiency"] = namespace(efficiency).broadcast_to(
+        efficiency, (*efficiency.shape[:-1], ages)
+    )
     if types:
         own = [_with_survival(x, first_age, needed=False) for x in types.values()]
         keywords["types"] = _types(own, keywords, ages)
@@ -59,25 +61,28 @@ def _with_survival(inputs: Inputs, first_age: int, needed: bool = True) -> Input
     inputs = dict(inputs)
     if (mortality := inputs.pop("mortality", None)) is not None:
         place = {"by_period": True, "first_age": first_age}
-        inputs["survival"] = 1 - require("mortality", mortality, SHARE, **place)
+        mortality = require("mortality", mortality, SHARE, **place)
+        inputs["survival"] = 1 - namespace(mortality).asarray(mortality)
     return inputs
 
 
 def _types(own: list[Inputs], economy: Inputs, ages: int) -> Types:
+    xp = namespace((own, economy))
+
     def stacked(name: str, common: Any) -> Array:
-        values = [jnp.asarray(x.get(name, common)) for x in own]
+        values = [xp.asarray(x.get(name, common)) for x in own]
         values = [x[:, None] if name == "discount" and x.ndim else x for x in values]
         shape = jnp.broadcast_shapes((ages,), *(x.shape for x in values))
-        return jnp.stack([jnp.broadcast_to(x, shape) for x in values], -2)
+        return xp.stack([xp.broadcast_to(x, shape) for x in values], -2)
 
-    weights = jnp.stack([x["weight"] for x in own])
+    weights = xp.stack([x["weight"] for x in own])
     names = {name for x in own for name in x} - {"weight", "efficiency_scale"}
     differing: Any = {name: stacked(name, value_of(name, economy)) for name in names}
     return Types(weights / weights.sum(), stacked("efficiency_scale", 1.0), **differing)
 
 
-def travel(setup: Setup, after: Inputs, years: int | None) -> Transition:
-    """The path on which the study's inputs give way to `after`."""
+def path_of(setup: Setup, after: Inputs, years: int | None) -> Transition:
+    """The path on which the study's inputs give way to `after`, in NumPy's arrays for a report."""
     before = economy_of(setup)
     if "population" in after:  # the migration that held it steady goes on, unless it is changed
         same = after["migration"] is setup.inputs["migration"]
@@ -88,7 +93,7 @@ def travel(setup: Setup, after: Inputs, years: int | None) -> Transition:
         if setup.named and not lacking and after.get(name) is not setup.inputs.get(name):
             raise StudyError(f"{name} changes, but every [[type]] has its own.")
     options = {name: after[name] for name in _OF_THE_PATH if name in after}
-    return transition(before, economy_of(setup, after), years or _YEARS, **options)
+    return jax.device_get(transition(before, economy_of(setup, after), years or _YEARS, **options))
 
 
 def _alike(name: str) -> set[str]:
@@ -132,14 +137,14 @@ def path_findings(
 
 
 def _solve(setup: Setup) -> Findings:
-    state = steady_state(economy_of(setup))
+    state = jax.device_get(steady_state(economy_of(setup)))
     tables = {"steady_state": state.table()}
     if has_government(state):
         tables["budget"] = state.budget_table()
     plan = state.plan
     if setup.named:  # the mean of each age, and the wealth that the last leaves
         shares = state.population / state.population.sum(0, keepdims=True)
-        at_start = jnp.concatenate([shares, shares[:, -1:]], 1)
+        at_start = np.concatenate([shares, shares[:, -1:]], 1)
         consumption, labor = ((shares * x).sum(0) for x in (plan.consumption, plan.labor))
         wealth = (at_start * plan.wealth).sum(0)
         plan = Plan(consumption, labor, wealth, plan.status.max(), plan.first_age)

@@ -16,7 +16,7 @@ from ..files.paths import scheduled
 from ..files.values import Schedule
 from ..output.panels import reform_panels
 from .base import Findings
-from .economy import path_findings, travel
+from .economy import path_findings, path_of
 from .household import keywords_of
 from .pensions import pension_bill
 from .setup import Inputs, Setup, inputs_of
@@ -63,7 +63,7 @@ def _scenario(setup: Setup, changes: Inputs, years: int | None) -> tuple[Any, Ta
     """The `Cohorts` or the `Transition`, and its table by year."""
     before, after = setup.inputs, changed(setup, changes)
     if setup.model == "economy":
-        path = travel(setup, after, years)
+        path = path_of(setup, after, years)
         return path, path.table()
     old, new = (keywords_of(x) | {"birth_growth": x["birth_growth"]} for x in (before, after))
     builder: Any = MODELS[setup.model].build
