@@ -77,7 +77,7 @@ def _optimality(params: Params, c: Path, l: Path, wealth: Float[Array, " S+1"]) 
     size = jnp.where(lived, jnp.abs(terms).sum(0), 1)
     room = jnp.where(problem.can_save, (saved - problem.floor) / size, jnp.inf)
     # Labor is what leisure leaves, so it has the rounding of the whole endowment.
-    miss = jnp.maximum(jnp.abs(terms.sum(0)) - 64 * eps * life.D * life.lbar, 0)
+    residual = jnp.maximum(jnp.abs(terms.sum(0)) - 64 * eps * life.D * life.lbar, 0)
     on_floor = room <= 16 * eps
 
     gap, stiffness, _ = euler(problem, x, saved, best.gross_return)
@@ -93,7 +93,7 @@ def _optimality(params: Params, c: Path, l: Path, wealth: Float[Array, " S+1"]) 
         no_work=(life.D > 0) & (l <= 0),
         full_time=lived & (l >= life.lbar),
         marginal_utility=where(lived, life.beta * jnp.exp(x) * best.gross_return),
-        budget_residual=where(lived, miss / size + jnp.maximum(-room, 0)),
+        budget_residual=where(lived, residual / size + jnp.maximum(-room, 0)),
         euler_residual=where(lived, jnp.where(on_floor, jnp.maximum(gain, 0), gain)),
         labor_residual=where(lived, (l - best.labor) / life.lbar),
         first_age=params.first_age,

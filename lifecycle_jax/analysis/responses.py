@@ -80,8 +80,8 @@ def _labor_elasticities(params: Params) -> LaborElasticities:
         plan = solve(changed)
         return (plan.labor, utility(changed, plan)), plan
 
-    slopes, plan = jax.jacfwd(outcomes, has_aux=True)(jnp.zeros(2, life.D.dtype))
-    (to_wage, to_wealth), (wage_value, wealth_value) = (slope.T for slope in slopes)
+    derivatives, plan = jax.jacfwd(outcomes, has_aux=True)(jnp.zeros(2, life.D.dtype))
+    (to_wage, to_wealth), (wage_value, wealth_value) = (slope.T for slope in derivatives)
     labor, consumption = plan.labor, jnp.where(life.lived, plan.consumption, 1)
     x = each_period(Period.log_marginal, problem_of(life).periods, consumption, labor)
     point = Point(jnp.where(life.lived, x, 0), plan.wealth[1:], jnp.zeros_like(x))
@@ -112,10 +112,10 @@ def _propensities(params: Params) -> Propensities:
             income -= taxes_paid(life, new.labor, new.wealth[:-1])
             return life.E[s] * new.consumption[s], income[s], life.A[s] * new.wealth[s + 1]
 
-        amounts, slopes = jax.jvp(uses, (jnp.zeros_like(life.k1),), (jnp.ones_like(life.k1),))
+        amounts, derivatives = jax.jvp(uses, (jnp.zeros_like(life.k1),), (jnp.ones_like(life.k1),))
         fill = jnp.where(plan.ok & ~life.lived[s], 0, jnp.nan)
         solved = plan.ok & life.lived[s] & jnp.isfinite(amounts[0])
-        return tuple(jnp.where(solved, slope, fill) for slope in slopes)
+        return tuple(jnp.where(solved, slope, fill) for slope in derivatives)
 
     consume, earn, save = jax.vmap(at)(periods)
     return Propensities(consume=consume, earn=earn, save=save, first_age=params.first_age)

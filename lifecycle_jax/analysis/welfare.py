@@ -89,8 +89,10 @@ def equivalent(of_scale: Callable[[Scalar], Scalar], change: Scalar) -> Equivale
 
     far = _furthest(change)
     log_scale = rising_root(excess, jnp.zeros_like(change), -far, far, reach=2.0)
-    miss, slope = jax.jvp(excess, (log_scale,), (jnp.ones_like(log_scale),))
-    ok = (jnp.abs(log_scale) < far) & (jnp.abs(miss) < jnp.finfo(miss.dtype).eps ** 0.4 * slope)
+    residual, slope = jax.jvp(excess, (log_scale,), (jnp.ones_like(log_scale),))
+    ok = (jnp.abs(log_scale) < far) & (
+        jnp.abs(residual) < jnp.finfo(residual.dtype).eps ** 0.4 * slope
+    )
     return Equivalent(jnp.where(ok, jnp.expm1(log_scale), jnp.nan), ok)
 
 

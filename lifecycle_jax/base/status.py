@@ -1,10 +1,26 @@
 """Status codes, which stand in for errors inside JAX."""
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jaxtyping import Array, Int
+
+
+class StatusCode(IntEnum):
+    """An integer that compiled code can return. Declare each as `NAME = code, message`."""
+
+    _message: str
+
+    def __new__(cls, code: int, message: str = "") -> Self:
+        member = int.__new__(cls, code)
+        member._value_, member._message = code, message
+        return member
+
+    @property
+    def message(self) -> str:
+        """What it means, and what to try."""
+        return self._message
 
 
 def first_failure(status: Int[Array, ""] | int, *checks: tuple[Any, IntEnum]) -> Int[Array, ""]:

@@ -7,7 +7,7 @@ saved. Given x, each period's choice is a small problem of its own. What is left
     Euler    beta e^x A >= beta A b f'(shift + A k') + beta' e^x' R',  with = above the floor
 
 where R is the return after tax. These tie each period to its neighbors alone, but for an earned
-pension, whose size and worth tie all of them through two numbers.
+pension, whose size and value tie all of them through two numbers.
 """
 
 from typing import NamedTuple
@@ -70,24 +70,24 @@ def problem_of(life: Life) -> Problem:
 
 
 def choices(
-    problem: Problem, point: Point, worth: Scalar | None = None, *, find: Finder = rising_root
+    problem: Problem, point: Point, value: Scalar | None = None, *, find: Finder = rising_root
 ) -> Choice:
     """Each period's best choice."""
 
     def choose(period: Period, x: Scalar, wealth: Scalar, premium: Scalar, hint: Scalar) -> Choice:
         return period.choose(x, wealth, premium, hint, find=find)
 
-    premium = None if problem.life.pension is None else pension_premium(problem, point.x, worth)
+    premium = None if problem.life.pension is None else pension_premium(problem, point.x, value)
     wealth = _opening(problem, point.saved)
     return each_period(choose, problem.periods, point.x, wealth, premium, point.hint)
 
 
-def pension_premium(problem: Problem, x: Path, worth: Scalar | None = None) -> Path:
+def pension_premium(problem: Problem, x: Path, value: Scalar | None = None) -> Path:
     """What the pension that a unit of labor earns is worth, in that period's money."""
     assert problem.life.pension is not None
     values = values_of(problem, x)
-    worth = jnp.sum(problem.life.pension.payout * values, 0) if worth is None else worth
-    return problem.life.pension.accrual * worth / values
+    value = jnp.sum(problem.life.pension.payout * values, 0) if value is None else value
+    return problem.life.pension.accrual * value / values
 
 
 def budget_terms(problem: Problem, saved: Path, choice: Choice) -> tuple[Path, ...]:
@@ -120,7 +120,7 @@ def euler(problem: Problem, x: Path, saved: Path, gross_return: Path) -> Euler:
     return Euler(-ahead - log(gain), stiffness, jnp.where(goes_on, 1 / gain, 0))
 
 
-def misses(problem: Problem, point: Point, choice: Choice) -> tuple[Path, Euler]:
+def residuals(problem: Problem, point: Point, choice: Choice) -> tuple[Path, Euler]:
     """How far each budget is from holding, in units of k', and the Euler equations."""
     flow = sum(budget_terms(problem, point.saved, choice), jnp.zeros_like(point.x)) / problem.life.A
     flow = jnp.where(problem.life.lived, flow, point.x - point.saved)
@@ -128,8 +128,8 @@ def misses(problem: Problem, point: Point, choice: Choice) -> tuple[Path, Euler]
 
 
 def errors(problem: Problem, point: Point, choice: Choice) -> tuple[Path, Path]:
-    """The relative miss of each budget and each Euler equation, beyond what rounding explains."""
-    flow, (gap, stiffness, _) = misses(problem, point, choice)
+    """Each budget's and each Euler equation's relative residual, beyond that of rounding."""
+    flow, (gap, stiffness, _) = residuals(problem, point, choice)
     life, rounding = problem.life, 16 * jnp.finfo(gap.dtype).eps
     # Labor is what leisure leaves, so it has the rounding of the whole endowment.
     flow = jnp.abs(flow) * life.A - 4 * rounding * life.D * life.lbar

@@ -26,7 +26,7 @@ Pair = tuple[Array, Array]
 _ROUNDING = 4  # a shortfall below this many machine epsilons of the sums involved is a tie
 
 
-class Ledger(NamedTuple):
+class Budgets(NamedTuple):
     """Each period's budget in value at birth: its resources, and what a unit of x costs."""
 
     idle: Pair
@@ -55,24 +55,24 @@ class _Round(NamedTuple):
 
 
 @in_lanes
-def find_corners(ledger: Ledger, from_birth: Flags) -> tuple[Mask, Path]:
+def find_corners(budgets: Budgets, from_birth: Flags) -> tuple[Mask, Path]:
     """The periods that end on the floor, and x. `from_birth` is the way to sum up wealth."""
 
     def advance(last: _Round) -> _Round:
-        x, owed, settled = _spread(ledger, last, _levels(ledger, last))
-        records = _shortfalls(ledger, last.on_floor, x, owed, from_birth)
+        x, owed, settled = _spread(budgets, last, _levels(budgets, last))
+        records = _shortfalls(budgets, last.on_floor, x, owed, from_birth)
         on_floor, split = _split(last.on_floor, records, settled)
         return _Round(on_floor, x, split, settled)
 
     def search(first: _Round) -> _Round:
         return while_loop(lambda last: jnp.any(last.split | ~last.settled), advance, first)
 
-    none, every = jnp.zeros_like(ledger.floor, bool), jnp.ones_like(from_birth)
-    found = as_one_kernel(search, _Round(none, jnp.zeros_like(ledger.floor), every, every))
+    none, every = jnp.zeros_like(budgets.floor, bool), jnp.ones_like(from_birth)
+    found = as_one_kernel(search, _Round(none, jnp.zeros_like(budgets.floor), every, every))
     return found.on_floor, found.x
 
 
-def _levels(ledger: Ledger, last: _Round) -> Path:
+def _levels(budgets: Budgets, last: _Round) -> Path:
     """Each block's x so far, at the last round's mask of work."""
 
     def advance(sums: Pair, row: tuple) -> tuple[Pair, Array]:
@@ -83,10 +83,10 @@ def _levels(ledger: Ledger, last: _Round) -> Path:
         return onward, (resources - jnp.where(ends, own.floor, 0)) / cost
 
     zero = jnp.zeros_like(last.x[0])
-    return scan(advance, (zero, zero), (ledger, last.on_floor, last.x))[1]
+    return scan(advance, (zero, zero), (budgets, last.on_floor, last.x))[1]
 
 
-def _spread(ledger: Ledger, last: _Round, levels: Path) -> tuple[Path, Path, Flags]:
+def _spread(budgets: Budgets, last: _Round, levels: Path) -> tuple[Path, Path, Flags]:
     """From each block's end: its x, the wealth that later periods need, and if the mask held."""
 
     def advance(later: tuple, row: tuple) -> tuple[tuple, Pair]:
@@ -97,12 +97,12 @@ def _spread(ledger: Ledger, last: _Round, levels: Path) -> tuple[Path, Path, Fla
         return (x, owed - own.surplus(new), settled), (new, owed)
 
     start = levels[-1], jnp.zeros_like(levels[-1]), jnp.ones_like(last.split)
-    rows = ledger, last.on_floor, last.x, levels
+    rows = budgets, last.on_floor, last.x, levels
     (*_, settled), (x, owed) = scan(advance, start, rows, reverse=True)
     return x, owed, settled
 
 
-def _shortfalls(ledger: Ledger, on_floor: Mask, x: Path, owed: Path, from_birth: Flags) -> Mask:
+def _shortfalls(budgets: Budgets, on_floor: Mask, x: Path, owed: Path, from_birth: Flags) -> Mask:
     """The periods that break the floor by more than any before them in their block."""
     tie = _ROUNDING * jnp.finfo(x.dtype).eps
 
@@ -116,7 +116,7 @@ def _shortfalls(ledger: Ledger, on_floor: Mask, x: Path, owed: Path, from_birth:
         return (jnp.where(ends, own.floor, saved), jnp.where(ends, 0, deepest)), record
 
     zero = jnp.zeros_like(x[0])
-    return scan(advance, (zero, zero), (ledger, on_floor, x, owed))[1]
+    return scan(advance, (zero, zero), (budgets, on_floor, x, owed))[1]
 
 
 def _split(on_floor: Mask, records: Mask, settled: Flags) -> tuple[Mask, Flags]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from ..numerics.kernels import following, pair, previous, running_sum
 from .closed_form import Blocks, Level, budget_terms, sums_from_birth, whole_life
-from .corners import Ledger, find_corners
+from .corners import Budgets, find_corners
 from .life import Life, Mask, Path, Terms
 
 
@@ -33,7 +33,7 @@ def find_floor(life: Life, terms: Terms) -> tuple[Mask, Level]:
     funds = whole_life(life).funds
     idle, at_work = (budget_terms(life, terms, funds, wage) for wage in (0, life.D))
     floor = jnp.where(_can_go_on(life), terms.p * life.A * life.k_min, -jnp.inf)
-    return find_corners(Ledger(idle, at_work, floor), sums_from_birth(terms.p))
+    return find_corners(Budgets(idle, at_work, floor), sums_from_birth(terms.p))
 
 
 def headroom(life: Life, p: Path) -> Path:

@@ -52,7 +52,7 @@ def optimum_near(
     # A batch keeps these for its gradient, and searches only once.
     status, frozen = checkpoint_name((status, frozen), "solution")
     ok = status == int(Status.OK)
-    paths = _with_slopes(isolate(params, ok), paths, frozen, method=method)
+    paths = _differentiable(isolate(params, ok), paths, frozen, method=method)
     paths = blank_unless(ok, paths)
     plan = Plan(paths.consumption, paths.labor, paths.wealth, status, params.first_age)
     return plan, guess and blank_unless(ok, frozen)
@@ -60,16 +60,16 @@ def optimum_near(
 
 def optimum_again(params: Params, paths: Paths, found: Point) -> Paths:
     """The `paths` that `optimum_near` has `found`, with their derivatives and with no search."""
-    return _with_slopes(params, paths, found, method="exact")
+    return _differentiable(params, paths, found, method="exact")
 
 
 @eqx.filter_custom_jvp
-def _with_slopes(params: Params, paths: Paths, frozen: Any, *, method: Method) -> Paths:
+def _differentiable(params: Params, paths: Paths, frozen: Any, *, method: Method) -> Paths:
     """`paths`, as the function of `params` that they are."""
     return paths
 
 
-@_with_slopes.def_jvp
+@_differentiable.def_jvp
 def _(primals: tuple, tangents: tuple, *, method: Method) -> tuple[Paths, Paths]:
     """Freeze which bounds bind, and differentiate the conditions that hold between them."""
 
@@ -77,8 +77,8 @@ def _(primals: tuple, tangents: tuple, *, method: Method) -> tuple[Paths, Paths]
         with mesh_of(params):
             return _between_bounds(life_of(params), primals[2], method)
 
-    _, slopes = eqx.filter_jvp(differentiable, primals[:1], tangents[:1])
-    return _with_slopes(*primals, method=method), slopes
+    _, derivatives = eqx.filter_jvp(differentiable, primals[:1], tangents[:1])
+    return _differentiable(*primals, method=method), derivatives
 
 
 def _search(

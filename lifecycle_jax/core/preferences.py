@@ -67,7 +67,7 @@ class Preferences(Addition):
 
     def _log_marginal(self, goods: Scalar, labor: Scalar, taste: Taste) -> Scalar:
         """log u_c."""
-        return jnp.log(self._slopes(goods, labor, taste)[0])
+        return jnp.log(self._gradient(goods, labor, taste)[0])
 
     @_traced_once
     def _goods(self, log_price: Scalar, labor: Scalar, taste: Taste) -> Scalar:
@@ -91,7 +91,7 @@ class Preferences(Addition):
 
         def excess(log_odds: Scalar) -> Scalar:
             labor = taste.endowment * jax.nn.sigmoid(log_odds)
-            pain = -self._slopes(self._goods(log_price, labor, taste), labor, taste)[1]
+            pain = -self._gradient(self._goods(log_price, labor, taste), labor, taste)[1]
             return jnp.where(pain <= 0, -jnp.inf, jnp.log(jnp.where(pain <= 0, 1, pain)) - log_wage)
 
         most = -float(jnp.finfo(log_price.dtype).machep + 2) * 0.69
@@ -104,7 +104,7 @@ class Preferences(Addition):
 
         def at(labor: Scalar) -> Bool[Array, ""]:
             goods = self._goods(log_price, labor, taste)
-            (cc, cl), (_, ll) = jax.jacfwd(self._slopes, (0, 1))(goods, labor, taste)
+            (cc, cl), (_, ll) = jax.jacfwd(self._gradient, (0, 1))(goods, labor, taste)
             slack = 1 + jnp.finfo(goods.dtype).eps ** 0.5
             return ~((cc > 0) | (ll > 0) | (jnp.abs(cl) > slack * jnp.sqrt(-cc) * jnp.sqrt(-ll)))
 
@@ -112,7 +112,7 @@ class Preferences(Addition):
         return jax.vmap(at)(jnp.append(others, labor)).all()
 
     @_traced_once
-    def _slopes(self, goods: Scalar, labor: Scalar, taste: Taste) -> tuple[Scalar, Scalar]:
+    def _gradient(self, goods: Scalar, labor: Scalar, taste: Taste) -> tuple[Scalar, Scalar]:
         return jax.grad(lambda c, l: self._terms(c, l, taste).value, (0, 1))(goods, labor)
 
 

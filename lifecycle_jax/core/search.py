@@ -47,7 +47,7 @@ class Found(NamedTuple):
 
 
 def tolerance(like: Array) -> float:
-    """The relative miss that counts as a solution: 4e-10 in float64, and 7e-5 in float32."""
+    """The relative residual that counts as a solution: 4e-10 in float64, and 7e-5 in float32."""
     return float(jnp.finfo(like.dtype).eps) ** 0.6
 
 
@@ -144,7 +144,7 @@ def _newton(
         dx, dk = linear.step(bar.astype(x.dtype))
 
         lowest = floor
-        sizes = jnp.maximum(floor - saved - dk, 0) / (linear.ladder.gain / gamma + jnp.abs(saved))
+        sizes = jnp.maximum(floor - saved - dk, 0) / (linear.system.gain / gamma + jnp.abs(saved))
         sizes += jnp.minimum((linear.hint - hint) ** 2, 1)
         for edge in limits:
             room = jnp.where(edge.at > -jnp.inf, saved - edge.at, jnp.inf)

@@ -121,7 +121,7 @@ def _last_trial(life: Life) -> tuple:
 
 
 def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterError:
-    choice, steps, (bent, negative, hungry), income, misses = jax.device_get(_last_trial(life))
+    choice, steps, (bent, negative, hungry), income, residuals = jax.device_get(_last_trial(life))
     if status == Status.NOT_CONCAVE:
         s = int(np.argmax(bent))
         return ParameterError(
@@ -147,20 +147,20 @@ def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterEr
         return NoSolutionError(
             f"The household cannot afford the least consumption that {form} allows: "
             f"at {name_period(s, first_age)} that is {choice.consumption[s]:.6g}, and its "
-            f"budgets still miss by up to a relative {np.nanmax(misses[0]):.2g}. Raise initial "
+            f"budgets still miss by up to a relative {np.nanmax(residuals[0]):.2g}. Raise initial "
             "wealth k1 or income, or lower the floor.",
             field="preferences",
             period=s + 1,
             value=float(choice.consumption[s]),
         )
-    misses = np.nan_to_num(misses, nan=np.inf)
-    kind, s = map(int, np.unravel_index(np.argmax(misses), misses.shape))
+    residuals = np.nan_to_num(residuals, nan=np.inf)
+    kind, s = map(int, np.unravel_index(np.argmax(residuals), residuals.shape))
     return NoSolutionError(
         f"The search did not converge: after {steps} steps the "
         f"{('budget', 'Euler equation')[kind]} at {name_period(s, first_age)} still misses by a "
-        f"relative {misses[kind, s]:.2g}, where {tolerance(life.D):.0e} is allowed. Consumption "
+        f"relative {residuals[kind, s]:.2g}, where {tolerance(life.D):.0e} is allowed. Consumption "
         f"there is {choice.consumption[s]:.6g} and labor {choice.labor[s]:.6g}. Check that "
         "utility is smooth and strictly concave. Use float64, or less extreme elasticities.",
         period=s + 1,
-        value=float(misses[kind, s]),
+        value=float(residuals[kind, s]),
     )

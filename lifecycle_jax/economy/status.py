@@ -1,11 +1,9 @@
 """How the search for an equilibrium ended."""
 
-from enum import IntEnum
-
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from ..base.status import first_failure
+from ..base.status import StatusCode, first_failure
 from ..numerics.implicit import Root, largest, largest_residual
 from .markets import books_of
 from .world import World
@@ -17,31 +15,18 @@ class HorizonWarning(UserWarning):
     """A transition ended before the economy reached its new steady state."""
 
 
-class EquilibriumStatus(IntEnum):
+_ALONE = "Solve this economy alone, outside jit, to see where and by how much."
+
+
+class EquilibriumStatus(StatusCode):
     """The values of an equilibrium's `status`. Every status but `OK` comes with NaN."""
 
-    OK = 0
-    INVALID = 1
-    NO_PLAN = 2
-    NOT_CLEARED = 3
-    NO_STEADY_STATE = 4
-    NOT_BALANCED = 5
-
-    @property
-    def message(self) -> str:
-        """What the status means, and what to try."""
-        return _MESSAGES[self]
-
-
-_ALONE = "Solve this economy alone, outside jit, to see where and by how much."
-_MESSAGES = {
-    EquilibriumStatus.OK: "The markets cleared.",
-    EquilibriumStatus.INVALID: f"An input is outside its domain. {_ALONE}",
-    EquilibriumStatus.NO_PLAN: f"A cohort has no plan at the prices tried. {_ALONE}",
-    EquilibriumStatus.NOT_CLEARED: f"A market did not clear. {_ALONE}",
-    EquilibriumStatus.NO_STEADY_STATE: f"One end of the transition has no steady state. {_ALONE}",
-    EquilibriumStatus.NOT_BALANCED: f"Nothing was found that closes the budget. {_ALONE}",
-}
+    OK = 0, "The markets cleared."
+    INVALID = 1, f"An input is outside its domain. {_ALONE}"
+    NO_PLAN = 2, f"A cohort has no plan at the prices tried. {_ALONE}"
+    NOT_CLEARED = 3, f"A market did not clear. {_ALONE}"
+    NO_STEADY_STATE = 4, f"One end of the transition has no steady state. {_ALONE}"
+    NOT_BALANCED = 5, f"Nothing was found that closes the budget. {_ALONE}"
 
 
 def status_of(

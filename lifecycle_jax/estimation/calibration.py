@@ -14,10 +14,11 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, PyTree
 
-from ..base.checks import SHARE_BELOW_ONE, Numbers, require
+from ..base.checks import SHARE_BELOW_ONE, Numbers, count, require
 from ..base.errors import NoSolutionError, ParameterError, warn
 from ..base.progress import checkpoints, is_tracing, report
 from ..numerics.compiling import program
+from ..numerics.rows import map_rows
 from .bounds import Bounds
 from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
@@ -42,6 +43,8 @@ def calibrate(
     bounds: Bounds | None = None,
     optimizer: optax.GradientTransformation | None = None,
     *,
+    starts: int = 1,
+    seed: int = 0,
     args: Any = None,
     fixed: Collection[str] = (),
     domains: Domains | None = None,
@@ -71,6 +74,9 @@ def calibrate(
             for a name that the library knows, such as gamma, and else open.
         optimizer: Any optax optimizer, in place of Levenberg-Marquardt. It moves a dict like
             `start`, with the logarithms of the parameters that are known to be positive.
+        starts: How many starts to search from: those given, and others around the first, within
+            the bounds. It gives the best fit, with all of them in `runs`.
+        seed: Of those other starts.
         args: Data for `moments(theta, args)`. New values of its floats and arrays reuse the
             compiled program.
         fixed: The names in `start` to hold still, such as "tax.unit".
@@ -87,7 +93,8 @@ def calibrate(
         >>> round(float(fit.estimate["power"]), 4)
         2.0
     """
-    posed = pose(moments, start, targets, se, cov, bounds, args, fixed, domains)
+    draws = count("starts", starts, 1), count("seed", seed, 0)
+    posed = pose(moments, start, targets, se, cov, bounds, args, fixed, domains, *draws)
     return find(posed, plan_search(optimizer, max_steps, tolerance), progress)
 
 
@@ -141,8 +148,10 @@ def _begin(problem: Problem, search: Search, starts: Float[Array, "*starts n"]) 
 
 @program
 def _advance(problem: Problem, search: Search, state: State, until: Any) -> State:
-    each = partial(advance, problem, search, until=until)
-    return each(state) if state.z.ndim == 1 else jax.vmap(each)(state)
+    if state.z.ndim == 1:
+        return advance(state, problem, search, until)
+    shared = problem, search, until
+    return map_rows(lambda state, shared: advance(state, *shared), state, shared, **problem.blocks)
 
 
 @program
@@ -157,8 +166,7 @@ def _fit_in_stages(
     problem: Problem, search: Search, starts: Float[Array, "*starts n"], progress: bool | Progress
 ) -> Fit:
     """The same steps, with pauses for reports and Ctrl-C, so that the loop needs no callback."""
-    no_model = dataclasses.replace(problem, model=None)  # so that all models share two programs
-    state = _begin(no_model, search, starts)
+    state = _begin(problem.without_model(), search, starts)
     for until in checkpoints(0):
         state = _advance(problem, search, state, np.int32(until))
         status, steps, forms = jax.device_get((state.status, state.steps, state.best.loss))
@@ -169,7 +177,7 @@ def _fit_in_stages(
             (progress if callable(progress) else _print_progress)(step, loss)
         if not running:
             break
-    return _conclude(no_model, starts, state)
+    return _conclude(problem.without_model(), starts, state)
 
 
 def _print_progress(step: int, loss: float) -> None:

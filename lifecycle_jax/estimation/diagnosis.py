@@ -1,46 +1,42 @@
 """How a search can end, what can be wrong with an estimate, and the words for both."""
 
-import enum
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool
 
+from ..base.status import StatusCode
+
 
 class CalibrationWarning(UserWarning):
     """A fit has not converged, or its estimates should not be taken at face value."""
 
 
-class FitStatus(enum.IntEnum):
+class FitStatus(StatusCode):
     """Why the search ended. `Fit.status` holds one of these as an integer array."""
 
-    CONVERGED = 0
-    OUT_OF_STEPS = 1
-    STALLED = 2
-    FLAT = 3
-    INFEASIBLE_START = 4
-    INVALID_INPUT = 5
-
-
-_ENDINGS = {
-    FitStatus.OUT_OF_STEPS: (
+    CONVERGED = 0, "it converged."
+    OUT_OF_STEPS = (
+        1,
         "it used all of its {steps} steps. If `history` still falls, raise max_steps or start "
-        "again from this estimate. If it jumps about or rose, lower the optimizer's learning rate."
-    ),
-    FitStatus.STALLED: (
+        "again from this estimate. If it jumps about or rose, lower the optimizer's learning rate.",
+    )
+    STALLED = (
+        2,
         "after {steps} steps the loss still slopes, yet no step lowers it. The moments may jump, "
-        "be noisy or be NaN just beyond this point. Set bounds, or try another start."
-    ),
-    FitStatus.FLAT: "no target responds to any parameter here. Try another start.",
-    FitStatus.INFEASIBLE_START: (
-        "the moments or their derivatives are not finite at the start. Try another start."
-    ),
-    FitStatus.INVALID_INPUT: (
+        "be noisy or be NaN just beyond this point. Set bounds, or try another start.",
+    )
+    FLAT = 3, "no target responds to any parameter here. Try another start."
+    INFEASIBLE_START = (
+        4,
+        "the moments or their derivatives are not finite at the start. Try another start.",
+    )
+    INVALID_INPUT = (
+        5,
         "a target is not finite, se is not positive, cov is not positive definite, or the start is "
-        "out of bounds. Call calibrate outside jit and vmap to be told which."
-    ),
-}
+        "out of bounds. Call calibrate outside jit and vmap to be told which.",
+    )
 
 
 class Flags(NamedTuple):
@@ -85,6 +81,10 @@ _ADVICE = {
 }
 
 
+AT_KINK = (
+    "The search ended at a kink in the loss, as bounds and grids make: no step from it gains "
+    "enough to matter beside the standard errors. Those come from the slopes on one side."
+)
 INCOMPLETE = (
     "There are no standard errors and no J-test, and the estimate may not be the best fit. {}"
 )
@@ -114,7 +114,7 @@ def explain(
     """A sentence or two for each thing that is wrong with one fit."""
     found = []
     if status != FitStatus.CONVERGED:
-        reason = _ENDINGS[FitStatus(status)].format(steps=steps)
+        reason = FitStatus(status).message.format(steps=steps)
         found.append(f"The search for {listed(labels)} did not converge: {reason}")
     for name, advice in _ADVICE.items():
         if flagged := np.flatnonzero(getattr(flags, name)).tolist():

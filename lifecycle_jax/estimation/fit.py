@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from ..base.checks import Domain, is_traced, require
 from ..base.display import Result, Table, require_one
-from .diagnosis import INCOMPLETE, Flags, explain, explain_se, listed
+from .diagnosis import AT_KINK, INCOMPLETE, Flags, explain, explain_se, listed
 from .layout import Layout
 
 
@@ -76,6 +76,8 @@ class Fit(Result):
     layout: Layout = eqx.field(static=True, repr=False)
     incomplete: tuple[str, ...] = eqx.field(static=True, default=())
     """What the model says of any slope of its own that misses a term."""
+    at_kink: Bool[Array, ""] = np.False_  # type: ignore[assignment]
+    """Whether it converged where the loss has a kink or is rough, and not where it is level."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -127,7 +129,8 @@ class Fit(Result):
         columns |= {"95% low": estimate - margin, "95% high": estimate + margin}
         ending = "converged in" if self.converged else "NOT converged after"
         title = f"Fit: {ending} {int(self.steps)} steps, loss {float(self.loss):.8g}"
-        notes = [*self._verdict(), *self._gaps(), *(f"Warning: {w}" for w in self.warnings)]
+        notes = [*[AT_KINK] * bool(self.at_kink), *self._verdict(), *self._gaps()]
+        notes += [f"Warning: {w}" for w in self.warnings]
         return Table(title, columns, notes)
 
     def _gaps(self) -> list[str]:

@@ -46,7 +46,7 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
     dof = len(problem.targets) - rank.astype(jnp.int32)
 
     # d z / d (standardized targets); then d z / d targets.
-    response = jnp.matmul(inverse, best.slopes, precision="highest")
+    response = jnp.matmul(inverse, best.jacobian, precision="highest")
     sensitivity = jax.vmap(lambda row: jax.linear_transpose(problem.whiten, row)(row)[0])(response)
     if problem.cov_root is not None:
         covariance = gram(jnp.matmul(sensitivity, problem.cov_root, precision="highest"))
@@ -81,6 +81,7 @@ def conclude(problem: Problem, start: Float[Array, " n"], state: State) -> Fit:
         loss=loss,
         converged=converged,
         status=state.status,
+        at_kink=converged & state.at_kink,
         steps=jnp.maximum(state.steps, 0),
         history=jnp.where(jnp.arange(len(state.history)) <= state.steps, state.history, loss),
         fitted=problem.like_targets(best.fitted),
@@ -118,8 +119,8 @@ def _j_statistic(problem: Problem, best: Evaluation, free: Bool[Array, " n"]) ->
     """
     if problem.cov_root is None or problem.whitener.ndim == 2:
         return best.loss.value
-    misses = solve_triangular(problem.cov_root, best.fitted - problem.targets, lower=True)
-    jacobian = best.slopes.T / problem.whitener[:, None]
-    slopes = solve_triangular(problem.cov_root, jacobian, lower=True).T
-    step = times(invert(gram(slopes), free), times(slopes, misses))
-    return jnp.sum((misses - times(slopes.T, step)) ** 2)
+    residuals = solve_triangular(problem.cov_root, best.fitted - problem.targets, lower=True)
+    raw = best.jacobian.T / problem.whitener[:, None]
+    jacobian = solve_triangular(problem.cov_root, raw, lower=True).T
+    step = times(invert(gram(jacobian), free), times(jacobian, residuals))
+    return jnp.sum((residuals - times(jacobian.T, step)) ** 2)

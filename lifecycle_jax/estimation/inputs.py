@@ -7,6 +7,7 @@ cannot raise: they become NaN, and the fit gets a status.
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,9 +19,10 @@ from .bounds import Bounds, confine
 from .fit import Fit
 from .layout import backend
 from .matching import Arrangement, arrange
-from .model import Moments, Traits, as_data, model_of
+from .model import Moments, as_data, model_of
 from .parameters import Domains, Start, read_starts
 from .problem import Problem
+from .starts import scatter
 from .survey import SurveyMeans
 from .targets import flatten_like, weights
 
@@ -33,7 +35,6 @@ class Posed(NamedTuple):
     arrangement: Arrangement
     """How the targets were given."""
     moments: Moments
-    traits: Traits
 
 
 def pose(
@@ -46,6 +47,8 @@ def pose(
     args: Any,
     fixed: Collection[str],
     domains: Domains | None = None,
+    count: int = 1,
+    seed: int = 0,
 ) -> Posed:
     """The arguments of `calibrate`, checked."""
     if not callable(moments):
@@ -58,6 +61,8 @@ def pose(
     starts = read_starts(start, fixed, domains)
     dtype = _precision((starts.values, targets))
     box, rows = confine(starts, bounds, dtype)
+    if count > len(rows):
+        rows = scatter(rows, box, count, seed)
     held = [backend(x).asarray(x, dtype) for x in starts.fixed]
     function, data = jax.tree.map(as_data, (moments, () if args is None else (args,)))
     given = Moments(function, data, held, starts.layout)
@@ -67,6 +72,7 @@ def pose(
     arrangement = arrange(traits.outputs, targets, se)
     flat_targets = flatten_like(arrangement, "targets", targets, FINITE, dtype)
     whitener, cov_root = weights(arrangement, se, cov, dtype)
+    arrays = jax.tree.leaves(eqx.filter(model, eqx.is_array))
     problem = Problem(
         model=model,
         fixed=held,
@@ -80,8 +86,10 @@ def pose(
         has_errors=se is not None or cov is not None,
         eps=max(float(jnp.finfo(kind).eps) for kind in [dtype, *floats]),
         incomplete=traits.incomplete,
+        widest=max([-(-traits.widest // rows.shape[-1]), *(x.size for x in arrays)]),
+        spreads_itself=traits.spreads_itself,
     )
-    return Posed(problem, rows if starts.several else rows[0], arrangement, given, traits)
+    return Posed(problem, rows if starts.several or count > 1 else rows[0], arrangement, given)
 
 
 def _precision(tree: Any) -> np.dtype:

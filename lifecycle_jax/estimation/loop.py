@@ -15,7 +15,8 @@ from .layout import Layout
 from .optimizers import backing_out, by_name, levenberg_marquardt
 from .plateaus import found_slope, level_in, only_drifted, probe
 from .problem import Evaluation, Problem
-from .quadratic import Quadratic, descend, diagonal_of, invert, select
+from .quadratic import Quadratic, descend, diagonal_of, invert, select, times
+from .roughness import Patience
 
 RUNNING = -1
 _SETTLED = 4  # steps without a better loss, after which the looser test is enough
@@ -51,6 +52,8 @@ class State(NamedTuple):
     steps: Int[Array, ""]
     """The steps evaluated so far. The start is step 0."""
     idle: Int[Array, ""]
+    patience: Patience
+    at_kink: Bool[Array, ""]
     history: Float[Array, " max_steps+1"]
     status: Int[Array, ""]
 
@@ -59,23 +62,25 @@ def begin(problem: Problem, search: Search, start: Float[Array, " n"]) -> State:
     """The state before any evaluation: the loop holds the program's only copy of the model."""
     z = problem.box.enter(start)
     unknown = Quadratic.unknown(z)
-    slopes = jnp.zeros((len(z), len(problem.targets)), z.dtype)
+    jacobian = jnp.zeros((len(z), len(problem.targets)), z.dtype)
     inputs = jax.tree.leaves((start, problem.targets, problem.whitener, problem.cov_root))
     valid = jnp.isfinite(sum(jnp.sum(0 * x) for x in inputs))
     return State(
         z=z,
         optimizer=search.transformation(problem.layout).init(z),
-        best=Evaluation(unknown, jnp.full_like(problem.targets, jnp.nan), slopes),
+        best=Evaluation(unknown, jnp.full_like(problem.targets, jnp.nan), jacobian),
         other=unknown,
         pinned=jnp.zeros(len(z), bool),
         steps=jnp.int32(-1),
         idle=jnp.int32(0),
+        patience=Patience.fresh(unknown.value),
+        at_kink=jnp.array(False),
         history=jnp.full(search.max_steps + 1, jnp.nan, z.dtype),
         status=jnp.where(valid, RUNNING, int(FitStatus.INVALID_INPUT)).astype(jnp.int32),
     )
 
 
-def advance(problem: Problem, search: Search, state: State, until: Int[Array, ""] | int) -> State:
+def advance(state: State, problem: Problem, search: Search, until: Int[Array, ""] | int) -> State:
     """Step until the search ends, or has taken `until` steps."""
     return jax.lax.while_loop(
         lambda state: (state.status == RUNNING) & (state.steps < until),
@@ -92,7 +97,7 @@ def _step(problem: Problem, search: Search, state: State) -> State:
         better &= ~only_drifted(trial.loss, state.best.loss, problem.eps)
     best = select(better, trial, state.best)
     displaced = select(better, state.best.loss, trial.loss)
-    steps, idle = state.steps + 1, jnp.where(better, 0, state.idle + 1)
+    steps, idle = state.steps + 1, jnp.where(better, 0, state.idle + ~state.patience.exploring)
 
     # First-order optimality: how much could a full Gauss-Newton step within the bounds gain?
     strict, loose = _negligible_gains(problem, search, best)
@@ -109,6 +114,14 @@ def _step(problem: Problem, search: Search, state: State) -> State:
     # A parameter without effect may be on a plateau, as where nobody works: look around first.
     inert = level_in(best.loss) & (best.loss.value > loose)
     probing = stationary & jnp.any(inert) & ~spent & (idle < _STALLED)
+    # Where this side's model still slopes, only a kink can be what holds the search.
+    at_kink = jnp.sum(best.loss.grad * times(inverse, best.loss.grad)) / 2 > loose
+    variance, patience = problem.variance(best.loss.value), state.patience
+    if default:
+        seen = {"gain": gain, "variance": variance, "stationary": stationary}
+        patience = patience.after(trial.loss, best.loss, at_kink=at_kink & ~probing, **seen)
+        stationary &= spent | ~patience.exploring
+        stationary |= patience.explored & patience.finite & (gain <= best.loss.value / 2)
     endings = {
         FitStatus.INFEASIBLE_START: ~jnp.isfinite(best.loss.value),
         FitStatus.FLAT: ~probing & jnp.all(inert),
@@ -121,17 +134,19 @@ def _step(problem: Problem, search: Search, state: State) -> State:
         status = jnp.where(reached, int(ending), status)
 
     scouting = default & probing & found_slope(trial.loss, best.loss)
-    origin = select(scouting, trial.loss, best.loss)
+    origin = select(scouting | (patience.exploring & trial.loss.is_finite()), trial.loss, best.loss)
     z, optimizer = _propose(problem, search, trial.loss, origin, other, state.optimizer)
     z = jnp.where(scouting, (state.z + z) / 2, z)  # a full step may land on the plateau again
-    elsewhere = probe(problem.box, best.loss, idle)
+    along, jumping = patience.jump(best.loss, inverse, variance)
+    along = jnp.clip(along, *problem.box.room(best.loss.point))
+    elsewhere = jnp.where(jumping, along, probe(problem.box, best.loss, idle))
     afresh = elsewhere, search.transformation(problem.layout).init(elsewhere)
-    z, optimizer = select(probing & ~scouting, afresh, (z, optimizer))
+    z, optimizer = select(jumping | (probing & ~scouting), afresh, (z, optimizer))
 
     shown = best.loss.value if default else trial.loss.value
     shown = jnp.where(jnp.isfinite(shown), shown, state.history[steps - 1])
     history = state.history.at[steps].set(shown)
-    return State(z, optimizer, best, other, pinned, steps, idle, history, status)
+    return State(z, optimizer, best, other, pinned, steps, idle, patience, at_kink, history, status)
 
 
 def _propose(

@@ -77,7 +77,7 @@ class Traits(NamedTuple):
     """Whether it shares its own work among devices."""
 
 
-def model_of(moments: Moments, like: Vector) -> tuple[Model, Traits]:
+def model_of(moments: Moments, like: Float[np.ndarray, " n"]) -> tuple[Model, Traits]:
     """The model, for free parameters `like` these."""
     if is_program(moments.function):
         return moments, _traits(moments, like)
@@ -98,7 +98,7 @@ def model_of(moments: Moments, like: Vector) -> tuple[Model, Traits]:
 
 
 @program
-def _traits(model: Model, like: Vector) -> Traits:
+def _traits(model: Model, like: Any) -> Traits:
     traced, (outputs, _) = jax.make_jaxpr(lambda x: evaluate(model, x, x), return_shape=True)(like)
     return Traits(
         jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), outputs),

@@ -18,6 +18,8 @@ class _Marquardt(NamedTuple):
     promised: Float[Array, ""]
     """The fall from that loss which the last step was predicted to bring."""
     damping: Float[Array, ""]
+    growth: Float[Array, ""]
+    """The factor of the damping if the next step fails. It doubles with each failure in a row."""
 
 
 def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
@@ -34,7 +36,7 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
     """
 
     def init(params: Any) -> _Marquardt:
-        return _Marquardt(*jnp.array([jnp.inf, 1, 3e-3], params.dtype))
+        return _Marquardt(*jnp.array([jnp.inf, 1, 3e-3, 4], params.dtype))
 
     def update(
         updates: Any, state: Any, params: Any = None, **extra_args: Any
@@ -44,7 +46,8 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
         # Nielsen's rule relieves the damping as far as the step kept its promise.
         delivered = (state.from_loss - extra_args["value"]) / state.promised
         relief = jnp.maximum(1 / 5, 1 - (2 * jnp.minimum(delivered, 1) - 1) ** 3)
-        raised = jnp.maximum(4 * state.damping, 1e-5)
+        raised = jnp.clip(state.growth * state.damping, 1e-5, 1e18)
+        growth = jnp.where(delivered > 0, 4, 2 * state.growth)
         damping = jnp.where(delivered > 0, state.damping * relief, raised)
         damped = best.curvature * (1 + damping * jnp.eye(len(params), dtype=params.dtype))
 
@@ -61,7 +64,7 @@ def levenberg_marquardt() -> optax.GradientTransformationExtraArgs:
 
         step = point - best.point
         promised = jnp.abs(jnp.sum(step * (grad + times(best.curvature, step) / 2)))
-        return point - params, _Marquardt(best.value, promised, damping)
+        return point - params, _Marquardt(best.value, promised, damping, growth)
 
     return optax.GradientTransformationExtraArgs(init, update)
 

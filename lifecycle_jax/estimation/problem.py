@@ -1,5 +1,6 @@
 """The least-squares problem in flat arrays: n free parameters, and m targets."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,13 +14,16 @@ from .layout import Layout, Shapes, split
 from .model import Model, evaluate, flatten
 from .quadratic import Quadratic, gram, times
 
+_CPU_BLOCK = 2**12  # numbers in a block's widest array, so that its temporaries stay in the cache
+_LARGE = 2**20  # a model this wide keeps its data where it is, not copied to every device
+
 
 class Evaluation(NamedTuple):
-    """The model at one point. Each row of `slopes` is d(standardized misses) / d(one of z)."""
+    """The model at one point. Each row of `jacobian` is d(standardized residuals) / d(one of z)."""
 
     loss: Quadratic
     fitted: Float[Array, " m"]
-    slopes: Float[Array, "n m"]
+    jacobian: Float[Array, "n m"]
 
 
 class Problem(eqx.Module):
@@ -43,6 +47,20 @@ class Problem(eqx.Module):
     """The precision of the parameters or of the moments, whichever is coarser."""
     incomplete: tuple[str, ...] = eqx.field(static=True)
     """What the model says of any slope of its own that misses a term."""
+    widest: int = eqx.field(static=True)
+    """The size of the model's largest array."""
+    spreads_itself: bool = eqx.field(static=True)
+    """Whether the model shares its own work among devices."""
+
+    @property
+    def blocks(self) -> dict[str, Any]:
+        """How `map_rows` should take many searches."""
+        spread = not self.spreads_itself and self.widest <= _LARGE
+        return {"cpu_block": max(_CPU_BLOCK // self.widest, 1), "spread": spread}
+
+    def without_model(self) -> "Problem":
+        """For the programs that never evaluate it, so that all models can share them."""
+        return dataclasses.replace(self, model=None, widest=1, spreads_itself=False)
 
     @property
     def target_se(self) -> Float[Array, " m"]:
@@ -50,32 +68,41 @@ class Problem(eqx.Module):
         root = self.cov_root
         return 1 / self.whitener if root is None else jnp.sqrt(jnp.sum(root**2, axis=1))
 
+    def variance(self, loss: Float[Array, ""]) -> Float[Array, ""]:
+        """The rise in the loss that a step of one standard error brings, or else less."""
+        estimated = loss / max(len(self.targets) - len(self.box.low), 1)
+        return jnp.minimum(estimated, 1) if self.has_errors else estimated
+
     def like_targets(self, flat: Float[Array, "... m"]) -> PyTree:
         """The last axis of `flat`, in the structure of the targets."""
         return jax.tree.unflatten(self.target_tree, split(flat, self.target_shapes))
 
-    def whiten(self, misses: Float[Array, " m"]) -> Float[Array, " m"]:
-        """Misses in the units of the loss."""
-        return self.whitener * misses if self.whitener.ndim == 1 else times(self.whitener, misses)
+    def whiten(self, residuals: Float[Array, " m"]) -> Float[Array, " m"]:
+        """Residuals in the units of the loss."""
+        return (
+            self.whitener * residuals
+            if self.whitener.ndim == 1
+            else times(self.whitener, residuals)
+        )
 
     def evaluate(self, z: Float[Array, " n"]) -> Evaluation:
         """The loss, its gradient and its Gauss-Newton Hessian at z, from the exact Jacobian."""
         theta = self.box.decode(z)
-        moments, slopes = evaluate(self.model, theta, self.box.slope(theta))
+        moments, jacobian = evaluate(self.model, theta, self.box.slope(theta))
         fitted = flatten(moments, theta.dtype)
-        slopes = jnp.where(self._only_rounding(theta, fitted, slopes)[:, None], 0, slopes)
-        misses, slopes = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(slopes)
-        loss = Quadratic(z, gram(jnp.vstack([slopes, misses])))
-        return Evaluation(loss, fitted, slopes)
+        jacobian = jnp.where(self._only_rounding(theta, fitted, jacobian)[:, None], 0, jacobian)
+        residuals, jacobian = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(jacobian)
+        loss = Quadratic(z, gram(jnp.vstack([jacobian, residuals])))
+        return Evaluation(loss, fitted, jacobian)
 
     def _only_rounding(
-        self, theta: Float[Array, " n"], fitted: Float[Array, " m"], slopes: Float[Array, "n m"]
+        self, theta: Float[Array, " n"], fitted: Float[Array, " m"], jacobian: Float[Array, "n m"]
     ) -> Bool[Array, " n"]:
         """Whose effect cancels but for rounding, as patience does when a floor always binds.
 
         Only an elasticity has a scale to judge that by, and near 0 it is small for good reason.
         """
-        faint = jnp.all(jnp.abs(slopes) <= self.eps**0.75 * jnp.abs(fitted)[None, :], axis=1)
+        faint = jnp.all(jnp.abs(jacobian) <= self.eps**0.75 * jnp.abs(fitted)[None, :], axis=1)
         return faint & self.box.logged & (theta > NEAR_ZERO)
 
     def loss_function(self) -> Callable[[Float[Array, " n"]], Float[Array, ""]]:

@@ -13,24 +13,18 @@ from ..base.progress import checkpoints, is_tracing, report
 from ..numerics.compiling import program
 from ..numerics.rows import accelerator_block, map_rows
 from .calibration import fit_once
-from .inputs import Posed
 from .loop import Search
 from .problem import Problem
-
-_CPU_BLOCK = 2**12  # numbers in a block's widest array, so that its temporaries stay in the cache
-_LARGE = 2**16  # a model this wide keeps its data where it is, not copied to every device
-
 
 Refits = tuple[dict[str, PyTree], Bool[Array, " draws"]]
 
 
 def refit(
-    posed: Posed, search: Search, estimate: dict[str, PyTree], samples: Float[Array, "draws m"]
+    problem: Problem, search: Search, estimate: dict[str, PyTree], samples: Float[Array, "draws m"]
 ) -> Refits:
     """The estimate for each row of `samples`, and whether it converged."""
-    problem, draws = posed.problem, len(samples)
-    start = problem.layout.flatten(estimate)
-    rounds, devices, block = _plan(posed, draws)
+    draws, start = len(samples), problem.layout.flatten(estimate)
+    rounds, devices, block = _plan(problem, draws)
     known = not is_tracing((problem, search, start, samples))
     xp = np if known else jnp
     # Whole blocks only: a last, shorter one would compile the loop a second time.
@@ -51,19 +45,17 @@ def refit(
     return jax.tree.map(lambda *x: jax.device_put(np.concatenate(x)[:draws]), *results)
 
 
-def _plan(posed: Posed, draws: int) -> tuple[int, int, int]:
+def _plan(problem: Problem, draws: int) -> tuple[int, int, int]:
     """The number of rounds, the devices that share each, and the refits in a device's block."""
-    traits, free = posed.traits, len(posed.problem.box.low)
-    data = jax.tree.leaves(eqx.filter(posed.moments, eqx.is_array))
-    widest = max([-(-traits.widest // free), *(x.size for x in data)])
-    most = _CPU_BLOCK // widest if jax.default_backend() == "cpu" else accelerator_block(widest)
-    devices = 1 if traits.spreads_itself or widest > _LARGE else jax.device_count()
-    rounds = -(-draws // (devices * max(most, 1)))
+    most, spread = problem.blocks.values()
+    most = most if jax.default_backend() == "cpu" else accelerator_block(problem.widest)
+    devices = jax.device_count() if spread else 1
+    rounds = -(-draws // (devices * most))
     return rounds, devices, -(-draws // (devices * rounds))
 
 
 @program
-def _refit(samples: Float[Array, "draws m"], shared: Any, devices: int, block: int) -> Refits:
+def _refit(samples: Any, shared: Any, devices: int, block: int) -> Refits:
     def one(targets: Float[Array, " m"], shared: tuple[Problem, Search, Array]) -> Refits:
         problem, search, start = shared
         fit = fit_once(dataclasses.replace(problem, targets=targets), search, start)

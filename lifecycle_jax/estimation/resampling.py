@@ -101,7 +101,7 @@ def bootstrap(
 ) -> Bootstrap:
     """Calibrate, then refit from that estimate to many resampled targets, as one batch.
 
-    The arguments are those of `calibrate`.
+    The arguments are those of `calibrate`. For several starts, pass its fit as `start`.
 
     Args:
         draws: How many targets to draw from a normal distribution about `targets`, with `cov` or
@@ -121,7 +121,7 @@ def bootstrap(
         fit = find(posed, search, False)
         listener = callable(progress) and (lambda update: progress(update.done, len(samples)))
         with watching(listener), own_nans():
-            estimates, converged = refit(posed, search, fit.estimate, samples)
+            estimates, converged = refit(problem, search, fit.estimate, samples)
     result = Bootstrap(fit, {name: estimates[name] for name in problem.layout.names}, converged)
     if not is_traced(result) and not np.all(converged):
         warn(result.warnings[-1], CalibrationWarning)
@@ -143,8 +143,8 @@ def _resample(
             "resampled targets as draws.",
             field="se",
         )
-    seed = seed if isinstance(seed, jax.Array) else np.asarray(seed)
-    return _draw(problem.targets, problem.whitener, problem.cov_root, seed, int(draws))
+    key = seed if isinstance(seed, jax.Array) else np.asarray(seed)
+    return _draw(problem.targets, problem.whitener, problem.cov_root, key, int(draws))
 
 
 @program

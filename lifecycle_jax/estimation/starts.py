@@ -1,12 +1,15 @@
-"""Choosing among the fits from several starts."""
+"""Several starts: drawing them, and choosing among their fits."""
 
 import dataclasses
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from .domains import Box
 from .fit import Fit
+from .layout import backend
 
 
 def choose(runs: Fit, starts: Float[Array, "starts n"]) -> Fit:
@@ -21,3 +24,26 @@ def choose(runs: Fit, starts: Float[Array, "starts n"]) -> Fit:
     slack += 1e-6 * jnp.nanmax(jnp.abs(starts), axis=0).clip(max=1)  # for an estimate of 0
     disagree = jnp.any(jnp.abs(ends - estimate[None]) > slack[None], axis=0)
     return dataclasses.replace(best, runs=runs, flags=best.flags._replace(starts_disagree=disagree))
+
+
+def scatter(
+    given: Float[Array, "given n"], box: Box, total: int, seed: int
+) -> Float[Array, "total n"]:
+    """The `given` starts, and others up to a `total`.
+
+    A parameter with two bounds is spread evenly between them, as in a Latin hypercube. Any other
+    moves from its first start by a tenth to twice its size, or its logarithm by that much.
+    """
+    xp, rng = backend((given, box)), np.random.default_rng(seed)
+    shape = total - len(given), given.shape[1]
+    first, low, high, logged = (x[None] for x in (given[0], *box))
+    shares = (rng.random(shape).argsort(0) + rng.uniform(0.1, 0.9, shape)) / shape[0]
+    moves = np.geomspace(2, 0.1, shape[0])[:, None] * rng.uniform(-1.5, 1.5, shape)
+    near = xp.where(
+        logged & (first > 0), first * np.exp(moves), first + moves * xp.where(first == 0, 1, first)
+    )
+    with np.errstate(invalid="ignore"):
+        near = xp.where(near < low, 2 * low - near, xp.where(near > high, 2 * high - near, near))
+        others = xp.where(xp.isfinite(high - low), low + shares * (high - low), near)
+    others = xp.where(xp.isnan(first), np.nan, others)  # a traced start that is out of bounds
+    return xp.concatenate([given, others.astype(given.dtype)])

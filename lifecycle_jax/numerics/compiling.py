@@ -3,7 +3,7 @@
 import functools
 import weakref
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import equinox as eqx
 import jax
@@ -37,7 +37,7 @@ def program(
 
     def flat(static: _Static, *arrays: Array) -> tuple[list[Array], _Static]:
         args, kwargs = static.join(arrays)
-        return _split(function(*args, **kwargs))
+        return _split(cast(Any, function)(*args, **kwargs))
 
     flat.__name__ = function.__name__
     nested = jax.jit(flat)

@@ -69,7 +69,7 @@ class _Code:
 class Traced(eqx.Module):
     """A function as it was when it was traced, with the numbers that it enclosed as its leaves."""
 
-    arrays: list[Array]
+    arrays: list[Any]
     scalars: dict[str, np.ndarray]
     """Those of each type in one vector, since `jit` takes its time over every argument."""
     code: _Code = eqx.field(static=True)
@@ -108,9 +108,10 @@ def trace(function: Callable[..., PyTree], *args: PyTree) -> Traced:
     found: dict[str, dict[Var, Any]] = {}
 
     def as_input(atom: Any) -> Any:
-        if not isinstance(atom, Literal) or atom.aval.shape or atom.aval.dtype.kind not in "fi":
+        kind = atom.aval
+        if not isinstance(atom, Literal) or kind.shape or kind.dtype.kind not in "fi":
             return atom
-        found.setdefault(atom.aval.dtype.name, {})[variable := Var(atom.aval)] = atom.val
+        found.setdefault(kind.dtype.name, {})[variable := Var(kind)] = atom.val
         return variable
 
     old = closed.jaxpr

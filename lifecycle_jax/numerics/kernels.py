@@ -50,15 +50,15 @@ def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 _log.defjvps(lambda dx, _, x: dx / x)
 
 
-@jax.jit
 @jax.custom_batching.custom_vmap
-def _log_by_size(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def _log_of_any(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The series is forty operations to compile in every kernel that uses it, so few do without."""
     found = jnp.log(x) if x.size <= _FEW else _by_device(_log_by_series, jnp.log, x)
     return jnp.where((x > 0) & (x < jnp.inf), found, jnp.nan)
 
 
-_log_by_size.__wrapped__.def_vmap(lambda _, __, x: (_log_by_size(x), True))
+_log_by_size = jax.jit(_log_of_any)  # traced once for each shape
+_log_of_any.def_vmap(lambda _, __, x: (_log_by_size(x), True))
 
 
 def _log_by_series(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

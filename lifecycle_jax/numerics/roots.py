@@ -102,14 +102,14 @@ def known_root(
 ) -> Scalar:
     """What `rising_root` has already found, with its implicit derivatives."""
 
-    def miss(x: Scalar) -> Scalar:
+    def residual(x: Scalar) -> Scalar:
         # A limit that is computed again may differ by rounding from the one that was reached.
         slack = 16 * jnp.finfo(x.dtype).eps * (1 + jnp.abs(x))
         return jnp.where(
             x <= low + slack, x - low, jnp.where(x >= high - slack, x - high, function(x))
         )
 
-    return lax.custom_root(miss, guess, lambda _, x: search(x), _divide_by_slope)
+    return lax.custom_root(residual, guess, lambda _, x: search(x), _divide_by_slope)
 
 
 def _divide_by_slope(line: Callable[[Scalar], Scalar], y: Scalar) -> Scalar:

@@ -1,6 +1,5 @@
 """How a solve under wage risk ended, and what its results warn of."""
 
-import enum
 from typing import Any, TypeVar
 
 import jax
@@ -10,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ..base.checks import is_traced
 from ..base.display import require_one
-from ..core import status as core_status
+from ..base.status import StatusCode
 from ..numerics.isolation import blank_unless
 
 Tree = TypeVar("Tree")
@@ -27,55 +26,44 @@ class RiskWarning(UserWarning):
     """A result stands, but may not mean what its reader expects."""
 
 
-class Status(enum.IntEnum):
+class Status(StatusCode):
     """The codes in a result's `status`. With any but OK, its numbers are NaN.
 
     A code that `lc.Status` also has means the same there.
     """
 
-    OK = 0
-    INVALID = 1
-    INFEASIBLE = 2
-    OVERFLOW = 4
-    NOT_CONVERGED = 5
-    NOT_UNIQUE = 6
-    NOT_CONCAVE = core_status.Status.NOT_CONCAVE.value
-    NEGATIVE_INCOME = core_status.Status.NEGATIVE_INCOME.value
-
-    @property
-    def message(self) -> str:
-        """What happened and what to try."""
-        return _MESSAGES[self]
-
-
-_MESSAGES = {
-    Status.OK: "Solved.",
-    Status.INVALID: "An input is outside its domain. Call outside jit, vmap and grad to see which.",
-    Status.INFEASIBLE: (
+    OK = 0, "Solved."
+    INVALID = 1, "An input is outside its domain. Call outside jit, vmap and grad to see which."
+    INFEASIBLE = (
+        2,
         "In its worst state the household cannot afford to consume. Let it owe less, or give it "
-        "more income."
-    ),
-    Status.OVERFLOW: (
+        "more income.",
+    )
+    OVERFLOW = (
+        4,
         "The numbers overflowed. Use float64, units in which consumption is near 1, or less "
-        "extreme preferences."
-    ),
-    Status.NOT_CONVERGED: (
+        "extreme preferences.",
+    )
+    NOT_CONVERGED = (
+        5,
         "The iteration did not converge. Raise max_iterations or tolerance; it is slowest where "
-        "discount * (1 + interest) is near 1 and there is little risk."
-    ),
-    Status.NOT_UNIQUE: (
+        "discount * (1 + interest) is near 1 and there is little risk.",
+    )
+    NOT_UNIQUE = (
+        6,
         "There is no unique stationary distribution: where households end up depends on where "
-        "they start."
-    ),
-    Status.NOT_CONCAVE: (
+        "they start.",
+    )
+    NOT_CONCAVE = (
+        7,
         "Utility is not concave, or marginal tax rates fall, so a policy that meets the "
-        "first-order conditions need not be the best. Check the signs in the preferences."
-    ),
-    Status.NEGATIVE_INCOME: (
+        "first-order conditions need not be the best. Check the signs in the preferences.",
+    )
+    NEGATIVE_INCOME = (
+        8,
         "A negative return makes income negative, where its tax is not defined. Tax earnings "
-        "instead, or let the return be at least 1."
-    ),
-}
+        "instead, or let the return be at least 1.",
+    )
 
 
 def all_finite(tree: Any) -> Bool[Array, ""]:

@@ -58,10 +58,11 @@ def test_the_solver_and_its_gradient_lower_for_cuda_with_no_callback(solver):
 
 
 def test_a_household_without_a_floor_pays_nothing_for_the_search():
-    def loops(floor):
-        return jax.jit(lc.solve).lower(random_household(0, floor=floor)).as_text().count(".while")
+    def operations(floor):
+        program = jax.jit(lc.solve).lower(random_household(0, floor=floor)).compile()
+        return program.cost_analysis()["flops"]
 
-    assert loops(floor=False) < loops(floor=True)
+    assert operations(floor=False) < 0.9 * operations(floor=True)
 
 
 def test_importing_changes_no_setting_and_loads_no_table_or_plot_library():

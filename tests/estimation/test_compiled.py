@@ -9,8 +9,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import lifecycle_jax as lc
 from lifecycle_jax.base.progress import watching
-from lifecycle_jax.estimation import FitStatus, bootstrap, calibrate
-from lifecycle_jax.estimation import refits as refitting
+from lifecycle_jax.estimation import FitStatus, bootstrap, calibrate, problem
 from lifecycle_jax.estimation.inputs import pose
 from lifecycle_jax.estimation.model import evaluate
 
@@ -194,7 +193,7 @@ def test_progress_is_reported_and_changes_nothing(capsys):
 
 
 def test_refits_are_counted_and_can_be_interrupted(monkeypatch):
-    monkeypatch.setattr(refitting, "_CPU_BLOCK", 48)
+    monkeypatch.setattr(problem, "_CPU_BLOCK", 48)
     heard = []
     with watching(heard.append):
         refits = bootstrap(line, LINE, Y, SE, args=X, draws=40)

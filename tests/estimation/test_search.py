@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear
 
 from lifecycle_jax.estimation import CalibrationWarning, FitStatus, calibrate
+from lifecycle_jax.estimation.inputs import pose
 
 from .household import HOURS, HOURS_SE, START, labor
 from .toys import LINE, SE, X, Y, case_of, line, toy
@@ -118,6 +119,56 @@ def test_a_minimum_on_a_kink_is_found_and_certified(start):
     fit = solve("kink", *start)  # along the kink a = b, the loss is 1 + (a - 1)^2 + (a - 2)^2
     assert fit.converged
     np.testing.assert_allclose([fit.estimate["a"], fit.estimate["b"]], 1.5, atol=1e-4)
+    assert fit.at_kink
+    assert "ended at a kink" in str(fit)
+    assert "kink" not in str(solve("large residual", *start))
+
+
+def rough(x, y, xp=jnp):
+    """Eight moments that y barely moves once x adjusts, read from a grid: slopes are 20% off."""
+    t = np.linspace(0, 1, 8).reshape(8, *[1] * np.ndim(x))
+    x, y = x[None], y[None]
+    smooth = xp.exp((x + 0.5 * y) * (0.5 + t) + 0.2 * y * (t - 0.5) ** 2)
+    cells = smooth / 0.02 + 7 * t
+    return smooth + 0.004 * xp.abs(cells - xp.round(cells))
+
+
+def test_a_rough_loss_with_a_flat_valley_is_followed_to_its_bottom():
+    rng = np.random.default_rng(0)
+    targets = rough(np.array(0.3), np.array(0.5), np)[None] + 0.06 * rng.normal(size=(20, 8))
+    across, y = np.meshgrid(np.linspace(0.2, 0.9, 500), np.linspace(-4, 5, 500))
+    table = rough(across.ravel() - 0.5 * y.ravel(), y.ravel(), np)
+    least = ((table**2).sum(0)[None] - 2 * targets @ table).min(1) + (targets**2).sum(1)
+
+    def fit(targets):
+        return calibrate(lambda theta: rough(**theta), {"x": 0.0, "y": 3.0}, targets, 0.03)
+
+    fits = jax.vmap(fit)(targets)
+    assert fits.converged.all()
+    assert fits.at_kink.any()
+    assert np.max(fits.loss - least / 0.03**2) < 0.25  # half a standard error
+
+
+def test_seeded_starts_find_the_deeper_well_and_keep_within_the_bounds():
+    assert solve("two wells", -1, 0).estimate["a"] < 0
+    for bounds in ({"a": (-3, 2)}, {"b": (-0.1, None)}):
+        with pytest.warns(CalibrationWarning, match="starts disagree on a"):
+            fit = solve("two wells", -1, 0, starts=16, bounds=bounds)
+        assert fit.estimate["a"] == pytest.approx(1)
+        assert fit.runs.converged.tolist() == [True] * 16
+        assert fit.runs.estimate["a"][0] < 0
+
+    def drawn(seed):
+        start, bounds = {"a": 0.9, "gamma": 0.5, "x": 0}, {"a": (0, 1), "x": (None, 0.1)}
+        return pose(lambda t: t["x"], start, 0, 1, None, bounds, None, (), None, 16, seed).starts
+
+    a, gamma, x = drawn(0).T
+    assert (a[0], gamma[0], x[0]) == (0.9, 0.5, 0)
+    assert sorted(np.floor(15 * a[1:])) == list(range(15))
+    assert 0 < gamma.min() < 0.5 < gamma.max()
+    assert x.min() < 0 < x.max() <= 0.1
+    assert np.array_equal(drawn(0), drawn(0))
+    assert not np.array_equal(drawn(0), drawn(1))
 
 
 def test_leaves_a_plateau_in_one_parameter():

@@ -66,8 +66,10 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
         "max_steps": options.max_steps,
     }
     try:
-        start = free.starts if options.starts else free.starts[0]
-        fit = estimation.calibrate(model_moments, start, **problem, progress=progress)
+        start = free.starts if len(free.starts) > 1 else free.starts[0]
+        count = options.starts if isinstance(options.starts, int) else 1
+        more = {"starts": count, "seed": options.seed, "progress": progress}
+        fit = estimation.calibrate(model_moments, start, **problem, **more)
     except NoSolutionError:
         kind.solve(setup)  # says more, and tells a bad input from a model with no solution
         _require_defined(setup, comparisons)

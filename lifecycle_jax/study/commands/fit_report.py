@@ -29,7 +29,7 @@ class Comparison(NamedTuple):
 
 def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Comparison]) -> Findings:
     """The estimates, and model against data in the data's units."""
-    parts, panels, rows, misses, notes = [], [], [], [], []
+    parts, panels, rows, residuals, notes = [], [], [], [], []
     cautions = list((refits or fit).warnings)
     for i, (name, unit, moment, data, se) in enumerate(comparisons):
         data, model = unit * np.asarray(data), unit * np.asarray(fit.fitted[i])
@@ -43,8 +43,8 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         part |= {} if se is None else {"se": se, "miss_in_se": (model - data) / se}
         each = (np.reshape(fit.sensitivity[k][i], (-1, len(data))) for k in fit.layout.names)
         by_name = zip(fit.names, np.concatenate(list(each)), strict=True)
-        slopes = {f"d {k} / d data": x / unit for k, x in by_name}
-        parts.append(part | slopes)
+        sensitivities = {f"d {k} / d data": x / unit for k, x in by_name}
+        parts.append(part | sensitivities)
         title = in_words(name) if name.startswith(moment.of) else name
         if len(data) > FEW:
             shown = quantity(moment.of)
@@ -54,31 +54,30 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
         else:
             names = [title + _ages(" at ", *band) for band in zip(first, last, strict=True)]
             rows += zip(names, model, data, part.get("se", [None] * len(data)), strict=True)
-        misses.append(float(np.sqrt(np.mean((model - data) ** 2))))
+        residuals.append(float(np.sqrt(np.mean((model - data) ** 2))))
         if len(data) > 1:
-            notes.append(f"Root mean square miss of {name}: {misses[-1]:.4g}. {_largest(part)}")
+            notes.append(f"Root mean square miss of {name}: {residuals[-1]:.4g}. {_largest(part)}")
 
     columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     if np.all(columns["first_age"] > columns["last_age"]):  # the model has no ages
         del columns["first_age"], columns["last_age"]
-    slopes = {key: columns.pop(key) for key in list(columns) if key.startswith("d ")}
+    sensitivities = {key: columns.pop(key) for key in list(columns) if key.startswith("d ")}
     labels = {key: x for key, x in columns.items() if key in ("target", "first_age", "last_age")}
     tables = {"estimates": fit.table()}
     if refits is not None:
         tables["bootstrap"] = refits.table()
     tables["fit"] = Table("Model against data", columns, notes)
     details = {
-        "sensitivity": Table("Sensitivity of each estimate to each target", labels | slopes),
+        "sensitivity": Table("Sensitivity of each estimate to each target", labels | sensitivities),
         "history": Table(
             "Loss by step", {"step": np.arange(len(fit.history)), "loss": fit.history}
         ),
     }
     statistic, dof = fit.j_test
-    summary = {
-        name: getattr(fit, name) for name in ("estimate", "se", "loss", "converged", "steps")
-    }
+    shown = ("estimate", "se", "loss", "converged", "at_kink", "steps")
+    summary = {name: getattr(fit, name) for name in shown}
     summary["j_test"] = {"statistic": statistic, "dof": dof, "p_value": fit.j_test.p_value}
-    summary["rms_miss"] = misses
+    summary["rms_miss"] = residuals
     if labelled := {x.name: x.axes[0] for x in fit.layout.leaves if x.axes}:
         summary["estimated_at"] = {k: {x.name: x.labels} for k, x in labelled.items()}
     if (each := fit.runs) is not None:
@@ -119,10 +118,10 @@ def _ages(opening: str, first: int, last: int) -> str:
 
 
 def _largest(part: Mapping[str, Any]) -> str:
-    misses = part.get("miss_in_se", part["model"] - part["data"])
-    row = np.argmax(np.abs(misses))
+    residuals = part.get("miss_in_se", part["model"] - part["data"])
+    row = np.argmax(np.abs(residuals))
     where = _ages(", at ", part["first_age"][row], part["last_age"][row])
-    return f"The largest is {misses[row]:+.3g}{' s.e.' * ('se' in part)}{where}."
+    return f"The largest is {residuals[row]:+.3g}{' s.e.' * ('se' in part)}{where}."
 
 
 def _slips(of: str, first: Any, last: Any, data: Any, model: Any) -> Iterator[str]:

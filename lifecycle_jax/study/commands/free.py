@@ -65,9 +65,10 @@ def free_inputs(study: Study, options: Calibrate, setup: Setup) -> Free:
             table = next((x for x in study.content.type if x["name"] == owner), study.inputs)
             given, ages = flat(table).get(key), None if rule and rule.listed else setup.ages
             start[name], placements[name] = _parts(name, start[name], given, ages)
-    for name in {*options.bounds, *(k for other in options.starts for k in other)} - start.keys():
+    listed = [] if isinstance(options.starts, int) else options.starts
+    for name in {*options.bounds, *(k for other in listed for k in other)} - start.keys():
         raise StudyError(f"{name!r} has bounds or a start, but is not free. {suggest(name, start)}")
-    others = [{k: _like(k, x, start[k]) for k, x in other.items()} for other in options.starts]
+    others = [{k: _like(k, x, start[k]) for k, x in other.items()} for other in listed]
     return Free([start, *(start | other for other in others)], bounds, domains, placements)
 
 

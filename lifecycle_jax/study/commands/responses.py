@@ -28,7 +28,7 @@ from ..output.record import Record
 from ..output.series import Panel, Series, compared, together
 from .recording import record
 
-Slopes = dict[str, Array]
+ByOutcome = dict[str, Array]
 _USUAL = {
     "household": ("interest", "wage_tax", "pension"),
     "social_insurance": ("firm_pension_rate", "worker_pension_rate", "firm_medical_rate"),
@@ -90,13 +90,13 @@ def _elasticities(study: Study) -> Findings:
             together(tables["responses"], _WAGE_ELASTICITIES, "Elasticity of labor to the wage"),
             together(tables["responses"], _PROPENSITIES, "Propensities out of a windfall"),
         ]
-    paths, statistics, slopes = jax.device_get(_to_inputs(setup, names))
+    paths, statistics, derivatives = jax.device_get(_to_inputs(setup, names))
     summary["elasticities"] = {
         name: {key: x[..., i] for key, x in (paths | statistics).items()}
         for i, name in enumerate(names)
     }
     if setup.chooses:
-        tables["retirement"] = _of_retirement(names, statistics, slopes)
+        tables["retirement"] = _of_retirement(names, statistics, derivatives)
         summary["mean_retirement_age"] = dict(tables["retirement"].columns)
         years = tables["retirement"].columns["years_for_1_percent"]
         series = Series("", list(map(parameter_label, names)), years, "points")
@@ -132,8 +132,8 @@ def _elasticities(study: Study) -> Findings:
     return Findings(summary, tables, {"elasticities": panels}, {}, cautions)
 
 
-def _of_retirement(names: Sequence[str], elasticities: Slopes, slopes: Slopes) -> Table:
-    to_factors, to_shifts = np.split(slopes["mean_retirement_age"], 2)
+def _of_retirement(names: Sequence[str], elasticities: ByOutcome, derivatives: ByOutcome) -> Table:
+    to_factors, to_shifts = np.split(derivatives["mean_retirement_age"], 2)
     columns = {"input": names, "elasticity": elasticities["mean_retirement_age"]}
     columns |= {"years_for_1_percent": to_factors / 100, "years_per_unit": to_shifts}
     note = "years_per_unit is the slope in an amount that is added to the input at every age."
@@ -157,7 +157,7 @@ def _own_responses(setup: Setup) -> dict[str, Path]:
 
 
 @program
-def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[Slopes, Slopes, Slopes]:
+def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[ByOutcome, ByOutcome, ByOutcome]:
     """Elasticities to one proportional change of each input, at all ages, along a last axis.
 
     They are those of the paths and of the statistics, and then come the statistics' own slopes:
@@ -172,10 +172,10 @@ def _to_inputs(setup: Setup, names: tuple[str, ...]) -> tuple[Slopes, Slopes, Sl
         means = {k: ratio_or_nan(totals[k], totals["people"]) for k in totals if k != "people"}
         return Outcomes(means, statistics), Outcomes(means, statistics)
 
-    slopes, values = jax.jacfwd(levels, has_aux=True)(jnp.zeros(count * (1 + setup.chooses)))
+    derivatives, values = jax.jacfwd(levels, has_aux=True)(jnp.zeros(count * (1 + setup.chooses)))
     paths, statistics, _ = jax.tree.map(
-        lambda slope, x: ratio_or_nan(slope[..., :count], x[..., None]), slopes, values
+        lambda slope, x: ratio_or_nan(slope[..., :count], x[..., None]), derivatives, values
     )
     if paths:
-        paths["wealth_change"] = slopes.totals["wealth"][:, :count] / 100
-    return paths, statistics, slopes.statistics
+        paths["wealth_change"] = derivatives.totals["wealth"][:, :count] / 100
+    return paths, statistics, derivatives.statistics

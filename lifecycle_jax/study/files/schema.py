@@ -74,13 +74,16 @@ def _dotted(table: Any) -> Any:
     return found
 
 
+Start = Annotated[dict[str, Values], BeforeValidator(_dotted)]
+Starts = Annotated[list[Start], Field(max_length=limits.STARTS)]
+Count = Annotated[StrictInt, Field(ge=1, le=limits.STARTS)]
+
+
 class Calibrate(Section):
     free: list[str] = Field(min_length=1)
     bounds: Annotated[dict[str, tuple[Number, Number]], BeforeValidator(_dotted)] = Field({})
-    starts: list[Annotated[dict[str, Values], BeforeValidator(_dotted)]] = Field(
-        [], max_length=limits.STARTS
-    )
-    """Starts to try beside the study's own values."""
+    starts: Annotated[int | Starts, one_of(number=Count, list=Starts)] = Field([])
+    """Starts to try beside the study's own values, or how many to try in all."""
     bootstrap: StrictInt | None = Field(None, ge=2, le=limits.DRAWS)
     seed: StrictInt = Field(0, ge=0, lt=2**32)
     max_steps: StrictInt | None = Field(None, ge=0, le=limits.STEPS)

@@ -22,7 +22,7 @@ Mask = Bool[Array, "S *lanes"]
 Pair = tuple[Array, Array]
 
 
-class Ladder(NamedTuple):
+class Tridiagonal(NamedTuple):
     """The coefficients. `gain` is positive, and `reach` ends with 0."""
 
     gain: Path
@@ -31,25 +31,27 @@ class Ladder(NamedTuple):
     reach: Path
 
 
-def solve_ladder(ladder: Ladder, flow: Path, gap: Path, pinned: Mask, held: Path) -> Pair:
+def solve_tridiagonal(system: Tridiagonal, flow: Path, gap: Path, pinned: Mask, held: Path) -> Pair:
     """x and z. They are linear in `flow`, `gap` and `held`."""
     bar = jnp.where(pinned, jnp.inf, -jnp.inf).astype(flow.dtype)
-    rows = (ladder, flow, gap, bar, held)
+    rows = (system, flow, gap, bar, held)
     level, slope, start, share, _ = _eliminate(_backwards(rows), rows)
     z = _forwards(start, share)
     return level - slope * previous(z, 0), z
 
 
-def solve_and_free(ladder: Ladder, flow: Path, gap: Path, bar: Path) -> tuple[Path, Path, Mask]:
+def solve_and_free(
+    system: Tridiagonal, flow: Path, gap: Path, bar: Path
+) -> tuple[Path, Path, Mask]:
     """x, z and where z is pinned at 0. A `bar` of inf pins it, and one of -inf frees it.
 
     Where the bar is 0, z is freed if it would then rise. That is judged in a sweep each way, given
     all that the sweep has freed before, so a run of any length is freed at once, from either end.
     It has no derivatives.
     """
-    x_ahead = following(-flow / ladder.gain, 0)
-    bar = as_one_kernel(_free_forwards, (ladder, flow, gap, bar, x_ahead))
-    rows = (ladder, flow, gap, bar, None)
+    x_ahead = following(-flow / system.gain, 0)
+    bar = as_one_kernel(_free_forwards, (system, flow, gap, bar, x_ahead))
+    rows = (system, flow, gap, bar, None)
     level, slope, start, share, pinned = _eliminate(as_one_kernel(_backwards, rows), rows)
     z = as_one_kernel(_forwards, start, share)
     return level - slope * previous(z, 0), z, pinned
