@@ -14,7 +14,7 @@ from ..core.params import Params
 from ..core.period import Period, each_period
 from ..core.plan import Plan
 from ..core.solve import solve
-from ..core.utility import plan_paths
+from ..core.utility import plan_paths, require_plan
 from ..numerics.isolation import isolate
 
 
@@ -43,7 +43,7 @@ def budget(params: Params, plan: Plan | None = None) -> Budget:
 
     budget(params).taxes
     """
-    plan = solve(params) if plan is None else plan
+    require_plan(plan := solve(params) if plan is None else plan)
     paths = {"consumption": plan.consumption, "labor": plan.labor}
     paths |= {"wealth": plan.wealth[..., :-1], "saved": plan.wealth[..., 1:]}
     return run_each(_budget, params, *plan_paths(params, **paths))

@@ -14,7 +14,7 @@ from ..core.params import Params
 from ..core.period import Period, each_period
 from ..core.plan import Plan
 from ..core.solve import solve
-from ..core.utility import plan_paths
+from ..core.utility import plan_paths, require_plan
 
 
 class Optimality(ByAge):
@@ -56,7 +56,7 @@ def optimality(params: Params, plan: Plan | None = None) -> Optimality:
         optimality(params).on_floor
         optimality(params, solve(params, method="clamp")).largest_residual
     """
-    plan = solve(params) if plan is None else plan
+    require_plan(plan := solve(params) if plan is None else plan)
     paths = plan_paths(params, consumption=plan.consumption, labor=plan.labor)
     if plan.wealth.shape[-1:] != (params.periods + 1,):
         message = f"wealth has shape {plan.wealth.shape}, but needs {params.periods + 1} entries."

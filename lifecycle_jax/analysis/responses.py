@@ -74,9 +74,11 @@ def marginal_propensities(params: Params) -> Propensities:
 
 def _labor_elasticities(params: Params) -> LaborElasticities:
     life = life_of(params)
+    # A change in wealth of about an income keeps its slopes within the range of float32.
+    income = jnp.abs(life.k1) + jnp.max(life.D * life.lbar + jnp.abs(life.F))
 
     def outcomes(change: Float[Array, " 2"]) -> tuple[tuple[Path, Scalar], Plan]:
-        changed = params.replace(D=life.D * (1 + change[0]), k1=params.k1 + change[1])
+        changed = params.replace(D=life.D * (1 + change[0]), k1=params.k1 + income * change[1])
         plan = solve(changed)
         return (plan.labor, utility(changed, plan)), plan
 
@@ -90,7 +92,7 @@ def _labor_elasticities(params: Params) -> LaborElasticities:
     )
     return LaborElasticities(
         frisch=ratio_or_nan(frisch, labor),
-        hicks=ratio_or_nan(to_wage - to_wealth * wage_value / wealth_value, labor),
+        hicks=ratio_or_nan(to_wage - to_wealth * (wage_value / wealth_value), labor),
         marshall=ratio_or_nan(to_wage, labor),
         first_age=params.first_age,
     )

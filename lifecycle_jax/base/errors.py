@@ -1,13 +1,37 @@
 """The errors that the library raises, and the hint for a misspelled name."""
 
 import dataclasses
+import functools
+import inspect
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 Module = TypeVar("Module", bound=Any)
+Function = TypeVar("Function", bound=Callable)
+
+_INVERSE = "It is the elasticity of substitution over time: 1 / risk aversion."
+# What other books and tools call an input, and what it may be here.
+_OTHER_NAMES = {
+    "risk_aversion": {"gamma": _INVERSE},
+    "crra": {"risk_aversion": "", "gamma": _INVERSE},
+    "sigma": {"risk_aversion": "", "gamma": _INVERSE},
+    "eis": {"gamma": ""},
+    "gamma": {"risk_aversion": "It is 1 / gamma."},
+    "beta": {"discount": "It is the factor for one period."},
+    "r": {"interest": ""},
+    "w": {"wage": ""},
+    "k1": {"initial_wealth": ""},
+    "borrowing_limit": {"wealth_floor": "It is the least wealth, and so negative for a debt."},
+    "survival": {"mortality": "It is 1 - survival."},
+    "mortality": {"survival": "It is 1 - mortality."},
+}
+_IF_MISSING = {
+    "alpha": " It is the weight of leisure: for fixed labor, give alpha=0.",
+    "gamma": f" {_INVERSE}",
+}
 
 
 class ParameterError(ValueError):
@@ -33,6 +57,10 @@ class ParameterError(ValueError):
 
 class NoSolutionError(ParameterError):
     """Every input is in its domain, yet together they have no solution that can be computed."""
+
+
+class ArgumentError(ParameterError, TypeError):
+    """An argument is missing, unknown, or of the wrong type."""
 
 
 class StudyError(ValueError):
@@ -75,10 +103,49 @@ def reworded(error: ParameterError, message: str) -> ParameterError:
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `name`, or else lists them all."""
     by_folded = {choice.casefold(): choice for choice in choices}
+    for ours, how in _OTHER_NAMES.get(str(name).casefold(), {}).items():
+        if ours in by_folded:
+            return f"Did you mean {ours!r}?{how and ' '}{how}"
     nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def missing(name: str) -> str:
+    """What to say of an input that was not given."""
+    return f"{name} is missing, and has no default.{_IF_MISSING.get(name, '')}"
+
+
+def check_keywords(function: Callable, given: Iterable[str], positional: int = 0) -> None:
+    """Raise if a keyword is unknown to `function`, or one that it needs is not `given`."""
+    known = dict(list(inspect.signature(function).parameters.items())[positional:])
+    for name in (name for name in given if name not in known):
+        raise ArgumentError(f"There is no input {name!r}. {suggest(name, known)}", field=name)
+    for name in (name for name, x in known.items() if x.default is x.empty and name not in given):
+        raise ArgumentError(missing(name), field=name)
+
+
+def with_hints(function: Function) -> Function:
+    """`function`, whose error for a wrong or a missing keyword says what to give."""
+
+    @functools.wraps(function)
+    def call(*args: Any, **keywords: Any) -> Any:
+        try:
+            return function(*args, **keywords)
+        except TypeError as error:
+            failure = error
+        check_keywords(function, keywords, len(args))
+        raise failure
+
+    return cast(Function, call)
+
+
+def require_type(name: str, value: object, kind: type, source: str, hint: str = "") -> None:
+    """Raise unless `value` is of this `kind`, which the call `source` gives."""
+    if not isinstance(value, kind):
+        found = f"a {type(value).__name__}, but must be the {kind.__name__} that {source} gives"
+        raise ArgumentError(f"{name} is {found}.{hint}", field=name)
 
 
 def replaced(module: Module, changes: Mapping[str, Any]) -> Module:

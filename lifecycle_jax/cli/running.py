@@ -1,13 +1,11 @@
 """Running a study: setting the process up for it, and printing and saving what is found."""
 
 import shutil
-from contextlib import nullcontext
 from pathlib import Path
 
 import typer
 
 from .. import study as studies
-from ..base.machine import cores
 from .console import (
     collected,
     exit_codes,
@@ -49,10 +47,7 @@ def run(
     **options: object,
 ) -> "studies.Record":
     """Call the function of `lc.study` that has the command's name, then print and save."""
-    from ..study.output.painter import painter
-
-    has_help = context.obj is OWN_PROCESS and cores() > 1 and (out is not None or not as_json)
-    with painter() if has_help else nullcontext(), exit_codes():
+    with exit_codes():
         study = load(context, name, settings)
         from ..study.output.record import summary_json
         from ..study.output.report import save_figure

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 _SERIES_BELOW = 0.25
 _SERIES_TERMS = 14  # enough for the value and two derivatives to reach float64 rounding
@@ -58,6 +59,30 @@ class Utility(NamedTuple):
     @property
     def value(self) -> Float[Array, "*shape"]:
         return jnp.asarray(sum((term.value for term in self.terms), self.rest))
+
+    def typical(self, counted: Bool[Array, " plans"]) -> "Utility":
+        """From paths for several plans with the same tastes, one path of their mean amounts."""
+
+        def mean(term: Felicity) -> Felicity:
+            weights = jnp.where(counted[:, None], term.weight, 0)
+            total = jnp.sum(jnp.where(weights > 0, weights * term.amount, 0))
+            amount = jax.lax.stop_gradient(jnp.where(total > 0, total / weights.sum(), 1))
+            weight, _, elasticity = (x[jnp.argmax(counted)] for x in term)
+            return Felicity(weight, jnp.full_like(weight, amount), elasticity)
+
+        return Utility(tuple(map(mean, self.terms)), jnp.zeros_like(jnp.asarray(self.rest)[0]))
+
+    def over(self, base: "Utility") -> Float[Array, "*shape"]:
+        """Its value less that of `base`, which has the same tastes and no rest.
+
+        It comes from ratios, by f(y) - f(x) = x^curvature f(y / x).
+        """
+
+        def relative(term: Felicity, unit: Felicity) -> Felicity:
+            weight = term.weight * jnp.exp(term.curvature * jnp.log(unit.amount))
+            return Felicity(weight, term.amount / unit.amount, term.elasticity)
+
+        return Utility(tuple(map(relative, self.terms, base.terms)), self.rest).value
 
     def times(self, weight: Float[Array, "*shape"]) -> "Utility":
         """All of it, weighted."""

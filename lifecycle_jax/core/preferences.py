@@ -15,6 +15,7 @@ from .felicity import Utility
 Scalar = Float[Array, ""]
 Method = TypeVar("Method", bound=Callable)
 _REACH = 4.0  # the longest step in log goods
+_MOVES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64)  # as shares of time, or in logs of goods
 
 
 def _traced_once(method: Method) -> Method:
@@ -100,7 +101,7 @@ class Preferences(Addition):
         return taste.endowment * share
 
     def _is_concave(self, log_price: Scalar, labor: Scalar, taste: Taste) -> Bool[Array, ""]:
-        """Whether u is concave at `labor`, and at a few other hours, with the best goods."""
+        """Whether u bends down at `labor` and at a few other hours, and is below its tangent."""
 
         def at(labor: Scalar) -> Bool[Array, ""]:
             goods = self._goods(log_price, labor, taste)
@@ -109,7 +110,37 @@ class Preferences(Addition):
             return ~((cc > 0) | (ll > 0) | (jnp.abs(cl) > slack * jnp.sqrt(-cc) * jnp.sqrt(-ll)))
 
         others = taste.endowment * jnp.array([0.05, 0.35, 0.65, 0.95], labor.dtype)
-        return jax.vmap(at)(jnp.append(others, labor)).all()
+        bends = jax.vmap(at)(jnp.append(others, labor)).all()
+        return bends & self._is_below_tangent(log_price, labor, taste)
+
+    def _is_below_tangent(self, log_price: Scalar, labor: Scalar, taste: Taste) -> Bool[Array, ""]:
+        """Whether no other goods or hours, near or far, beat the tangent at this choice.
+
+        Only values can show a step, such as a fixed cost of work, or a kink that bends upwards.
+        """
+        eps, most = jnp.finfo(labor.dtype).eps, taste.endowment
+        labor = jnp.clip(labor, eps**0.5 * most, (1 - eps**0.5) * most)
+        goods = self._goods(log_price, labor, taste)
+        in_goods, in_labor = self._gradient(goods, labor, taste)
+
+        def value(c: Scalar, l: Scalar) -> Scalar:
+            return self.utility(c, l, alpha=taste.alpha, gamma=taste.gamma, endowment=most)
+
+        def beats(c: Scalar, l: Scalar) -> Bool[Array, ""]:
+            here, there = value(goods, labor), value(c, l)
+            slack = eps**0.5 * (in_goods * goods + jnp.abs(in_labor) * most)
+            slack += 64 * eps * (jnp.abs(here) + jnp.abs(there))
+            # Below a level of subsistence, a formula may give any value, and bends the wrong way.
+            rise, bend = jax.jvp(
+                lambda c: self._gradient(c, l, taste)[0], (c,), (jnp.ones_like(c),)
+            )
+            tangent = in_goods * (c - goods) + in_labor * (l - labor)
+            return (rise > 0) & (bend <= 0) & (there - here > tangent + slack)
+
+        moves = jnp.array([x for size in _MOVES for x in (size, -size)], labor.dtype)
+        others = jnp.append(goods * 4**moves, jnp.full_like(moves, goods))
+        hours = jnp.append(jnp.full_like(moves, labor), jnp.clip(labor + most * moves, 0, most))
+        return ~jax.vmap(beats)(others, hours).any()
 
     @_traced_once
     def _gradient(self, goods: Scalar, labor: Scalar, taste: Taste) -> tuple[Scalar, Scalar]:

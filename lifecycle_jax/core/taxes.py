@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from ..base.checks import NONNEGATIVE, POSITIVE, TAX_RATE, Domain, Numbers
 from ..base.errors import ParameterError, suggest
 from ..base.inputs import Input
-from ..numerics.kernels import log, power
+from ..numerics.kernels import log, positive_part, power
 from ..numerics.roots import Finder
 from .additions import Addition, Condition, number
 from .status import Status
@@ -159,7 +159,7 @@ class BracketTax(Tax):
     def paid(self, income: Scalar) -> Scalar:
         """T(y), on scalars."""
         thresholds, rates = jnp.asarray(self.thresholds), jnp.asarray(self.rates)
-        above = jnp.maximum(income - thresholds[1:], 0)
+        above = positive_part(income - thresholds[1:])
         return rates[0] * income + jnp.sum(jnp.diff(rates) * above)
 
     def _conditions(self) -> tuple[Condition, ...]:

@@ -1,10 +1,12 @@
 """Lifetime utility and wealth of any plan, optimal or not."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..base.checks import Numbers, as_floats
-from ..base.errors import ParameterError
+from ..base.errors import ParameterError, require_type
 from ..numerics.isolation import isolate
 from .batch import checked, run_each
 from .budget import saved_under, wealth_of
@@ -36,10 +38,17 @@ def wealth_path(params: Params, consumption: Numbers, labor: Numbers) -> Float[A
 
 def paths_of(params: Params, plan: Plan) -> list[Float[Array, "*batch S"]]:
     """A plan's consumption, labor and the wealth saved in each period, checked against `params`."""
+    require_plan(plan)
     paths = plan_paths(params, consumption=plan.consumption, labor=plan.labor)
     if params.bequest is None:  # utility asks nothing of wealth
         return [*paths, jnp.zeros(paths[0].shape[-1], paths[0].dtype)]
     return [*paths, *plan_paths(params, saved=plan.wealth[..., 1:])]
+
+
+def require_plan(plan: Any) -> None:
+    """Raise unless it is a plan, or at least has the paths of one."""
+    if not all(hasattr(plan, name) for name in ("consumption", "labor")):
+        require_type("plan", plan, Plan, "solve(params)")
 
 
 def plan_paths(params: Params, **paths: Numbers) -> list[Float[Array, "*batch S"]]:

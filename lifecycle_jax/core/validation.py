@@ -128,7 +128,8 @@ def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterEr
             f"The utility of {type(life.preferences).__name__} is not concave at "
             f"{name_period(s, first_age)}, so a plan that meets the first-order conditions need "
             "not be the best. u_cc and u_ll must be negative, and u_cc u_ll at least u_cl^2, at "
-            "all hours. Check its signs and its parameters.",
+            "all hours, and it may have no step. Check its signs and its parameters. For a fixed "
+            "cost of work, see work_cost in lifecycle_jax.models.choose_retirement.",
             field="preferences",
             period=s + 1,
         )

@@ -16,6 +16,7 @@ from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import wealth_path
 from ..numerics.compiling import program
+from ..numerics.kernels import positive_part
 from .inputs import with_defaults
 from .social_insurance import INPUTS, Scheme, scheme_of, social_insurance
 
@@ -36,7 +37,7 @@ class Accounts(Result):
     @property
     def shortfall(self) -> Float[Array, "*batch S+1"]:
         """How far the medical account is overdrawn. Personal assets stand in for that much."""
-        return jnp.maximum(-self.medical_account, 0)
+        return positive_part(-self.medical_account)
 
     @property
     def ok(self) -> Bool[Array, "*batch"]:

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from ..core.felicity import Utility
 from ..core.life import Path, Scalar
 from ..core.params import Params
 from ..core.plan import Plan
-from ..core.utility import utility
+from ..core.utility import paths_of, utility_terms
 
 ByCandidate = Float[Array, " candidates"]
 
@@ -36,14 +37,20 @@ class Candidates(NamedTuple):
             changes["pension.payout"] = paid
         return params.replace(**changes)
 
-    def values(self, retired: Bool[Array, "candidates S"], plans: Plan) -> ByCandidate:
-        """V_R = U_R - sum_{ages before R} beta work_cost, or -inf where there is no plan."""
+    def utilities(self, retired: Bool[Array, "candidates S"], plans: Plan) -> Utility:
+        """Each candidate's utility by period, less beta work_cost at each age before it retires."""
 
-        def value(retired: Array, bonus: Scalar, plan: Plan) -> Scalar:
-            cost = jnp.sum(jnp.where(retired, 0, self.working.beta * self.work_cost))
-            return jnp.where(plan.ok, utility(self.retiring(retired, bonus), plan) - cost, -jnp.inf)
+        def one(retired: Array, bonus: Scalar, plan: Plan) -> Utility:
+            params = self.retiring(retired, bonus)
+            terms, rest = utility_terms(params, *paths_of(params, plan))
+            return Utility(terms, rest - jnp.where(retired, 0, self.working.beta * self.work_cost))
 
-        return jax.vmap(value)(retired, self.bonus, plans)
+        return jax.vmap(one)(retired, self.bonus, plans)
+
+
+def values_over(base: Utility, utilities: Utility, ok: Bool[Array, " candidates"]) -> ByCandidate:
+    """V_R less the value of `base`, whose constants would swamp it. It is -inf unless `ok`."""
+    return jnp.where(ok, jax.vmap(lambda one: one.over(base).sum())(utilities), -jnp.inf)
 
 
 class Logit(eqx.Module):

@@ -13,7 +13,7 @@ from ..base.checks import (
     is_traced,
     whole_number,
 )
-from ..base.errors import ParameterError
+from ..base.errors import ParameterError, with_hints
 from ..base.inputs import inputs_of
 from ..core.additions import Bequest, EarnedPension, check_addition
 from ..core.params import Params
@@ -33,6 +33,7 @@ _OPTIONAL = ("wealth_floor", "leisure_weight", "family_size", "pension_accrual")
 _OPTIONAL += ("bequest_weight", "bequest_elasticity")
 
 
+@with_hints
 def household(
     *,
     first_age: int = 21,

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from ..base.checks import Numbers, as_common_floats, is_traced, require
-from ..base.errors import NoSolutionError, ParameterError, reworded, suggest
+from ..base.errors import NoSolutionError, ParameterError, check_keywords, reworded
 from ..base.inputs import Input
 from ..base.labels import age_span, paths_by_age, warn_read_as_path
 from ..core.params import Params, check_periods, join_batches
@@ -45,12 +45,7 @@ def describe_life(first_age: int | None, periods: int) -> str:
 def with_defaults(builder: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """`given`, with `builder`'s defaults for its other keyword-only inputs. Raises on a typo."""
     known = inspect.signature(builder).parameters
-    for name in given:
-        if name not in known:
-            raise ParameterError(f"There is no input {name!r}. {suggest(name, known)}", field=name)
-    for name, parameter in known.items():
-        if parameter.default is parameter.empty and name not in given:
-            raise ParameterError(f"{name} is missing, and has no default.", field=name)
+    check_keywords(builder, given)
     keywords = {name: x.default for name, x in known.items() if x.kind is x.KEYWORD_ONLY}
     return keywords | dict(given)
 

@@ -10,19 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..analysis.welfare import equivalent
+from ..analysis.welfare import equivalent, utility_change
 from ..base.checks import Numbers, is_traced, whole_number
 from ..base.display import Result, Table, period_labels, require_one
-from ..base.errors import ParameterError
+from ..base.errors import ParameterError, require_type
 from ..base.inputs import INPUTS
 from ..core.batch import each_household
+from ..core.felicity import Utility
 from ..core.params import Params, batch_shape, join_batches
 from ..core.plan import Plan
 from ..core.solve import cpu_block, solve
 from ..core.status import Status
 from ..numerics.compiling import program
 from ..numerics.isolation import blank_unless, isolating
-from .candidates import Candidates, hazard, logit
+from .candidates import Candidates, hazard, logit, values_over
 from .household import household
 from .inputs import check_inputs, explain_failure, screen_inputs, with_defaults
 
@@ -55,6 +56,8 @@ class RetirementChoice(Result):
     """A value of `Status`: OK if some candidate has a plan, and the rest have none to find."""
     _problem: Candidates
     _ages: tuple[int, ...] = eqx.field(static=True)
+    _expected: tuple[Utility, Float[Array, "*batch 1"]] | None = None
+    """`expected_utility` with all its digits: a utility by period, and how much it exceeds that."""
 
     @property
     def ages(self) -> np.ndarray:
@@ -82,8 +85,9 @@ class RetirementChoice(Result):
     def gain_over(self, baseline: "RetirementChoice") -> Float[Array, "*batch"]:
         """The share of consumption, at every age and whenever people retire, that would give
         `baseline` the expected utility of this choice."""
+        require_type("baseline", baseline, RetirementChoice, "choose_retirement(...)")
         join_batches("baseline", baseline.status.shape, self.status.shape)
-        return _gain(baseline, self.expected_utility)
+        return _gain(baseline, self._expected)
 
     def table(self) -> Table:
         """The share and the hazard at each candidate age."""
@@ -191,13 +195,15 @@ def _choose(
 def _choose_one(problem: Candidates, ages: tuple[int, ...]) -> dict[str, Any]:
     retired, (scale,) = _retired(problem.working, ages), problem.taste_scale
     plans = jax.vmap(lambda *x: solve(problem.retiring(*x)))(retired, problem.bonus)
-    values = problem.values(retired, plans)
+    utilities = problem.utilities(retired, plans)
+    base = utilities.typical(plans.ok)
+    values, level = values_over(base, utilities, plans.ok), base.value.sum()
     chosen, years = logit(values, scale), jnp.array(ages, values.dtype)
 
     # A candidate that has a plan which was not found would leave every share in doubt.
-    doubt = ~plans.ok & ~jnp.isin(plans.status, jnp.array([int(x) for x in _NO_PLAN]))
+    missed = ~plans.ok & ~jnp.isin(plans.status, jnp.array([int(x) for x in _NO_PLAN]))
     status = jnp.where(plans.ok.any(), int(Status.OK), plans.status[-1])
-    status = jnp.where(doubt.any(), plans.status[jnp.argmax(doubt)], status)
+    status = jnp.where(missed.any(), plans.status[jnp.argmax(missed)], status)
 
     def mean(paths: Any) -> Array:
         return jnp.sum(chosen.shares[:, None] * jnp.where(plans.ok[:, None], paths, 0), 0)
@@ -209,17 +215,18 @@ def _choose_one(problem: Candidates, ages: tuple[int, ...]) -> dict[str, Any]:
     found = {
         "shares": chosen.shares,
         "hazard": hazard(values, scale),
-        "values": values,
+        "values": level + values,
         "best_age": years[jnp.argmax(values)],
         "mean_age": jnp.sum(chosen.shares * years),
-        "expected_utility": chosen.expected,
+        "expected_utility": level + chosen.expected,
         "share_at_work": mean(~retired),
         "mean_consumption": mean(plans.consumption),
         "mean_labor": mean(plans.labor),
         "mean_wealth": mean(plans.wealth),
         "mean_pension": mean(jnp.where(retired, problem.bonus[:, None] * pension, 0)),
     }
-    return blank_unless(status == int(Status.OK), found) | {"plans": plans, "status": status}
+    found, expected = blank_unless(status == int(Status.OK), (found, chosen.expected[None]))
+    return found | {"plans": plans, "status": status, "_expected": (base, expected)}
 
 
 @program
@@ -232,21 +239,23 @@ def _params(problem: Candidates, ages: tuple[int, ...]) -> Params:
 
 
 @program
-def _gain(baseline: RetirementChoice, expected: Array) -> Array:
+def _gain(baseline: RetirementChoice, expected: Any) -> Array:
     ages, plans = baseline._ages, baseline.plans
     paths = plans.consumption, plans.labor, plans.wealth, plans.status[..., None]
+    ends, tree = jax.tree.flatten((baseline._expected, expected))
 
     def one(*fields: Any) -> Any:
-        problem, (*paths, status, old, new) = Candidates(*fields[:5]), fields[5:]
+        problem, (*paths, status) = Candidates(*fields[:5]), fields[5:9]
+        (base, old), (new_base, new) = tree.unflatten(fields[9:])
         consumption, labor, wealth = (x.reshape(len(ages), -1) for x in paths)
 
         def of_scale(scale: Array) -> Array:
             plans = Plan(scale * jnp.nan_to_num(consumption, nan=1), labor, wealth, status)
-            values = problem.values(_retired(problem.working, ages), plans)
+            utilities = problem.utilities(_retired(problem.working, ages), plans)
+            values = values_over(base, utilities, plans.ok)
             return logit(values, problem.taste_scale[0]).expected - old[0]
 
-        return equivalent(of_scale, new[0] - old[0])
+        return equivalent(of_scale, utility_change(base, new_base) + (new[0] - old[0]))
 
     flat = [x.reshape(*x.shape[:-2], -1) for x in paths]
-    ends = baseline.expected_utility[..., None], expected[..., None]
     return each_household(isolating(one), *baseline._problem, *flat, *ends).gain

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array
 
 from ..base.checks import (
     NONNEGATIVE,
@@ -15,13 +14,14 @@ from ..base.checks import (
     require,
     whole_number,
 )
-from ..base.errors import ParameterError
+from ..base.errors import ParameterError, with_hints
 from ..base.inputs import inputs_of
 from ..core.additions import EarnedPension
 from ..core.params import Params
 from ..core.preferences import Preferences
 from ..core.taxes import Tax
 from ..numerics.compiling import program
+from ..numerics.kernels import positive_part
 from .household import INPUTS as HOUSEHOLD_INPUTS
 from .household import household, present
 from .inputs import check_inputs, count_periods, screen_inputs, with_axes
@@ -31,6 +31,7 @@ _CONTRIBUTIONS = ("worker_pension_rate", "firm_pension_rate", "collection_rate")
 _CONTRIBUTIONS += ("worker_medical_rate", "firm_medical_rate", "medical_account_share")
 
 
+@with_hints
 def social_insurance(
     *,
     first_age: int = 21,
@@ -158,7 +159,7 @@ def _check_account(given: Mapping[str, Any]) -> None:
 
 @program
 def _net_terms(
-    inputs: dict[str, Array], retired: Bool[Array | np.ndarray, "*batch S"], for_life: bool
+    inputs: dict[str, Array], retired: Any, for_life: bool
 ) -> tuple[dict[str, Any], tuple[Array, ...], EarnedPension | None]:
     """The keywords of `household` that the scheme amounts to, its accounts, and its pension."""
     x, valid = screen_inputs(inputs, INPUTS, periods=retired.shape[-1], used=_used(retired))
@@ -213,7 +214,8 @@ def _earned(
             years, share, paid_in, contract_wage, jnp.cumsum(retired, -1) - 1
         )
         share = share + paid_in / years
-        payout = retired if for_life else jnp.where(drawn >= 0, jnp.clip(years - drawn, 0, 1), 0)
+        left = positive_part(years - drawn) - positive_part(years - drawn - 1)  # of each year
+        payout = retired if for_life else jnp.where(drawn >= 0, left, 0)
     return EarnedPension(share * contract_wage, payout)
 
 

@@ -19,7 +19,7 @@ from ..base.checks import (
     whole_number,
 )
 from ..base.display import Result, Table, period_labels, require_one
-from ..base.errors import ParameterError
+from ..base.errors import ParameterError, with_hints
 from ..base.inputs import INPUTS
 from ..core.params import Params, batch_shape
 from ..core.plan import Plan
@@ -36,6 +36,7 @@ from .inputs import (
 )
 
 
+@with_hints
 def textbook(
     initial_wealth: Numbers = 1.0,
     *,

@@ -159,6 +159,11 @@ def _divide_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
     return quotient, (da - quotient * db) * divide(jnp.ones_like(b), b)
 
 
+def positive_part(x: Array) -> Array:
+    """max(x, 0), whose slope at 0 is that of the left. `jnp.maximum` has the mean of both sides."""
+    return jnp.where(x <= 0, 0, x)
+
+
 def pair(a: Array, b: Array, axis: int = 0) -> Array:
     """`jnp.stack([a, b], axis)`, which fails on an explicit mesh if `vmap` has batched only one."""
     a, b = jnp.expand_dims(a, axis), jnp.expand_dims(b, axis)

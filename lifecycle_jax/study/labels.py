@@ -88,6 +88,8 @@ def quantity(name: str) -> Quantity:
 
 def parameter_label(name: str) -> str:
     """An input as a paper names it, be it a part's, "tax.rate", or a path's, "wage[age 35]"."""
+    if name.endswith(".scale") and not name.endswith("preferences.scale"):
+        return f"{parameter_label(name.removesuffix('.scale'))}: multiplier"
     if not (parts := re.fullmatch(r"(?:(.+)\.)?([a-z]\w*)(\[.*)?", name, re.S)):
         return name
     owner, key, place = parts.groups("")

@@ -87,8 +87,8 @@ def test_leisure_weights_and_family_size_stay_in_closed_form():
     params = BASE.replace(leisure_weight=ones, family_size=family)
     assert_checks(params, 0.1663716615, 0.7456362825, 1.1092744622)
     assert_matches_ipopt(params.replace(leisure_weight=PERIOD % 3 / 2))
-    loops = [jax.jit(lc.solve).lower(x).as_text().count(".while") for x in (BASE, params)]
-    assert loops[0] == loops[1]
+    clamped = lc.solve(params.replace(k_min=None, D=1.0), "clamp")  # only a closed form has it
+    assert_allclose(clamped.labor, lc.solve(params.replace(k_min=None, D=1.0)).labor, rtol=1e-12)
     assert len(jax.tree.leaves(BASE)) == 12
 
 
@@ -237,6 +237,34 @@ def test_a_user_s_form_that_is_not_concave_or_cannot_converge_is_caught():
         lc.solve(params.replace(preferences=Habit(0.5)))
     with pytest.raises(lc.NoSolutionError, match=r"did not converge.* at age \d+.*misses by"):
         lc.solve(params.replace(preferences=Habit(1.0), alpha=3.0))  # labor jumps from 0 to 1
+
+
+class FixedCost(forms.Preferences):
+    """Any work at all has a `cost`."""
+
+    cost: float
+
+    def utility(self, consumption, labor, *, alpha, gamma, endowment):
+        return (
+            jnp.log(consumption) + alpha * jnp.log(endowment - labor) - self.cost * (labor > 0.01)
+        )
+
+
+def test_a_step_in_utility_is_not_concave_though_it_has_no_slope():
+    params = BASE.replace(preferences=FixedCost(0.0), gamma=1.0)
+    assert_allclose(lc.solve(params).labor, lc.solve(BASE.replace(gamma=1.0)).labor, atol=1e-12)
+    for cost in (5.0, 0.5):
+        with pytest.raises(lc.ParameterError, match=r"FixedCost is not concave.*work_cost"):
+            lc.solve(params.replace(preferences=FixedCost(cost)))
+
+
+def test_a_threshold_on_which_earnings_sit_has_the_slope_of_one_side():
+    def paid(threshold):
+        return lc.BracketTax(jnp.array([0, threshold]), jnp.array([0.1, 0.4])).paid(1.0)
+
+    sides = [float(paid(1 + step) - paid(1.0)) / step for step in (1e-6, -1e-6)]
+    assert sides == pytest.approx([0, -0.3], abs=1e-9)
+    assert jax.grad(paid)(1.0) == pytest.approx(sides[0], abs=1e-9)
 
 
 def test_a_built_in_form_s_utility_cannot_be_changed_behind_its_formulas():

@@ -153,3 +153,24 @@ def test_an_error_carries_its_field_period_and_value():
     with pytest.raises(lc.ParameterError, match=r"mortality is 1.2 at age 53 \(period 3\)") as e:
         build(mortality=np.where(AGE == 53, 1.2, 0))
     assert (e.value.field, e.value.period, e.value.value) == ("mortality", 3, 1.2)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "words"),
+    [
+        (BASE | {"risk_aversion": 2}, r"no input 'risk_aversion'.*'gamma'.*1 / risk aversion"),
+        ({k: x for k, x in BASE.items() if k != "alpha"}, "for fixed labor, give alpha=0"),
+    ],
+)
+def test_a_wrong_or_missing_keyword_says_what_to_give(inputs, words):
+    with pytest.raises(TypeError, match=words):
+        lc.household(**inputs)
+
+
+def test_a_result_of_the_wrong_kind_is_named(tmp_path):
+    with pytest.raises(lc.ParameterError, match="record is a Plan, but must be the Record"):
+        lc.study.save(lc.solve(build()), tmp_path)
+    with pytest.raises(lc.ParameterError, match="plan is a Params, but must be the Plan"):
+        lc.utility(build(), build())
+    with pytest.raises(lc.ParameterError, match=r"study is a str.*study\.load"):
+        lc.study.solve("us")

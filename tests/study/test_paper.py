@@ -22,7 +22,7 @@ from matplotlib import font_manager, pyplot
 import lifecycle_jax as lc
 from lifecycle_jax.base.display import Table
 from lifecycle_jax.study.commands.fit_report import _panel
-from lifecycle_jax.study.output import painter, stream
+from lifecycle_jax.study.output import stream
 from lifecycle_jax.study.output.figure import render
 from lifecycle_jax.study.output.latex import as_latex
 from lifecycle_jax.study.output.page import as_page
@@ -190,23 +190,6 @@ def test_letters_get_a_font_that_has_them_or_a_warning(monkeypatch):
     with warnings.catch_warnings(action="error"):
         (pdf,) = render([Panel("\N{SCRIPT SMALL G}", "", lines)], ["pdf"])
     assert b"STIX" in pdf or b"DejaVuSerif" in pdf  # DejaVu Sans lacks it
-
-
-def test_a_second_process_draws_the_same_and_is_not_missed_if_it_dies(monkeypatch):
-    panels = [Panel("Private \U0010fffd", "", [Series("", [0, 1], [0, 1])])]
-
-    def drawn():
-        with pytest.warns(UserWarning, match="no font has"):
-            return painter.render(panels, ["png"])
-
-    here = drawn()
-    with painter.painter():
-        with monkeypatch.context() as patch:
-            patch.delattr("lifecycle_jax.study.output.figure.render")
-            assert drawn() == here
-        painter._PAINTERS[0].kill()
-        painter._PAINTERS[0].wait()
-        assert drawn() == here
 
 
 def test_the_record_and_the_report_name_their_data(run):

@@ -209,3 +209,26 @@ def test_an_economy_is_calibrated_to_its_capital_output_ratio(run):
     economy = lc.economy.Economy(survival=[0.98] * 10, discount=discount, first_age=21, **keywords)
     state = lc.economy.steady_state(economy)
     assert state.capital / state.output == pytest.approx(1, abs=1e-8)
+
+
+def test_the_scale_of_a_column_is_estimated_and_its_record_says_how_to_use_that(run):
+    factors = np.linspace(1.02, 0.93, 10)
+    Path("beta.csv").write_text(
+        "age,b\n" + "".join(f"{21 + i},{x}\n" for i, x in enumerate(factors))
+    )
+    wealth = plan_of(discount=0.9 * factors).wealth[2:6]
+    text = '[calibrate]\nfree = ["discount.scale"]\n[[target]]\nof = "wealth"\nages = [23, 26]\n'
+    column = 'household.discount={file="beta.csv",column="b",scale=0.96}'
+    name = write(f"{text}value = {wealth.tolist()}")
+    first = run("calibrate", name, "--set", column, "--json", "--out", "d").json
+    again = run("calibrate", "d/record.json", "--json").json
+    assert first["estimate"] == again["estimate"] == {"discount.scale": pytest.approx(0.9, 1e-9)}
+
+    ran = run("solve", "d/record.json", "--json")
+    np.testing.assert_allclose(
+        ran.json["wealth"], plan_of(discount=0.96 * factors).wealth, atol=1e-13
+    )
+    advice = " ".join(ran.err.split()).partition("For those, add: ")[2].split()
+    ran = run("solve", "d/record.json", "--json", *advice)
+    np.testing.assert_allclose(ran.json["wealth"][2:6], wealth, 1e-7)
+    assert "estimates" not in ran.err

@@ -19,7 +19,7 @@ from ...numerics.compiling import program
 from ...numerics.rows import map_rows
 from ...tables import Chunk, Source
 from ...tables.opening import find_file
-from ..files.loading import Study
+from ..files.loading import Study, require_study
 from ..files.rows import as_inputs, passed_over, read_rows
 from ..kinds import HOUSEHOLD, kind_of
 from ..kinds.base import BUDGET, PROFILES, shows_budget
@@ -28,6 +28,7 @@ from ..kinds.setup import Inputs, Setup, setup_of
 from ..kinds.types import explain
 from ..output.stream import table_writer
 from ..output.writing import refuse_inputs
+from .free import unused_estimates
 
 _CHUNK_CELLS = 2**21  # household-periods in memory at once
 _BY_CODE = {int(status): status.name.lower() for status in Status}  # some codes are not used
@@ -66,6 +67,7 @@ def batch(
         allow_blank: Give a row with a blank cell the status "invalid", in place of an error.
         progress: Called with the number of rows done, and their share of the file.
     """
+    require_study(study)
     setup = setup_of(study)
     if kind_of(setup) is not HOUSEHOLD or study.content.after is not None:
         problem = (
@@ -86,7 +88,7 @@ def batch(
         ignore=ignore,
         allow_blank=allow_blank,
     )
-    done, failures, notes = 0, collections.Counter[str](), list(study.notes)
+    done, failures, notes = 0, collections.Counter[str](), [*study.notes, *unused_estimates(study)]
     with table_writer(out) as write:
         for chunk in chunks:
             if not done:

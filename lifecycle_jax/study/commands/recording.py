@@ -10,17 +10,19 @@ from ...economy import HorizonWarning
 from ...estimation import CalibrationWarning
 from ...risk import RiskWarning
 from ..errors import within
-from ..files.loading import Study
+from ..files.loading import Study, require_study
 from ..files.schema import StudyFile, Units
 from ..kinds.base import Findings
 from ..output.record import Record, plain
 from ..output.series import Panel
+from .free import unused_estimates
 
 _OURS = (CalibrationWarning, HorizonWarning, RiskWarning)
 
 
 def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
     """Run `find`. The library's warnings go into the record, and any other is issued as usual."""
+    require_study(study)
     with within(file=study.files[0].name), warnings.catch_warnings(record=True) as caught:
         for category in _OURS:
             warnings.simplefilter("always", category)
@@ -28,7 +30,8 @@ def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
     ours = [str(w.message) for w in caught if issubclass(w.category, _OURS)]
     for other in (w for w in caught if not issubclass(w.category, _OURS)):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    cautions = list(dict.fromkeys([*study.notes, *found.warnings, *ours]))
+    unused = [] if command == "calibrate" else unused_estimates(study)
+    cautions = list(dict.fromkeys([*study.notes, *unused, *found.warnings, *ours]))
     figures = {
         k: [_in_units(x, study.content) for x in panels] for k, panels in found.figures.items()
     }

@@ -18,7 +18,7 @@ from ...core.params import Params
 from ...core.solve import solve
 from ...numerics.compiling import program
 from ..errors import within
-from ..files.loading import Study
+from ..files.loading import Study, require_study
 from ..files.schema import Elasticities
 from ..kinds import kind_of
 from ..kinds.base import BUDGET, Findings, Outcomes, Path, by_age, shows_budget
@@ -51,6 +51,7 @@ _NO_TASTES = (
 
 def elasticities(study: Study, *, wrt: Sequence[str] | None = None) -> Record:
     """What `lifecycle-jax elasticities` finds. `wrt` names inputs, in place of the study's own."""
+    require_study(study)
     if wrt:  # into the study, so that its record runs the same again
         asked = Elasticities(wrt=[wrt] if isinstance(wrt, str) else list(wrt))
         study = replace(study, content=study.content.model_copy(update={"elasticities": asked}))

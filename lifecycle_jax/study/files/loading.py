@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...base.errors import StudyError
+from ...base.errors import StudyError, require_type
 from ..errors import within
 from . import document
 from .catalog import locate
@@ -36,11 +36,18 @@ class Study:
     """What a reader should know of how its tables were read."""
     sources: tuple[dict[str, Any], ...] = ()
     """For its own file and each use of a table: the `key`, `file`, `columns` and `sha256`."""
+    estimates: dict[str, Any] | None = None
+    """If it was read from the record of a calibration, what that found."""
 
     @property
     def inputs(self) -> dict[str, Any]:
         """The content of the model's table."""
         return getattr(self.content, self.model)
+
+
+def require_study(study: object) -> None:
+    """Raise if a command is given anything else, such as a study's name."""
+    require_type("study", study, Study, "study.load(name)")
 
 
 def load(study: str | os.PathLike[str], *, settings: Iterable[str] = ()) -> Study:
@@ -53,9 +60,11 @@ def load(study: str | os.PathLike[str], *, settings: Iterable[str] = ()) -> Stud
     path = locate(study)
     with within(file=path.name):
         notes: list[str] = []
-        data = document.read(path, notes)
+        data, estimates = document.read(path, notes)
         document.apply_settings(data, settings, path.parent)
-        return _resolve(document.validate(StudyFile, data), path, notes)
+        return replace(
+            _resolve(document.validate(StudyFile, data), path, notes), estimates=estimates
+        )
 
 
 def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:

@@ -37,6 +37,7 @@ class PathReader:
     ) -> None:
         self.model, self.folder, self.large_rates = model, folder, content.large_rates
         self.ages = ages_of(inputs)
+        self.free = content.calibrate.free if content.calibrate else []
         self.key = ""
         """The place in the study that is being read."""
         self.notes: list[str] = []
@@ -69,6 +70,8 @@ class PathReader:
                     _check_lists(value)
                 elif isinstance(value, ChangeColumn) and (value.years or not rule.by_age):
                     value = self._by_year(name, value)
+                elif type(value) is Column and self._frees_scale(name):
+                    value = self._apart_from_scale(name, value)
                 elif isinstance(value, Column):
                     value = self._by_age(name, value)
                 elif isinstance(value, list) and rule.by_age and np.ndim(value[:1]) == 1:
@@ -124,6 +127,18 @@ class PathReader:
                 return read(self.ages)
         return self._full_length(name, read(needed))
 
+    def _frees_scale(self, name: str) -> bool:
+        return any(f".{x}".endswith(f".{name}.scale") for x in self.free)
+
+    def _apart_from_scale(self, name: str, column: Column) -> Knots:
+        """A column that keeps its `scale`, so that a record estimates the same number."""
+        if column.scale == 0:
+            raise StudyError("its scale is free, and cannot start from 0. Give it another.")
+        path = np.divide(self._by_age(name, column), column.scale)
+        known = np.isfinite(path)
+        ages = np.array(self.ages)[known].tolist()
+        return Knots(ages=ages, values=path[known].tolist(), scale=column.scale)
+
     def _by_year(self, name: str, column: ChangeColumn) -> Schedule:
         if column.years is None or column.years[0] > column.years[1]:
             raise StudyError("say which rows to take, as in years = [2025, 2100].")
@@ -166,7 +181,9 @@ def _check_lists(value: Any) -> None:
 
 def spread(value: Any, ages: range) -> Any:
     """A path from a few ages, as a list for all of `ages`. Any other value stays as it is."""
-    return np.interp(ages, value.ages, value.values).tolist() if isinstance(value, Knots) else value
+    if not isinstance(value, Knots):
+        return value
+    return (value.multiplier * np.interp(ages, value.ages, value.values)).tolist()
 
 
 def scheduled(schedule: Schedule, old: Any, *, by_age: bool) -> Float[np.ndarray, "years ..."]:

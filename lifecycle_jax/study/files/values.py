@@ -95,6 +95,11 @@ class Knots(Section):
 
     ages: list[Whole] = Field(min_length=1, max_length=limits.PERIODS)
     values: list[Finite]
+    scale: Finite | None = None
+
+    @property
+    def multiplier(self) -> float:
+        return 1.0 if self.scale is None else self.scale
 
     @model_validator(mode="after")
     def _has_a_value_an_age(self) -> Self:

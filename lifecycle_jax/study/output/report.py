@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ...base.display import Table
-from ...base.errors import StudyError, warn
+from ...base.errors import StudyError, require_type, warn
+from .figure import render
 from .formats import as_csv, as_workbook
 from .latex import as_latex
 from .page import as_page
-from .painter import render
 from .record import Record, read_document, record_json
 from .screen import count_rows, is_named
 from .writing import checksum, write_all
@@ -29,6 +29,8 @@ def save(
 
     What an earlier run wrote there is removed, unless it has been changed since.
     """
+    other = " To save any other result, use to_pandas(result).to_csv(...) or plot(result)."
+    require_type("record", record, Record, "study.solve or study.calibrate", other)
     folder, inputs = Path(os.path.expanduser(folder)), list(inputs)
     files = {f"{name}.csv": as_csv(table) for name, table in record.tables.items()}
     files["tables.xlsx"] = as_workbook(record.tables)
