@@ -14,7 +14,7 @@ from .analysis import (
     optimality,
     welfare_gain,
 )
-from .base.errors import NoSolutionError, ParameterError
+from .base.errors import InputWarning, NoSolutionError, ParameterError
 from .base.profiles import Profile
 from .core.additions import Bequest, EarnedPension
 from .core.params import Params
@@ -47,6 +47,7 @@ __all__ = [
     "EarnedPension",
     "Fit",
     "FitStatus",
+    "InputWarning",
     "LaborElasticities",
     "NoSolutionError",
     "Optimality",

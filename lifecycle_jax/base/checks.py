@@ -56,6 +56,18 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def differs(value: Any, other: Any) -> bool:
+    """Whether `value` is given, and is known to differ anywhere from `other`."""
+    if value is None or is_traced((value, other)):
+        return False
+    return other is None or bool(np.any(np.asarray(value) != np.asarray(other)))
+
+
+def is_zero(value: Any) -> bool:
+    """Whether `value` is left out, or is known to be 0 everywhere."""
+    return not is_traced(value) and not differs(value, 0)
+
+
 def namespace(tree: Any) -> Any:
     """`jax.numpy` if any leaf is traced, and else NumPy, which compiles nothing."""
     return jnp if is_traced(tree) else np

@@ -86,6 +86,15 @@ class StudyError(ValueError):
         self.column = column
 
 
+class InputWarning(UserWarning):
+    """An input has no effect, or one that is hardly what was meant."""
+
+
+def warn_unused(name: str, reason: str, advice: str = "Leave it out.") -> None:
+    """Say that an input has no effect, why not, and what to do."""
+    warn(f"{name} has no effect, since {reason}. {advice}", InputWarning)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning at the user's own line, however deep in the package it arises."""
     frame, level = sys._getframe(), 1

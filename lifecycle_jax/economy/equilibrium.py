@@ -11,24 +11,28 @@ from jaxtyping import Array
 
 from ..base.checks import count, is_traced, namespace
 from ..base.errors import ParameterError, suggest, warn
+from ..base.memory import require_memory
 from ..base.progress import checkpoints, is_tracing, report, watching
 from ..models.inputs import MAX_PERIODS
 from ..numerics.compiling import program
 from ..numerics.implicit import target_residual
 from ..risk.status import RiskWarning
-from . import diagnosis, path
+from . import diagnosis, path, unused
 from .consistency import check_constant, check_shapes, years_given
 from .economy import Economy, require_economy
 from .households import Foresight, Households
 from .path import PathInputs
 from .results import SteadyState, Transition
 from .risky import households_of
-from .setting import Setting, alike, setting_of
+from .setting import Setting, alike, keeping_retirees, setting_of
 from .status import SETTLED_WITHIN, HorizonWarning
 from .steady import End, Settled, settle
 
 Hold = Literal["share", "level"]
 _BRIEF = 2**20  # periods of households with foresight that are solved in a moment
+# For each age of each household, by XLA's account of the programs.
+_BYTES_WITH_FORESIGHT = 500
+_BYTES_ON_A_GRID = 130, 300  # at each point, in a steady state and on a path
 
 
 def steady_state(economy: Economy) -> SteadyState:
@@ -42,8 +46,10 @@ def steady_state(economy: Economy) -> SteadyState:
         slope = jax.grad(lambda tax: steady_state(economy.replace(pension_tax=tax)).welfare)(0.1)
     """
     require_economy(economy)
+    _require_memory(economy)
     end = _constant_end(economy)
     _explain_inputs(economy, end)
+    unused.warn_of_unused(economy)
     settled = settle(end, economy.first_age)
     if is_traced(status := settled.state.status):
         return settled.state
@@ -67,6 +73,7 @@ def transition(
 
     In year 1, everyone learns the whole path of `after`. Those alive plan again from the wealth
     that they hold, so year 1's wealth, debt and people, but for entrants, were set in year 0.
+    Whoever has retired stays so.
     Beyond `years`, households expect the prices of the new steady state. If the path has not
     reached it, a `HorizonWarning` says by how much, as do `horizon_gap` and `settled`.
 
@@ -96,10 +103,12 @@ def transition(
     if compensate and after.shock is not None:
         message = "compensate has no rule for households under risk, and shock sets one."
         raise ParameterError(message, field="compensate")
+    _require_memory(after, years)
     prepare = _traced_ends if is_traced((before, after)) else _ends
     first, last, setting = prepare(before, after, years)
     _explain_inputs(before, first)
     _explain_inputs(after, last)
+    warned = unused.warn_of_unused(before, after, hold)
     first_age = after.first_age if before.first_age is None else before.first_age
     old, new, last = _steady_states(first, last, first_age, hold == "level")
     if hold == "level":
@@ -121,6 +130,8 @@ def transition(
     _warn_of_grids(last, new)
     with watching(progress):
         result = _in_steps(inputs)
+    if not warned:
+        unused.warn_if_unmoved(before, after, result)
     if (gap := float(result.horizon_gap)) > SETTLED_WITHIN:
         warn(
             f"years={years} is too few: at the end, capital or labor per person is still "
@@ -129,6 +140,21 @@ def transition(
             HorizonWarning,
         )
     return result
+
+
+def _require_memory(economy: Economy, years: int | None = None) -> None:
+    sizes = {"types": economy.types.count if economy.types else 1, "ages": economy.ages}
+    sizes |= {"cohorts": years + economy.ages - 1} if years else {}
+    field, each = "years" if years else "types", _BYTES_WITH_FORESIGHT
+    if economy.shock is not None:
+        states = np.shape(economy.shock)[-1]
+        sizes |= {"states": states, "grid_points": economy.grid_points}
+        field, each = "grid_points", _BYTES_ON_A_GRID[bool(years)]
+    others = [
+        x for x in ("years" * bool(years), "types" * (sizes["types"] > 1)) if x not in ("", field)
+    ]
+    advice = f"Lower {field}{''.join(f', or the number of {x}' for x in others)}."
+    require_memory(each, advice, field=field, **sizes)
 
 
 def _warn_of_grids(end: End, settled: Settled) -> None:
@@ -169,7 +195,7 @@ def _ends(before: Economy, after: Economy, years: int) -> tuple[End, End, Settin
     setting, valid = setting_of(after, dtype)
     first, last = _end_of(before, *setting_of(before, dtype)), _end_of(after, setting, valid)
     start, end = alike(first.setting, last.setting)
-    setting = setting.replace(markets=end.markets).run_on(years)
+    setting = keeping_retirees(start, setting.replace(markets=end.markets).run_on(years))
     return first._replace(setting=start), last._replace(setting=end), setting
 
 

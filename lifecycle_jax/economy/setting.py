@@ -12,7 +12,8 @@ from jaxtyping import Array, Bool
 
 from ..base.checks import namespace
 from ..core.additions import with_numbers
-from ..models.lexis import run_on
+from ..models.inputs import with_axes
+from ..models.lexis import retirement_in_force, run_on
 from .consistency import entries_of, parts_of
 from .economy import Closure, Economy, Fundamentals, instruments_of
 from .types import SHARES_ADD_UP_WITHIN
@@ -146,6 +147,22 @@ def alike(*settings: Setting) -> list[Setting]:
         return setting.replace(markets=markets)
 
     return [widened(setting) for setting in settings]
+
+
+def keeping_retirees(start: Setting, setting: Setting) -> Setting:
+    """A setting with a row a year, in which no one who has retired since `start` works again."""
+    xp = namespace((start, setting))
+    ends = working_span(xp.concatenate([start.efficiency[None], setting.efficiency]))
+    age = with_axes(np.arange(start.efficiency.shape[-1]), ends.ndim)
+    efficiency = xp.where(age < retirement_in_force(ends), setting.efficiency, 0)
+    return setting.replace(efficiency=efficiency)
+
+
+def working_span(efficiency: Array) -> Array:
+    """The number of ages up to the last at which one can work, along a last axis of length 1."""
+    xp, ages = namespace(efficiency), efficiency.shape[-1]
+    counts = with_axes(np.arange(1, ages + 1, dtype=np.int32), efficiency.ndim)
+    return xp.max(xp.where(efficiency > 0, counts, 0), -1, keepdims=True)
 
 
 def conflicts(setting: Setting) -> list[Conflict]:

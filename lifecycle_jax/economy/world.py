@@ -8,12 +8,13 @@ from jaxtyping import Array, Float
 from ..core.additions import EarnedPension
 from ..core.params import Params
 from ..models.household import bequest_of
+from ..models.inputs import with_axes
 from . import government
 from .calendar import Calendar, Yearly
 from .compensation import Authority
 from .government import Policy
 from .households import Households
-from .setting import Setting
+from .setting import Setting, working_span
 
 Unknowns = Float[Array, "markets *years"]
 
@@ -73,7 +74,9 @@ def problems(setting: Setting, calendar: Calendar, first_age: int | None) -> Par
             x[name] = calendar.at_entry(rows)
     efficiency, pension = by_cohort(setting.efficiency), None
     if "pension_accrual" in x:
-        pension = EarnedPension(x["pension_accrual"] * efficiency, efficiency == 0)
+        # It is drawn once work has ended for good, and not in an idle year before it is earned.
+        age = with_axes(jnp.arange(efficiency.shape[-1]), efficiency.ndim)
+        pension = EarnedPension(x["pension_accrual"] * efficiency, age >= working_span(efficiency))
     return Params(
         A=trend * jnp.where(calendar.meet(setting.annuities), survival, 1),
         B=1.0,

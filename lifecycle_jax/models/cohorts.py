@@ -6,11 +6,20 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from ..analysis.budget import budget
-from ..base.checks import GROWTH_RATE, SHARE_BELOW_ONE, as_floats, count, is_traced, require
-from ..base.errors import ParameterError
+from ..base.checks import (
+    GROWTH_RATE,
+    SHARE_BELOW_ONE,
+    as_floats,
+    count,
+    differs,
+    is_traced,
+    require,
+)
+from ..base.errors import ParameterError, warn_unused
 from ..base.inputs import inputs_of
 from ..base.labels import age_span, by_age, by_year
 from ..core.additions import Addition, numbers_of, rules_of, with_numbers
@@ -19,7 +28,8 @@ from ..core.solve import solve
 from ..numerics.compiling import program
 from ..numerics.isolation import isolating
 from . import lexis
-from .generations import Cohorts, name_cohort
+from .generations import Cohorts, name_cohort, same_plans
+from .history import keeping_retirees, payouts
 from .household import household
 from .inputs import MAX_PERIODS, explain_failure, with_defaults
 from .social_insurance import social_insurance
@@ -49,7 +59,7 @@ def cohorts(
             `(years, 1)` by year and `(years, ages)` by both. Inputs that have no path by age, such
             as `retirement_age` and `birth_growth`, vary by year as `(years,)`, as do the numbers
             of a `tax`. A cohort keeps the `alpha`, `gamma` and `preferences` of the year in which
-            it plans, and the pension that it earned before year 1.
+            it plans, and the pension that it earned before year 1. Whoever has retired stays so.
         years: How many years to report. By default, until one lifetime after the last change.
         builder: `household`, `social_insurance` or `textbook`.
 
@@ -62,7 +72,7 @@ def cohorts(
             kind = type(inputs).__name__
             message = f"`{name}` must be a dict of the builder's keywords, but it is a {kind}."
             raise ParameterError(message, field=name)
-    before, after = dict(before), {**before, **after}
+    changes, before, after = after, dict(before), {**before, **after}
     old_inputs = with_defaults(builder, _own(before))
     for name in _LIFE_SPAN:
         if name in old_inputs and after.get(name, old_inputs[name]) != old_inputs[name]:
@@ -77,6 +87,8 @@ def cohorts(
     before, after = (_in_order(inputs, old) for inputs in (before, after))
     after, rows = _to_equal_length(after, old.periods)
     years = rows + old.periods if years is None else count("years", years, 1, MAX_PERIODS)
+    after |= keeping_retirees(old_inputs, after, old.first_age or 0, old.periods)
+    after, _ = _to_equal_length(after, old.periods)
     new = builder(**with_defaults(builder, _own(after)))
     if old.pension is not None and new.pension is None:
         raise ParameterError(
@@ -92,7 +104,27 @@ def cohorts(
         solve(old)  # raises, if the fault lies before the surprise
         name = functools.partial(name_cohort, ages=old.periods, first_age=old.first_age)
         explain_failure(result.params, result.plan, name)
+    if not is_traced(result) and _is_unmoved(result):
+        for name in (name for name, x in changes.items() if _is_changed(name, x, old_inputs)):
+            warn_unused(f"The change to {name}", "it alters no one's plan")
     return result
+
+
+def _is_unmoved(result: Cohorts) -> bool:
+    """Whether everyone consumes, works and saves as before, and their numbers grow as they did."""
+    plan, old, people = jax.device_get((result.plan, result.old_plan, result.population))
+    steady = np.allclose(people / people[:, :1], people[-1] / people[-1, 0], rtol=1e-12, atol=0)
+    return steady and same_plans(plan, old)
+
+
+def _is_changed(name: str, value: Any, old: Mapping[str, Any]) -> bool:
+    pair = [jax.tree.leaves(x, lambda x: isinstance(x, list)) for x in (value, old.get(name))]
+    if name == "birth_growth" or len(pair[0]) != len(pair[1]):
+        return name != "birth_growth"
+    return not all(
+        np.shape(y) in ((), np.shape(x)[-1:]) and not differs(x, y)
+        for x, y in zip(*pair, strict=True)
+    )
 
 
 def _own(inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -170,6 +202,11 @@ def _replan(old: Params, new: Params, demography: tuple, *, years: int) -> Cohor
     )
     old_plan = solve(old)
     params = along_cohorts(new, old_plan.wealth[:-1], years)
+    if new.pension is not None:
+        paid = payouts(
+            old.pension and old.pension.payout, jnp.atleast_2d(new.pension.payout), years
+        )
+        params = params.replace(**{"pension.payout": paid})
     if old.pension is not None:
         earned = budget(old, old_plan).pension_earned
         accrued = lexis.opening_wealth(jnp.roll(earned, 1), jnp.zeros(years, earned.dtype))

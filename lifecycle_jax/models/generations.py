@@ -124,6 +124,14 @@ class Cohorts(Result):
         return Table("Welfare gain by cohort, as a share of consumption", columns)
 
 
+def same_plans(plan: Plan, old: Plan) -> bool:
+    """Whether every cohort's known plan is, to rounding, what is left of the `old` one."""
+    consumption, labor = np.asarray(plan.consumption), np.asarray(plan.labor)
+    spent, worked = (np.expand_dims(x, -2) for x in (old.consumption, old.labor))
+    gaps = np.abs(consumption / spent - 1) + np.abs(labor - worked)
+    return bool(np.all((gaps < np.finfo(gaps.dtype).eps ** 0.7) | (consumption == 0)))
+
+
 def name_cohort(row: int, ages: int, first_age: int | None) -> str:
     """How messages name the cohort in `row`."""
     born = row + 2 - ages

@@ -10,10 +10,12 @@ from jaxtyping import Array
 from ..base.checks import (
     Domain,
     Numbers,
+    differs,
     is_traced,
+    is_zero,
     whole_number,
 )
-from ..base.errors import ParameterError, with_hints
+from ..base.errors import ParameterError, warn_unused, with_hints
 from ..base.inputs import inputs_of
 from ..core.additions import Bequest, EarnedPension, check_addition
 from ..core.params import Params
@@ -95,6 +97,7 @@ def household(
         message = f"annuities is {annuities!r:.80}, but must be True or False."
         raise ParameterError(message, field="annuities")
     check_bequest(inputs, annuities=bool(annuities))
+    _warn_of_unused(inputs, retired)
     params = _build(inputs, retired, first_age, bool(annuities))
     if preferences is None and tax is None:
         return params
@@ -129,6 +132,16 @@ def check_bequest(inputs: Mapping[str, Array], *, annuities: bool) -> None:
     for name in () if "bequest_weight" in inputs else ("bequest_shift", "bequest_elasticity"):
         if is_set(name) and not (name == "bequest_shift" and is_traced(inputs[name])):
             raise ParameterError(f"{name} has no effect without a bequest_weight.", field=name)
+
+
+def _warn_of_unused(inputs: Mapping[str, Array], retired: Any) -> None:
+    if not is_traced(retired) and (retired.all() or not retired.any()):
+        reason = f"retirement_age leaves no age {'at work' if retired.all() else 'in retirement'}"
+        for name in ("pension_accrual", "wage_tax" if retired.all() else "pension"):
+            if differs(inputs.get(name), 0):
+                warn_unused(name, reason, "Change retirement_age, or leave it out.")
+    if "leisure_weight" in inputs and is_zero(inputs["alpha"]):
+        warn_unused("leisure_weight", "it multiplies alpha, which is 0", "Give alpha a value.")
 
 
 def bequest_of(x: Mapping[str, Array], mortality: Array) -> Bequest | None:

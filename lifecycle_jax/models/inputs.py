@@ -116,7 +116,7 @@ def screen_inputs(
     return safe, functools.reduce(operator.and_, jnp.broadcast_arrays(*valid))
 
 
-def with_axes(x: Array, axes: int) -> Array:
+def with_axes(x: Any, axes: int) -> Any:
     """`x` with leading axes of length 1, to `axes` in all."""
     return x.reshape((1,) * (axes - x.ndim) + x.shape)
 

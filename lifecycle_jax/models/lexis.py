@@ -6,6 +6,7 @@ is the oldest alive then, born in year 2 - S. The last row is born in year T.
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..base.checks import namespace
@@ -50,11 +51,23 @@ def by_year(x: Float[Array, "cohorts ages"]) -> Float[Array, "years ages"]:
     return jnp.take_along_axis(x, year - age + (ages - 1), axis=0, mode="promise_in_bounds")
 
 
-def run_on(x: Array, years: int) -> Array:
+def run_on(x: Array | np.ndarray, years: int) -> Array:
     """The first `years` rows of `x`, whose last row goes on."""
     xp = namespace(x)
     x = xp.asarray(x)[:years]
     return xp.concatenate([x, xp.broadcast_to(x[-1:], (years - len(x), *x.shape[1:]))])
+
+
+def retirement_in_force(ages: Float[Array, "years+1 ..."]) -> Float[Array, "years ..."]:
+    """The first retired age in years 1..T, from the rules of years 0..T.
+
+    Whoever has retired stays so, and so that age can rise by at most one a year.
+    """
+    xp = namespace(ages)
+    ages = xp.asarray(ages)
+    years = np.arange(len(ages), dtype=ages.dtype).reshape(-1, *[1] * (ages.ndim - 1))
+    since = xp.minimum.accumulate(ages - years)[:-1] + years[1:]
+    return xp.minimum(ages[1:], since)
 
 
 def remaining_weights(factors: Float[Array, "cohorts ages"]) -> Float[Array, "cohorts ages"]:

@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..analysis.welfare import equivalent, utility_change
-from ..base.checks import Numbers, is_traced, whole_number
+from ..base.checks import Numbers, differs, is_traced, is_zero, whole_number
 from ..base.display import Result, Table, period_labels, require_one
-from ..base.errors import ParameterError, require_type
+from ..base.errors import ParameterError, require_type, warn_unused
 from ..base.inputs import INPUTS
 from ..core.batch import each_household
 from ..core.felicity import Utility
@@ -144,6 +144,10 @@ def choose_retirement(
     own = check_inputs(given, INPUTS, first_age=first_age, periods=periods, used=used)
     for name, value in own.items():
         join_batches(name, value.shape[: value.ndim - INPUTS[name].by_age], batch_shape(working))
+    if is_zero(delay_bonus) and differs(normal_age, 65):
+        warn_unused("normal_age", "delay_bonus counts from it, and is 0", "Set delay_bonus.")
+    if differs(delay_bonus, 0) and is_zero(own["pension"]) and is_zero(inputs["pension_accrual"]):
+        warn_unused("delay_bonus", "there is no pension", "Set pension or pension_accrual.")
 
     choice = _choose(working, own, used, ages)
     if not is_traced(choice) and choice.status.ndim == 0 and not choice.ok:

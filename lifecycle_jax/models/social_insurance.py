@@ -197,7 +197,7 @@ def _net_terms(
 
 
 def _earned(
-    x: Mapping[str, Array], contract_wage: Array, retired: Array, for_life: bool
+    x: Mapping[str, Array], contract_wage: Array, retired: Any, for_life: bool
 ) -> EarnedPension | None:
     """The pension that the contract wage earns, directly and through the individual account."""
     if "account_months" not in x and "pension_accrual" not in x:

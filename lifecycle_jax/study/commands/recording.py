@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 
+from ...base.errors import InputWarning
 from ...economy import HorizonWarning
 from ...estimation import CalibrationWarning
 from ...risk import RiskWarning
@@ -17,7 +18,7 @@ from ..output.record import Record, plain
 from ..output.series import Panel
 from .free import unused_estimates
 
-_OURS = (CalibrationWarning, HorizonWarning, RiskWarning)
+_OURS = (CalibrationWarning, HorizonWarning, InputWarning, RiskWarning)
 
 
 def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:

@@ -13,7 +13,7 @@ from jaxtyping import Array
 from ...analysis import labor_elasticities, marginal_propensities
 from ...analysis.derivatives import ratio_or_nan
 from ...base.display import Table
-from ...base.errors import StudyError
+from ...base.errors import StudyError, warn_unused
 from ...core.params import Params
 from ...core.solve import solve
 from ...numerics.compiling import program
@@ -59,6 +59,9 @@ def elasticities(study: Study, *, wrt: Sequence[str] | None = None) -> Record:
 
 
 def _elasticities(study: Study) -> Findings:
+    if study.content.after is not None:
+        advice = "For the effects of the change, run solve. For elasticities after it, use --set."
+        warn_unused("[after]", "elasticities are of the model before any change", advice)
     setup = setup_of(study)
     if setup.method != "exact":
         raise StudyError('solve.method: elasticities are those of the optimum. Use "exact".')

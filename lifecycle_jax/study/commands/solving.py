@@ -1,5 +1,6 @@
 """Solving a study."""
 
+from ...base.errors import warn_unused
 from ..files.loading import Study
 from ..kinds import kind_of
 from ..kinds.base import Findings
@@ -16,6 +17,9 @@ def solve(study: Study) -> Record:
     def find() -> Findings:
         setup, content = setup_of(study), study.content
         if content.after is None:
+            if setup.model != "economy" and not content.target and setup.inputs.get("birth_growth"):
+                reason = "it only weighs one age against another"
+                warn_unused("birth_growth", reason, "Use it with [after], targets or elasticities.")
             return kind_of(setup).solve(setup)
         reform = compare_rules if setup.chooses else solve_reform
         return reform(setup, content.after, content.baseline)

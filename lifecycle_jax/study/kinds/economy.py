@@ -6,11 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PyTree
+from jaxtyping import Array, Float, PyTree
 
 from ...base.checks import SHARE, namespace, require
 from ...base.display import Table
-from ...base.errors import StudyError
+from ...base.errors import InputWarning, StudyError, warn
 from ...core.batch import each_household
 from ...core.params import Params
 from ...core.plan import Plan
@@ -21,7 +21,7 @@ from ...risk import LifeCycle
 from ..files.forms import assembled
 from ..files.keywords import ages_of, value_of
 from ..output.panels import panels_of, reform_panels
-from .base import Findings, Kind, Outcomes, Path, paths_of, plan_summary, plan_totals
+from .base import Findings, Kind, Outcomes, Path, by_age, paths_of, plan_summary, plan_totals
 from .inequality import Spread, inequality_tables
 from .risk import chain_of, life_totals
 from .setup import Inputs, Setup
@@ -30,6 +30,7 @@ _STATISTICS = ("interest", "wage", "pension", "capital", "output", "capital_outp
 _OF_GOVERNMENT = ("spending", "transfers", "wage_tax", "interest_tax", "consumption_tax")
 _OF_THE_PATH = ("hold", "compensate")
 _YEARS = 300
+_MUCH_MIGRATION = 0.005  # of all people, in a year
 
 
 def economy_of(setup: Setup, inputs: Inputs | None = None) -> Economy:
@@ -46,7 +47,8 @@ def economy_of(setup: Setup, inputs: Inputs | None = None) -> Economy:
         own = [_with_survival(x, first_age, needed=False) for x in types.values()]
         keywords["types"] = _types(own, keywords, ages)
         # What the types have for themselves, they have taken from the economy where they lack it.
-        keywords |= dict.fromkeys(keywords["types"].inputs().keys() - {"efficiency"}, 1.0)
+        taken = keywords["types"].inputs().keys() - {"efficiency"}
+        keywords |= {name: None if name == "bequest_weight" else 1.0 for name in taken}
     if shocks := setup.extras:
         keywords |= dict(
             zip(RISK, chain_of(shocks), strict=True), grid_points=shocks["grid_points"]
@@ -85,15 +87,52 @@ def path_of(setup: Setup, after: Inputs, years: int | None) -> Transition:
     """The path on which the study's inputs give way to `after`, in NumPy's arrays for a report."""
     before = economy_of(setup)
     if "population" in after:  # the migration that held it steady goes on, unless it is changed
-        same = after["migration"] is setup.inputs["migration"]
+        same, people = after["migration"] is setup.inputs["migration"], after["population"]
         after = {k: x for k, x in after.items() if k != "population"}
         after |= {"migration": before.migration} if same else {}
+        if same:
+            _warn_of_migration(before, people)
     for name in ("mortality", "survival", "discount", "bequest_weight"):
         lacking = [own for own in setup.named.values() if not own.keys() & _alike(name)]
         if setup.named and not lacking and after.get(name) is not setup.inputs.get(name):
             raise StudyError(f"{name} changes, but every [[type]] has its own.")
     options = {name: after[name] for name in _OF_THE_PATH if name in after}
     return jax.device_get(transition(before, economy_of(setup, after), years or _YEARS, **options))
+
+
+def _arrivals(economy: Economy, people: Any) -> Float[np.ndarray, " ages"]:
+    """The net migrants of each age and year that hold `people` steady, as a share of them all."""
+    migration = np.asarray(economy.migration)[:-1]
+    people = np.broadcast_to(people, economy.ages)
+    return np.append(0, people[1:] * migration / (1 + migration)) / people.sum()
+
+
+def _warn_of_migration(economy: Economy, people: Any) -> None:
+    arrivals = _arrivals(economy, people)
+    if (moved := np.abs(arrivals).sum()) > _MUCH_MIGRATION:
+        warn(
+            f"To hold `population` steady, {moved:.2%} of all people must arrive or leave each "
+            f"year, {arrivals.sum():+.2%} on balance. That goes on for ever, and keeps the table's "
+            "bulges from growing old. To let them, set migration = 0, or a path of your own, in "
+            "[baseline] or [after].",
+            InputWarning,
+        )
+
+
+def _with_migration(found: Findings, setup: Setup) -> Findings:
+    """`found`, with the migration that a table of people implies."""
+    if "population" not in setup.inputs:
+        return found
+    economy = economy_of(setup)
+    arrivals = _arrivals(economy, setup.inputs["population"])
+    columns = {"migration": np.asarray(economy.migration), "share_of_people": arrivals}
+    table = by_age(setup, "The migration that holds the population steady", columns)
+    note = (
+        f"Net arrivals are {arrivals.sum():+.2%} of all people a year, unless a change ends them."
+    )
+    summary = found.summary | {"net_migration": arrivals.sum()}
+    tables = found.tables | {"migration": table._replace(notes=[note])}
+    return found._replace(summary=summary, tables=tables)
 
 
 def _alike(name: str) -> set[str]:
@@ -133,7 +172,7 @@ def path_findings(
             x for x in shown + moving if all(x in each and np.any(each[x]) for each in columns)
         ]
     figures = {"reform": reform_panels(scenarios, gains, shown)}
-    return Findings(summary, tables | {"cohorts": gains}, figures, details)
+    return _with_migration(Findings(summary, tables | {"cohorts": gains}, figures, details), setup)
 
 
 def _solve(setup: Setup) -> Findings:
@@ -156,7 +195,7 @@ def _solve(setup: Setup) -> Findings:
         summary |= {name: dict(table.columns) for name, table in measures.items()}
         tables["inequality"] = measures.pop("inequality")
         details |= measures
-    return Findings(summary, tables, {"plan": panels_of(plan)}, details)
+    return _with_migration(Findings(summary, tables, {"plan": panels_of(plan)}, details), setup)
 
 
 def _spread(state: SteadyState) -> Spread:

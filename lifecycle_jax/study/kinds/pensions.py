@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from ...analysis import budget
 from ...models import Cohorts, pension_accounts
+from ...models.history import retirement_by_year
 from ...models.lexis import by_year, run_on
 from ..files.keywords import EARNS_A_PENSION, MODELS
 from ..output.series import apart, together
@@ -17,11 +17,14 @@ from .setup import Inputs, Setup
 _RATES = ("contribution_rate", "accrual_value", "implicit_tax")
 
 
-def pension_bill(result: Cohorts, inputs: Inputs, ages: range) -> Float[np.ndarray, " years"]:
-    """All pensions that are drawn in each year, flat and earned. `inputs` may have a row a year."""
-    years = len(result.year)
-    retired = np.array([ages]) >= run_on(jnp.atleast_1d(inputs["retirement_age"]), years)[:, None]
-    drawn = np.where(retired, run_on(jnp.atleast_2d(inputs["pension"]), years), 0)
+def pension_bill(
+    result: Cohorts, before: Inputs, after: Inputs, ages: range
+) -> Float[np.ndarray, " years"]:
+    """All pensions that are drawn in each year, flat and earned. `after` may have a row a year."""
+    years, rules = len(result.year), (x["retirement_age"] for x in (before, after))
+    first = retirement_by_year(*rules, first_age=ages[0], ages=len(ages))
+    retired = np.array([ages]) >= run_on(first, years)[:, None]
+    drawn = np.where(retired, run_on(np.atleast_2d(after["pension"]), years), 0)
     if result.params.pension is not None:
         drawn = drawn + by_year(budget(result.params, result.plan).pension)
     return np.sum(np.asarray(result.population) * drawn, 1)

@@ -69,5 +69,9 @@ def _scenario(setup: Setup, changes: Inputs, years: int | None) -> tuple[Any, Ta
     builder: Any = MODELS[setup.model].build
     result = cohorts(old, new, years=years, builder=builder)
     table = result.table()
-    bill = {"pension_bill": pension_bill(result, after, setup.ages)} if "pension" in after else {}
+    bill = (
+        {"pension_bill": pension_bill(result, before, after, setup.ages)}
+        if "pension" in after
+        else {}
+    )
     return result, table._replace(columns={**table.columns, **bill})
