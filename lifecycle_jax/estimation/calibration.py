@@ -19,6 +19,7 @@ from ..base.errors import NoSolutionError, ParameterError, warn
 from ..base.progress import checkpoints, is_tracing, report
 from ..numerics.compiling import program
 from ..numerics.rows import map_rows
+from . import stepwise
 from .bounds import Bounds
 from .diagnosis import CalibrationWarning, FitStatus
 from .fit import Fit
@@ -140,7 +141,19 @@ def fit_once(problem: Problem, search: Search, starts: Float[Array, "*starts n"]
     return _conclude(problem, starts, state)
 
 
-@program
+def refit_stepwise(
+    problem: Problem, search: Search, start: Float[Array, " n"], samples: Float[Any, "draws m"]
+) -> list[Fit]:
+    """`fit_once` for each row of targets, with the programs that `find` has compiled."""
+    problems = [dataclasses.replace(problem.without_model(), targets=x) for x in samples]
+    states = [_begin(x, search, start) for x in problems]
+    states = stepwise.advance(
+        problem.model, problems, search, states, search.max_steps, share_slopes=True
+    )
+    return [_conclude(x, start, state) for x, state in zip(problems, states, strict=True)]
+
+
+@partial(program, brief=True)
 def _begin(problem: Problem, search: Search, starts: Float[Array, "*starts n"]) -> State:
     each = partial(begin, problem, search)
     return each(starts) if starts.ndim == 1 else jax.vmap(each)(starts)
@@ -154,7 +167,17 @@ def _advance(problem: Problem, search: Search, state: State, until: Any) -> Stat
     return map_rows(lambda state, shared: advance(state, *shared), state, shared, **problem.blocks)
 
 
-@program
+def _advance_stepwise(problem: Problem, search: Search, state: State, until: Any) -> State:
+    run = partial(stepwise.advance, problem.model, search=search, until=until)
+    if state.z.ndim == 1:
+        return run([problem.without_model()], states=[state], share_slopes=True)[0]
+    leaves, tree = jax.tree.flatten(jax.device_get(state))
+    rows = [tree.unflatten(map(np.asarray, row)) for row in zip(*leaves, strict=True)]
+    rows = run([problem.without_model()] * len(rows), states=rows, share_slopes=False)
+    return jax.tree.map(lambda *x: np.stack(x), *rows)
+
+
+@partial(program, brief=True)
 def _conclude(problem: Problem, starts: Float[Array, "*starts n"], state: State) -> Fit:
     each = partial(conclude, problem)
     return (
@@ -167,8 +190,9 @@ def _fit_in_stages(
 ) -> Fit:
     """The same steps, with pauses for reports and Ctrl-C, so that the loop needs no callback."""
     state = _begin(problem.without_model(), search, starts)
+    go_on = _advance_stepwise if stepwise.suits(problem, search) else _advance
     for until in checkpoints(0):
-        state = _advance(problem, search, state, np.int32(until))
+        state = go_on(problem, search, state, np.int32(until))
         status, steps, forms = jax.device_get((state.status, state.steps, state.best.loss))
         step, loss, running = int(steps.max()), float(forms.value.min()), np.sum(status == RUNNING)
         ended = f", {status.size - running} of {status.size} starts ended" * (status.size > 1)

@@ -86,7 +86,7 @@ def pose(
         has_errors=se is not None or cov is not None,
         eps=max(float(jnp.finfo(kind).eps) for kind in [dtype, *floats]),
         incomplete=traits.incomplete,
-        widest=max([-(-traits.widest // rows.shape[-1]), *(x.size for x in arrays)]),
+        widest=max([traits.widest, *(x.size for x in arrays)]),
         spreads_itself=traits.spreads_itself,
     )
     return Posed(problem, rows if starts.several or count > 1 else rows[0], arrangement, given)

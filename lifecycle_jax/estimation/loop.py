@@ -16,7 +16,7 @@ from .optimizers import backing_out, by_name, levenberg_marquardt
 from .plateaus import found_slope, level_in, only_drifted, probe
 from .problem import Evaluation, Problem
 from .quadratic import Quadratic, descend, diagonal_of, invert, select, times
-from .roughness import Patience
+from .roughness import Patience, is_nearly_done
 
 RUNNING = -1
 _SETTLED = 4  # steps without a better loss, after which the looser test is enough
@@ -84,14 +84,14 @@ def advance(state: State, problem: Problem, search: Search, until: Int[Array, ""
     """Step until the search ends, or has taken `until` steps."""
     return jax.lax.while_loop(
         lambda state: (state.status == RUNNING) & (state.steps < until),
-        lambda state: _step(problem, search, state),
+        lambda state: step(problem, search, state, problem.evaluate(state.z)),
         state,
     )
 
 
-def _step(problem: Problem, search: Search, state: State) -> State:
+def step(problem: Problem, search: Search, state: State, trial: Evaluation) -> State:
+    """Judge the `trial` of the point that was proposed, and end or propose another."""
     default = search.optimizer is None
-    trial = problem.evaluate(state.z)
     better = trial.loss.is_finite() & (trial.loss.value < state.best.loss.value)
     if default:
         better &= ~only_drifted(trial.loss, state.best.loss, problem.eps)
@@ -118,7 +118,9 @@ def _step(problem: Problem, search: Search, state: State) -> State:
     at_kink = jnp.sum(best.loss.grad * times(inverse, best.loss.grad)) / 2 > loose
     variance, patience = problem.variance(best.loss.value), state.patience
     if default:
-        seen = {"gain": gain, "variance": variance, "stationary": stationary}
+        # Where steps are cheap, they go on to find the very kink.
+        done = problem.is_large & is_nearly_done(trial.loss, state.best.loss, gain, variance)
+        seen = {"gain": gain, "variance": variance, "enough": stationary | done}
         patience = patience.after(trial.loss, best.loss, at_kink=at_kink & ~probing, **seen)
         stationary &= spent | ~patience.exploring
         stationary |= patience.explored & patience.finite & (gain <= best.loss.value / 2)
@@ -167,8 +169,8 @@ def _propose(
         extra = {"value_fn": problem.loss_function(), "obj_fn": loss.at}
     value = jnp.where(loss.is_finite(), loss.value, jnp.nan)
     optimizer = search.transformation(problem.layout)
-    step, state = optimizer.update(grad, state, loss.point, value=value, **extra)
-    return jnp.clip(loss.point + jnp.asarray(step), low, high), state
+    move, state = optimizer.update(grad, state, loss.point, value=value, **extra)
+    return jnp.clip(loss.point + jnp.asarray(move), low, high), state
 
 
 def _negligible_gains(

@@ -5,6 +5,8 @@ again must not get the old answer. Every call therefore traces `moments` afresh.
 it encloses become data, so a search is compiled again only if the operations have changed.
 """
 
+import contextlib
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,12 +21,13 @@ from ..base.errors import ParameterError
 from ..numerics.compiling import is_program, program
 from ..numerics.incomplete import marks_in
 from ..numerics.jaxprs import equations, trace, widest
+from ..numerics.xla import REVERSE_ONLY
 from .layout import Layout
 from .matching import in_order_of_age
 
 Vector = Float[Array, " n"]
-Model = Callable[[Vector, Vector], tuple[PyTree, Float[Array, "n m"]]]
-"""From the free parameters and a step in each, to the moments and their slope along each step."""
+Model = Callable[[Vector, Vector], tuple[PyTree, Float[Array, " m"]]]
+"""From the free parameters and a step, to the moments and their slope along the step."""
 
 
 class Moments(eqx.Module):
@@ -34,27 +37,25 @@ class Moments(eqx.Module):
     args: tuple[Any, ...]
     fixed: list[Array]
     layout: Layout = eqx.field(static=True)
+    in_reverse: bool = False
+    """Whether to use reverse mode, whose memory is not bounded, as that of forward mode is."""
 
     def at(self, theta: Vector) -> PyTree:
         """What the function returns."""
         found = self.function(self.layout.unflatten(theta, self.fixed), *self.args)
         return jax.tree.map(jnp.asarray, found)
 
-    def __call__(self, theta: Vector, steps: Vector) -> tuple[PyTree, Float[Array, "n m"]]:
-        """As a `Model`: in forward mode, whose memory is bounded, if the function allows."""
+    def __call__(self, theta: Vector, step: Vector) -> tuple[PyTree, Float[Array, " m"]]:
+        """As a `Model`."""
 
         def flat(theta: Vector) -> tuple[Float[Array, " m"], PyTree]:
             return flatten(found := self.at(theta), theta.dtype), found
 
-        def along(step: Vector) -> tuple[PyTree, Float[Array, " m"]]:
-            _, slope, found = jax.jvp(flat, (theta,), (step,), has_aux=True)
-            return found, slope
-
-        try:
-            return jax.vmap(along, out_axes=(None, 0))(jnp.diag(steps))
-        except (TypeError, NotImplementedError):  # a custom_vjp; any other fault is raised again
+        if self.in_reverse:
             jacobian, found = jax.jacrev(flat, has_aux=True)(theta)
-            return found, steps[:, None] * jacobian.T
+            return found, jnp.sum(jnp.where(step[None] == 0, 0, jacobian * step[None]), 1)
+        _, slope, found = jax.jvp(flat, (theta,), (step,), has_aux=True)
+        return found, slope
 
 
 def flatten(moments: PyTree, dtype: Any) -> Float[Array, " m"]:
@@ -78,13 +79,20 @@ class Traits(NamedTuple):
 
 
 def model_of(moments: Moments, like: Float[np.ndarray, " n"]) -> tuple[Model, Traits]:
-    """The model, for free parameters `like` these."""
+    """The model, for free parameters `like` these. It is in forward mode if it can be."""
+    # A function may have a derivative in reverse only. Any other fault is raised again.
+    with contextlib.suppress(TypeError, NotImplementedError):
+        return _model_of(moments, like)
+    return _model_of(dataclasses.replace(moments, in_reverse=True), like)
+
+
+def _model_of(moments: Moments, like: Float[np.ndarray, " n"]) -> tuple[Model, Traits]:
     if is_program(moments.function):
         return moments, _traits(moments, like)
     arrays, rest = eqx.partition(moments, eqx.is_array)
 
-    def with_data(arrays: Moments, theta: Vector, steps: Vector) -> Any:
-        return eqx.combine(arrays, rest)(theta, steps)
+    def with_data(arrays: Moments, theta: Vector, step: Vector) -> Any:
+        return eqx.combine(arrays, rest)(theta, step)
 
     try:
         model = trace(with_data, arrays, like, like).given(arrays)
@@ -99,19 +107,29 @@ def model_of(moments: Moments, like: Float[np.ndarray, " n"]) -> tuple[Model, Tr
 
 @program
 def _traits(model: Model, like: Any) -> Traits:
-    traced, (outputs, _) = jax.make_jaxpr(lambda x: evaluate(model, x, x), return_shape=True)(like)
+    traced, (outputs, _) = jax.make_jaxpr(lambda x: _along(model, x, x), return_shape=True)(like)
+    primitives = {step.primitive.name for step in equations(traced.jaxpr)}
+    if REVERSE_ONLY in primitives:
+        raise NotImplementedError("A custom_vjp has no derivative in forward mode.")
     return Traits(
         jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), outputs),
         tuple(marks_in(traced.jaxpr)),
         widest(traced.jaxpr),
-        any(step.primitive.name == "shard_map" for step in equations(traced.jaxpr)),
+        "shard_map" in primitives,
     )
 
 
+def evaluate(
+    model: Model, theta: Vector, steps: Float[Array, "steps n"]
+) -> tuple[PyTree, Float[Array, "steps m"]]:
+    """The moments, and their slope along each of `steps`."""
+    return jax.vmap(lambda step: _along(model, theta, step), out_axes=(None, 0))(steps)
+
+
 @program
-def evaluate(model: Model, theta: Vector, steps: Vector) -> tuple[PyTree, Float[Array, "n m"]]:
-    """`model(theta, steps)`, traced once however often a search calls it."""
-    return model(theta, steps)
+def _along(model: Model, theta: Vector, step: Vector) -> tuple[PyTree, Float[Array, " m"]]:
+    """Traced once, however often a search calls it."""
+    return model(theta, step)
 
 
 def as_data(leaf: Any) -> Any:

@@ -15,7 +15,8 @@ from .model import Model, evaluate, flatten
 from .quadratic import Quadratic, gram, times
 
 _CPU_BLOCK = 2**12  # numbers in a block's widest array, so that its temporaries stay in the cache
-_LARGE = 2**20  # a model this wide keeps its data where it is, not copied to every device
+_WIDE = 2**13  # numbers in the widest array of a model whose steps take a while
+_VAST = 2**20  # a model this wide keeps its data where it is, not copied to every device
 
 
 class Evaluation(NamedTuple):
@@ -55,12 +56,18 @@ class Problem(eqx.Module):
     @property
     def blocks(self) -> dict[str, Any]:
         """How `map_rows` should take many searches."""
-        spread = not self.spreads_itself and self.widest <= _LARGE
+        spread = not self.spreads_itself and self.widest <= _VAST
         return {"cpu_block": max(_CPU_BLOCK // self.widest, 1), "spread": spread}
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the model takes longer to run than a call from Python does."""
+        return self.widest >= _WIDE
 
     def without_model(self) -> "Problem":
         """For the programs that never evaluate it, so that all models can share them."""
-        return dataclasses.replace(self, model=None, widest=1, spreads_itself=False)
+        widest = _WIDE if self.is_large else 1
+        return dataclasses.replace(self, model=None, widest=widest, spreads_itself=False)
 
     @property
     def target_se(self) -> Float[Array, " m"]:
@@ -88,7 +95,13 @@ class Problem(eqx.Module):
     def evaluate(self, z: Float[Array, " n"]) -> Evaluation:
         """The loss, its gradient and its Gauss-Newton Hessian at z, from the exact Jacobian."""
         theta = self.box.decode(z)
-        moments, jacobian = evaluate(self.model, theta, self.box.slope(theta))
+        return self.assess(z, *evaluate(self.model, theta, jnp.diag(self.box.slope(theta))))
+
+    def assess(
+        self, z: Float[Array, " n"], moments: PyTree, jacobian: Float[Array, "n m"]
+    ) -> Evaluation:
+        """The same, from the moments at z and their slopes in it."""
+        theta = self.box.decode(z)
         fitted = flatten(moments, theta.dtype)
         jacobian = jnp.where(self._only_rounding(theta, fitted, jacobian)[:, None], 0, jacobian)
         residuals, jacobian = self.whiten(fitted - self.targets), jax.vmap(self.whiten)(jacobian)

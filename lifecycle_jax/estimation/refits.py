@@ -12,7 +12,8 @@ from jaxtyping import Array, Bool, Float, PyTree
 from ..base.progress import checkpoints, is_tracing, report
 from ..numerics.compiling import program
 from ..numerics.rows import accelerator_block, map_rows
-from .calibration import fit_once
+from . import stepwise
+from .calibration import fit_once, refit_stepwise
 from .loop import Search
 from .problem import Problem
 
@@ -35,9 +36,10 @@ def refit(
 
     report("Refits", 0, draws)
     shared = jax.tree.map(lambda x: jax.device_put(x) if eqx.is_array(x) else x, shared)
+    run = _refit_stepwise if stepwise.suits(problem, search) else _refit
     pending, results = np.split(padded, rounds), []
     for until in checkpoints():
-        results += [_refit(x, shared, devices, block) for x in pending[len(results) : until]]
+        results += [run(x, shared, devices, block) for x in pending[len(results) : until]]
         jax.block_until_ready(results[-1])
         report("Refits", min(len(results) * devices * block, draws), draws)
         if until >= rounds:
@@ -52,6 +54,11 @@ def _plan(problem: Problem, draws: int) -> tuple[int, int, int]:
     devices = jax.device_count() if spread else 1
     rounds = -(-draws // (devices * most))
     return rounds, devices, -(-draws // (devices * rounds))
+
+
+def _refit_stepwise(samples: Any, shared: tuple[Problem, Search, Array], *_: int) -> Refits:
+    ends = [(fit.estimate, fit.converged) for fit in refit_stepwise(*shared, samples)]
+    return jax.tree.map(lambda *x: np.stack(x), *ends)
 
 
 @program

@@ -2,8 +2,9 @@
 
 There the Jacobian describes only the next small piece. It goes on promising gains that no step
 delivers, and in a flat valley it can hold the search in a dent far above the bottom. So a search
-that is stuck at a kink tries points along the valley, some standard errors away. It goes on from
-any that is better, and has converged if none is.
+that is stuck at a kink tries a standard error to each side along the valley, and further if the
+loss is flatter there than foreseen. It goes on from any point that is better, and has converged if
+none is.
 """
 
 from typing import NamedTuple
@@ -23,6 +24,17 @@ _FEW, _MANY = 3, 6  # steps that may fail, if the gain that they seek does not m
 _JUMPS = (1, -1, *(x for size in (4, 1, 16) for x in (size, 0, 0, -size, 0, 0)))
 
 
+def is_nearly_done(trial: Quadratic, last: Quadratic, gain: Scalar, variance: Scalar) -> Flag:
+    """Whether the `gain` in sight is far too small to matter, and yet the last step met a kink.
+
+    Over so short a step, a smooth loss changes by the mean of the slopes at its ends.
+    """
+    before, after = (jnp.sum(x.grad * (trial.point - last.point)) for x in (last, trial))
+    error = jnp.abs(trial.value - last.value - (before + after) / 2)
+    rounding = jnp.finfo(error.dtype).eps ** 0.75 * last.value
+    return (gain <= _MATTERS / 10 * variance) & (error > jnp.abs(after - before) / 20 + rounding)
+
+
 class Patience(NamedTuple):
     """What has happened since the loss last fell by an amount that matters."""
 
@@ -33,7 +45,7 @@ class Patience(NamedTuple):
     tries: Int[Array, ""]
     """How many of `_JUMPS` have been proposed."""
     as_foreseen: Flag
-    """Whether the loss at each was about what the Jacobian foresaw."""
+    """Whether the loss rose at each by about what the Jacobian foresaw, or more."""
     finite: Flag
 
     @classmethod
@@ -57,14 +69,17 @@ class Patience(NamedTuple):
         gain: Scalar,
         variance: Scalar,
         at_kink: Flag,
-        stationary: Flag,
+        enough: Flag,
     ) -> "Patience":
-        """Once `trial` has been evaluated, and `best` and the `gain` in sight updated."""
+        """Once `trial` has been evaluated, and `best` and the `gain` in sight updated.
+
+        `enough` says that there is no call for further steps.
+        """
         closing = gain < 0.9 * self.least_gain
         failures = jnp.where(closing, 0, self.failures + (trial.value != best.value))
         allowed = jnp.where(gain <= _MATTERS * variance, _FEW, _MANY)
-        stuck = at_kink & (stationary | (failures >= allowed))
-        foreseen = jnp.abs(trial.value - best.at(trial.point)) <= 0.3 * variance
+        stuck = at_kink & (enough | (failures >= allowed))
+        foreseen = trial.value >= best.at(trial.point) - 0.3 * variance
         same = Patience(
             self.loss,
             jnp.where(closing, gain, self.least_gain),

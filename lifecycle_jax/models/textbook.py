@@ -1,5 +1,6 @@
 """The textbook model of Maurer's lecture: fixed labor, and wealth that differs at birth."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -74,7 +75,7 @@ def textbook(
     return _build(inputs, working)
 
 
-@program
+@partial(program, brief=True)
 def _build(inputs: dict[str, Array], working: Any) -> Params:
     x, valid = screen_inputs(inputs, INPUTS, periods=len(working), used={"wage": working})
     return Params(

@@ -1,6 +1,7 @@
 """`program`: how the package compiles a function that Python calls."""
 
 import functools
+import threading
 import weakref
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
@@ -19,20 +20,23 @@ from .xla import SMALL, compiler_options
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+_Options = Callable[[int], dict[str, Any]]
 
 _HELD = 32  # compiled forms of one function. Each takes hundreds of Linux's 65,530 memory mappings
+_COMPILING = threading.RLock()
 _PROGRAMS: weakref.WeakSet[Callable] = weakref.WeakSet()
 
 
 def program(
-    function: Callable[Arguments, Returned], small: int = SMALL
+    function: Callable[Arguments, Returned], small: int = SMALL, *, brief: bool = False
 ) -> Callable[Arguments, Returned]:
     """Compile a module's own function, which depends on nothing but its arguments.
 
     Arrays are traced, and all other leaves are static, as for `eqx.filter_jit`: so turn Python's
     numbers into arrays first. Inside another trace it is a plain `jax.jit`. Outside, the compiler
     is set to suit its size, and after `cache_programs` a later process need not trace it. With no
-    array of more than `small` numbers, it is compiled in the quickest way.
+    array of more than `small` numbers, it is compiled in a quick way, and if its work is also
+    `brief` beside that of calling it, with no optimizing at all.
     """
 
     def flat(static: _Static, *arrays: Array) -> tuple[list[Array], _Static]:
@@ -40,7 +44,7 @@ def program(
         return _split(cast(Any, function)(*args, **kwargs))
 
     flat.__name__ = function.__name__
-    nested = jax.jit(flat)
+    nested, options = jax.jit(flat), functools.partial(compiler_options, small=small, brief=brief)
 
     @functools.lru_cache(_HELD)
     def held(*_: Hashable) -> list[Callable[..., Any]]:
@@ -54,12 +58,16 @@ def program(
             return static.join(arrays)
         # `jit` tells the rest apart by itself, but a program from the cache cannot.
         context = cache.context(arrays)
-        if not (compiled := held(static, context, *[x.shape for x in arrays])):
-            name = function.__module__, function.__qualname__
-            is_kept = context and "<" not in function.__qualname__  # not a closure
-            identity = (name, static, context) if is_kept else None
-            compiled.append(_compile(nested, static, arrays, identity, small))
-        arrays, result = compiled[0](*arrays)
+        if compiled := held(static, context, *[x.shape for x in arrays]):
+            arrays, result = compiled[0](*arrays)
+            return result.join(arrays)
+        name = function.__module__, function.__qualname__
+        is_kept = context and "<" not in function.__qualname__  # not a closure
+        identity = (name, static, context) if is_kept else None
+        with _COMPILING:  # other threads wait for this one's program
+            made = compiled[0] if compiled else _compile(nested, static, arrays, identity, options)
+            arrays, result = made(*arrays)
+            compiled[:] = [made]
         return result.join(arrays)
 
     _PROGRAMS.add(call)
@@ -105,7 +113,7 @@ class _Exported(NamedTuple):
 
 @no_collection()
 def _compile(
-    nested: Any, static: _Static, arrays: list[Array], identity: Any, small: int
+    nested: Any, static: _Static, arrays: list[Array], identity: Any, options: _Options
 ) -> Callable[..., Any]:
     """A function of such arrays: from the cache, if it has an `identity` and they have no mesh."""
 
@@ -130,14 +138,14 @@ def _compile(
         return _Exported(bytes(exported.serialize()), result, widest(jaxpr.jaxpr))
 
     if identity and is_plain and (kept := cache.remembered(identity, export)):
-        return _imported(kept, run.__name__, small)
+        return _imported(kept, run.__name__, options(kept.widest))
     jaxpr, result = jax.make_jaxpr(run, return_shape=True)(*shapes)
     if not result[0]:
         return lambda *_: result
-    return jax.jit(run, compiler_options=compiler_options(widest(jaxpr.jaxpr), small))
+    return jax.jit(run, compiler_options=options(widest(jaxpr.jaxpr)))
 
 
-def _imported(kept: _Exported, name: str, small: int) -> Callable[..., Any]:
+def _imported(kept: _Exported, name: str, options: dict[str, Any]) -> Callable[..., Any]:
     exported, anchor = jax.export.deserialize(bytearray(kept.code)), None
     if not exported.out_avals:
         return lambda *_: ([], kept.result)
@@ -148,5 +156,4 @@ def _imported(kept: _Exported, name: str, small: int) -> Callable[..., Any]:
         return exported.call(*arrays), kept.result
 
     run.__name__ = name
-    options = compiler_options(kept.widest, small)
     return functools.partial(jax.jit(run, compiler_options=options, keep_unused=True), anchor)

@@ -6,7 +6,7 @@ memory, and copy them into arrays from NumPy, which asks for large pages. JAX ad
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -80,7 +80,7 @@ def on_every_core(
     A thread takes a `share` of the rows at once. No more than a `few` stay on one device.
     """
     if count(rows) >= 2 * share and _suits_threads((rows, shared)):
-        return _on_threads(function, rows, shared, share)
+        return _in_shares(function, rows, shared, share)
     if not isinstance(mesh := mesh_for(rows, shared, few), Mesh):
         return function(rows, shared)
 
@@ -98,6 +98,21 @@ def on_every_core(
     return function(rows, jax.tree.map(lambda x: move(x, False), shared))
 
 
+def on_threads(function: Callable[..., PyTree], tasks: Sequence[tuple]) -> list[PyTree]:
+    """`function(*task)` for each task, finished, on all of a CPU's cores."""
+    x64 = jax.config.read("jax_enable_x64")
+    nans, infs = jax.config.jax_debug_nans, jax.config.jax_debug_infs  # type: ignore
+
+    def run(task: tuple) -> PyTree:
+        with jax.enable_x64(x64), jax.debug_nans(nans), jax.debug_infs(infs):  # not inherited
+            return jax.block_until_ready(function(*task))
+
+    if len(tasks) == 1:
+        return [run(tasks[0])]
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(run, tasks))
+
+
 def _suits_threads(arguments: PyTree) -> bool:
     """Whether these are known arrays, and JAX has the one CPU device that it has by default."""
     if is_tracing(arguments) or not jax.sharding.get_abstract_mesh().empty:
@@ -106,14 +121,13 @@ def _suits_threads(arguments: PyTree) -> bool:
     return unset and jax.device_count() == 1 and jax.default_backend() == "cpu" and cores() > 1
 
 
-def _on_threads(function: OfRows, rows: PyTree, shared: PyTree, share: int) -> PyTree:
+def _in_shares(function: OfRows, rows: PyTree, shared: PyTree, share: int) -> PyTree:
     """The last share overlaps the one before, so one program serves all."""
     rows, shared = jax.tree.map(np.asarray, (rows, shared))
-    total, x64 = count(rows), jax.config.read("jax_enable_x64")
+    total = count(rows)
 
     def run(first: int) -> PyTree:
-        with jax.enable_x64(x64):  # a thread does not inherit it
-            return function(jax.tree.map(lambda x: x[first : first + share], rows), shared)
+        return function(jax.tree.map(lambda x: x[first : first + share], rows), shared)
 
     def fill(first: int, found: PyTree = None) -> None:
         found = run(first) if found is None else found
@@ -122,10 +136,7 @@ def _on_threads(function: OfRows, rows: PyTree, shared: PyTree, share: int) -> P
     # The last share compiles the program, and tells the shapes before it has finished.
     last = run(total - share)
     results = jax.tree.map(lambda x: _empty((total, *x.shape[1:]), x.dtype), last)
-    with ThreadPoolExecutor(cores()) as pool:
-        ending = pool.submit(fill, total - share, last)
-        list(pool.map(fill, range(0, total - share, share)))
-        ending.result()
+    on_threads(fill, [(total - share, last), *zip(range(0, total - share, share))])
     return jax.device_put(results, may_alias=True)
 
 

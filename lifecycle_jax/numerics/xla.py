@@ -15,6 +15,8 @@ from jax.extend.core import Primitive
 from jax.extend.mlir import ir
 from jax.interpreters import ad, batching, mlir
 
+from ..base.machine import cores
+
 Found = TypeVar("Found")
 
 CACHE_TROUBLE = re.compile(
@@ -23,19 +25,22 @@ CACHE_TROUBLE = re.compile(
 """JAX's warning, with the action, the program and the reason."""
 CACHE_ENTRY = "{program}-*-cache"
 """The names of JAX's files for a compiled program."""
+REVERSE_ONLY = "custom_lin"
+"""What forward mode makes of a `custom_vjp`, and fails to compile."""
 
 _LAST_TESTED = (0, 12)
 SMALL = 4096  # numbers in an array, up to which the older code generator makes as quick a kernel
 
 
-def compiler_options(widest: int, small: int = SMALL) -> dict[str, Any]:
+def compiler_options(widest: int, small: int = SMALL, brief: bool = False) -> dict[str, Any]:
     """The CPU compiler's settings for a program whose largest array has `widest` numbers."""
     if jax.default_backend() != "cpu":
         return {}
-    if jax.config.read("jax_disable_most_optimizations"):
-        wanted = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+    quick = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": cores()}
+    if jax.config.read("jax_disable_most_optimizations") or (brief and widest <= small):
+        wanted = quick | {"xla_backend_optimization_level": 0}
     elif widest <= small or jax.config.values.get("jax_optimization_level") == "O1":
-        wanted = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+        wanted = quick | {"xla_backend_optimization_level": 1}
     else:  # XLA uses vectors of 256 bits even where a CPU has 512
         wanted = {"xla_cpu_prefer_vector_width": 512}
     return {name: value for name, value in wanted.items() if _is_known(name, value)}

@@ -130,9 +130,9 @@ def test_a_number_that_moments_reads_is_never_stale_and_outside_a_loop_is_data(w
     second = model_of(moments, args)
     assert (second.code == first.code) == (way not in ("loop", "rows"))
     expected = jax.jvp(lambda x: moments({"x": x}, *[args] * (way == "args")), (1.0,), (1.0,))
-    value, slopes = evaluate(second, one, one)
+    value, slopes = evaluate(second, one, one[None])
     np.testing.assert_allclose((value, slopes[0, 0]), expected, rtol=1e-12)
-    assert slopes != evaluate(first, one, one)[1]
+    assert slopes != evaluate(first, one, one[None])[1]
 
 
 def test_a_closure_that_changes_compiles_nothing(caplog):
@@ -177,6 +177,28 @@ def test_a_million_households_need_less_memory_than_a_tenth_of_one_path_each():
     run = jax.jit(lambda wealth: calibrate(mean_hours, START, HOURS, HOURS_SE, args=wealth).loss)
     program = run.lower(jax.ShapeDtypeStruct((1_000_000,), float)).compile()
     assert program.memory_analysis().temp_size_in_bytes < 1_000_000 * 80 * 8 / 10
+
+
+def test_a_large_model_is_compiled_once_for_its_starts_and_once_for_its_refits(caplog):
+    design = np.random.default_rng(0).normal(size=(12, 5))
+    data, weights = design @ np.arange(1, 6.0) + np.sin(np.arange(12)), np.full(9000, 1 / 9000)
+
+    def moments(theta, weights):
+        return (jnp.outer(weights, design @ theta["x"] ** 3)).sum(0)
+
+    problem = {"targets": data, "se": 0.5, "args": weights}
+    samples = data + np.random.default_rng(1).normal(0, 0.1, (5, 12))
+    with jax.log_compiles():
+        fit = calibrate(moments, {"x": np.ones(5)}, starts=3, bounds={"x": (0.1, 3)}, **problem)
+        refits = bootstrap(moments, fit, draws=samples, **problem)
+    compiled = [x.getMessage() for x in caplog.records if "Compiling" in x.getMessage()]
+    assert sum("_slopes" in x for x in compiled) <= 2
+    assert not any("_advance" in x or "_refit" in x for x in compiled)
+    exact = np.cbrt(np.linalg.lstsq(design, np.vstack([data, samples]).T)[0].T)
+    np.testing.assert_allclose(fit.runs.estimate["x"], exact[[0, 0, 0]], rtol=1e-7)
+    np.testing.assert_allclose(refits.estimates["x"], exact[1:], rtol=1e-7)
+    covariance = 0.25 * np.linalg.inv(design.T @ design)
+    np.testing.assert_allclose(fit.se["x"], np.diag(covariance) ** 0.5 / (3 * exact[0] ** 2), 1e-6)
 
 
 def test_progress_is_reported_and_changes_nothing(capsys):
