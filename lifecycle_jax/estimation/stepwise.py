@@ -57,7 +57,7 @@ def advance(
 
 
 def _goes_on(state: State, until: int) -> bool:
-    return np.asarray(state.status) == RUNNING and np.asarray(state.steps) < until
+    return bool(np.asarray(state.status) == RUNNING and np.asarray(state.steps) < until)
 
 
 @functools.partial(program, small=2**21)
