@@ -20,6 +20,7 @@ from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import utility
 from .budget import budget
+from .protocol import UnderRisk
 
 Outcome = str | Callable[[Plan], Array] | Callable[[Params, Plan], Array]
 Model = Callable[..., Any]
@@ -37,7 +38,7 @@ _OUTCOMES: dict[str, Callable[[Params, Plan], Array]] = {
 
 
 def jacobian(
-    params: Params | Mapping[str, Any],
+    params: Params | UnderRisk | Mapping[str, Any],
     of: Outcome = "labor",
     wrt: str = "D",
     *,
@@ -51,6 +52,9 @@ def jacobian(
     `wrt` is then one of its keywords. If `model` gives a result of its own, as `choose_retirement`
     does, `of` is a field or a function of that.
 
+    For a life under risk, `of` is a mean such as "wealth", another field, or a function of the
+    life, and `wrt` may be any input of it, such as "risk_aversion" or "stocks.values".
+
     The shape is the outcome's followed by the input's, so entry `[s, t]` is the response in period
     s to a change in period t that is foreseen from birth. A batch adds leading axes.
 
@@ -61,7 +65,7 @@ def jacobian(
 
 
 def elasticities(
-    params: Params | Mapping[str, Any],
+    params: Params | UnderRisk | Mapping[str, Any],
     of: Outcome = "labor",
     wrt: str = "D",
     *,
@@ -90,7 +94,7 @@ def _in_logs(slope: Array, value: Array, outcome: Array) -> Array:
 
 def _apply(
     finish: Callable[[Array, Array, Array], Array],
-    source: Params | Mapping[str, Any],
+    source: Params | UnderRisk | Mapping[str, Any],
     of: Outcome,
     wrt: str,
     model: Model | None,
@@ -104,6 +108,13 @@ def _apply(
         with jax.debug_nans(False):
             return jnp.where(ok.all(), finish(slope, value, level), jnp.nan)
 
+    if model is None and isinstance(source, UnderRisk):
+        if wrt not in (fields := source._inputs()):
+            raise ParameterError(
+                f"This life has no input {wrt!r}. {suggest(wrt, fields)}", field=wrt
+            )
+        of = f"mean_{of}" if isinstance(of, str) and hasattr(source, f"mean_{of}") else of
+        return differentiate(lambda value: source._solved_with(wrt, value), fields[wrt])
     if model is not None and isinstance(source, Mapping):
         built = model(**source)
         if batch_shape(built) if isinstance(built, Params) else built.ok.ndim:

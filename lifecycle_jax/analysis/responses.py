@@ -16,6 +16,7 @@ from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.utility import utility
 from .derivatives import ratio_or_nan
+from .protocol import UnderRisk
 
 
 class LaborElasticities(ByAge):
@@ -62,12 +63,15 @@ def labor_elasticities(params: Params) -> LaborElasticities:
         return run_each(_labor_elasticities, params)
 
 
-def marginal_propensities(params: Params) -> Propensities:
+def marginal_propensities(params: Params | UnderRisk) -> Propensities:
     """The marginal propensities to consume, to earn and to save, at each age.
 
     The household plans again at each age, from the wealth that it then holds. For income that it
-    foresees from birth, see `jacobian(params, wrt="F")`.
+    foresees from birth, see `jacobian(params, wrt="F")`. For a life under risk they are means
+    over its households, and `earn` counts any transfer that the windfall makes them give up.
     """
+    if isinstance(params, UnderRisk):
+        return Propensities(*params._propensities(), params.params.first_age)
     solve(params)
     return run_each(_propensities, params)
 

@@ -1,5 +1,6 @@
 """The consumption-equivalent welfare gain."""
 
+import math
 from collections.abc import Callable
 
 import equinox as eqx
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ..base.checks import is_traced
-from ..base.errors import NoSolutionError
+from ..base.errors import NoSolutionError, ParameterError
 from ..core.batch import checked, each_household
 from ..core.felicity import Felicity, Utility, felicity
 from ..core.life import Path, Scalar
@@ -19,9 +20,10 @@ from ..core.utility import paths_of, utility_terms
 from ..numerics.compiling import program
 from ..numerics.isolation import isolating
 from ..numerics.roots import rising_root
+from .protocol import UnderRisk
 
 
-def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:
+def welfare_gain(before: Params | UnderRisk, after: Params | UnderRisk) -> Float[Array, "*batch"]:
     """The share g that makes `before`, with consumption (1 + g) c in every period and labor and
     bequests unchanged, as good as `after`. It is negative if `after` is worse.
 
@@ -29,8 +31,12 @@ def welfare_gain(before: Params, after: Params) -> Float[Array, "*batch"]:
     may be no such share. That raises `NoSolutionError`; in a batch or under a JAX transformation
     it gives NaN, as does a household with no plan.
 
+    Two results of `risk.solve_life_cycle` are compared before anything is drawn.
+
         gain = welfare_gain(params, params.replace(D=1.1 * params.D))
     """
+    if isinstance(before, UnderRisk) or isinstance(after, UnderRisk):
+        return _under_risk(before, after)
     before, after = checked(before), checked(after)
     join_batches("after", batch_shape(after), batch_shape(before))
     old, new = solve(before), solve(after)
@@ -71,6 +77,20 @@ def gain_between(
         )
 
     return each_household(isolating(one), before, *paths_of(before, before_plan), *new).gain
+
+
+def _under_risk(before: object, after: object) -> Float[Array, ""]:
+    if not (isinstance(before, UnderRisk) and isinstance(after, UnderRisk)):
+        raise ParameterError(
+            "Only one of the two is a life under risk. Solve the other with solve_life_cycle too."
+        )
+    gain = before._gain_to(after)
+    if not is_traced(gain) and math.isnan(gain):
+        raise NoSolutionError(
+            "No share of consumption makes `before` as good as `after`, since the utility of "
+            "consumption is bounded. Compare their utility itself, or a smaller change."
+        )
+    return gain
 
 
 class Equivalent(eqx.Module):

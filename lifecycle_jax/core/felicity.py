@@ -15,13 +15,18 @@ def felicity(x: Float[Array, "*shape"], curvature: Float[Array, ""]) -> Float[Ar
 
     `curvature` is 1 - 1/gamma, or 1 less risk aversion.
     """
-    log_x = jnp.log(x)
+    return felicity_of_log(jnp.log(x), curvature)
+
+
+@jax.jit
+def felicity_of_log(log_x: Float[Array, "*shape"], curvature: Array) -> Float[Array, "*shape"]:
+    """`felicity`, for whoever has the logarithm at hand."""
     z = curvature * log_x
     # Near z = 0 the quotient's derivatives lose their digits, so sum the series of (e^z - 1) / z.
     near = jnp.abs(z) < _SERIES_BELOW
     small, series = jnp.where(near, z, 0), jnp.ones_like(z)
     for n in range(_SERIES_TERMS, 1, -1):
-        series = 1 + series * small / n
+        series = 1 + series * small * (1 / n)
     return jnp.where(near, log_x * series, (jnp.exp(z) - 1) / jnp.where(near, 1, curvature))
 
 

@@ -19,10 +19,11 @@ from ..risk import LifeCycle
 from ..risk.engine.period import find_policies, in_period
 from ..risk.finite.life_cycle import require_points
 from ..risk.finite.placement import Start
-from ..risk.finite.result import result_of, starts_of
+from ..risk.finite.result import result_of
 from ..risk.finite.risks import Risks, default_shares, read_risks, status_of
 from ..risk.finite.solution import Solution, solve
 from ..risk.finite.welfare import gain_between
+from ..risk.pooling import over_types
 from ..risk.status import or_nan, rough_means
 from .calendar import ByCohort
 from .households import Behavior, Each, Foresight, Households, Lives
@@ -55,9 +56,8 @@ def households_of(economy: Any) -> tuple[Households, Bool[Array, ""]]:
     transition, shares = economy.shock_transition, economy.shock_shares
     if shares is None:
         shares = default_shares(transition if transition.ndim == 2 else transition[0])
-    lived = jnp.ones(economy.ages, economy.discount.dtype)
-    risks = Risks(economy.shock, transition, shares).fitted_to(lived)
-    return Risky(risks, economy.grid_points), status_of(risks, lived > 0) == 0
+    risks = Risks(jnp.broadcast_to(economy.shock, (economy.ages, len(shares))), transition, shares)
+    return Risky(risks, economy.grid_points), status_of(risks, jnp.ones(economy.ages, bool)) == 0
 
 
 class Risky(Households):
@@ -71,7 +71,7 @@ class Risky(Households):
     def respond(self, params: Params) -> Behavior:
         def one(params: Params, start: Start | None) -> tuple:
             found = solve(params, self.risks, self.points, earlier=start, valued=False)
-            consumption, labor, _ = found.choices.outlay
+            consumption, labor, _ = found.policies["saving"][1].outlay
             paths = consumption, labor, self.risks.shock[..., None] * labor
             means = *map(found.mean, paths), found.mean_wealth(), found.mean_tax()
             consumption, labor, effort, wealth, tax = or_nan(found.status, means)
@@ -100,7 +100,7 @@ class Risky(Households):
         )
 
     def carry_on(self, old: Lives, params: Params) -> tuple[Self, Params]:
-        starts = starts_of(old.detail)
+        starts = old.detail._starts()
         if (before := starts.mass.shape[-2:]) != (after := (len(self.risks.shares), self.points)):
             raise ParameterError(
                 f"`before` has (states, grid_points) = {before}, and `after` has {after}, but "
@@ -118,7 +118,7 @@ class Risky(Households):
         scale = jnp.broadcast_to(scale, new.plan.labor.shape)
 
         def one(_: Params, old: LifeCycle, new: tuple[LifeCycle, Array]) -> Array:
-            return gain_between(old, *new, leisure).gain
+            return gain_between(old._lived(), new[0]._lived(), new[1], leisure).gain
 
         own = (new.detail, scale), len(shape), _rows(shape)
         return _each(one, new.params, (old.detail, len(earlier), index), own)
@@ -130,13 +130,6 @@ class Risky(Households):
 @jax.jit
 def _mean_error(life: LifeCycle) -> Array:
     return over_types(lambda life: life.mean_error, life).max()
-
-
-def over_types(function: Callable[..., Any], life: LifeCycle, *more: Array) -> Any:
-    """`function` of each type's life cycle, with a first axis for them even if there are none."""
-    if life.status.ndim:
-        return jax.vmap(function)(life, *more)
-    return jax.tree.map(lambda x: x[None], function(life, *more))
 
 
 def _rows(shape: tuple[int, ...]) -> Int[np.ndarray, "..."]:

@@ -9,7 +9,11 @@ from .infinite.distribution import stationary, stationary_distribution
 from .infinite.household import Household
 from .infinite.policy import Policy, solve
 from .infinite.population import Stationary
-from .simulation import Panel, simulate
+from .options import Option, RetireForGood, WorkOrNot
+from .panel import Panel
+from .pooling import Pool, pool
+from .shocks import Shock, lognormal, normal
+from .simulation import simulate
 from .status import RiskWarning, Status
 
 __all__ = [
@@ -17,12 +21,20 @@ __all__ = [
     "Decisions",
     "Household",
     "LifeCycle",
+    "Option",
     "Panel",
     "Policy",
+    "Pool",
+    "RetireForGood",
     "RiskWarning",
+    "Shock",
     "Stationary",
     "Status",
+    "WorkOrNot",
     "asset_grid",
+    "lognormal",
+    "normal",
+    "pool",
     "rouwenhorst",
     "simulate",
     "solve",

@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 
 from ..analysis.derivatives import ratio_or_nan
 from .engine.period import Solved
-from .engine.value import Value
+from .engine.value import ExpectedUtility, Value
 from .grids import locate
 
 OnGrid = Float[Array, "states grid"]
@@ -43,8 +43,9 @@ def decisions_at(solved: Solved, on_grid: Value, state: Array, wealth: Array) ->
     known = (state >= 0) & (wealth >= grid[0]) & (wealth <= grid[-1])
     state, wealth = jnp.maximum(state, 0), jnp.where(known, wealth, grid[0])
     known &= wealth >= grids.least[state, 0]
-    (consumption, labor, _), saved, *_ = saving.decide(grids, rule, wealth, state)
-    value = saving.utility.read(locate(grid, wealth, state), on_grid)
+    choices, shares = saving.branches(saving.decide(grids, rule, wealth, state))
+    consumption, labor, saved = ((shares * x).sum(0) for x in (*choices.outlay[:2], choices.saved))
+    value = ExpectedUtility(saving.utility.gamma).read(locate(grid, wealth, state), on_grid)
     uses = accounts(saving.budget.period.E * consumption, saving.budget.A * saved)
     decisions = Decisions(consumption, labor, saved, value, *uses)
     return jax.tree.map(lambda x: jnp.where(known, x, jnp.nan).reshape(shape), decisions)

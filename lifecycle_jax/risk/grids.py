@@ -83,7 +83,7 @@ class Bracket(NamedTuple):
 
     def ends(self, values: Knots) -> tuple[Array, Array]:
         """The values at the knots below and above each query."""
-        return _take(values, self.state, self.low), _take(values, self.state, self.low + 1)
+        return take(values, self.state, self.low), take(values, self.state, self.low + 1)
 
     def width(self, values: Knots) -> Float[Array, "..."]:
         """How much the values rise between those two knots."""
@@ -101,14 +101,33 @@ class Bracket(NamedTuple):
 
 
 def locate(
-    knots: Knots, queries: Float[Array, "..."], state: Int[Array, "..."], lowest: Array | int = 0
+    knots: Knots,
+    queries: Float[Array, "..."],
+    state: Int[Array, "..."],
+    lowest: Array | int = 0,
+    highest: Array | None = None,
 ) -> Bracket:
-    """Bracket each query among the knots of its state, which rise from index `lowest` on."""
-    find = _count if knots.shape[-1] <= _FEW_KNOTS else _bisect
+    """Bracket each query among the knots of its state, which rise from index `lowest` on, or only
+    as far as the one after `highest`."""
     start = jnp.full(jnp.broadcast_shapes(queries.shape, state.shape), lowest, jnp.int32)
-    low = find(lax.stop_gradient(knots), lax.stop_gradient(queries), state, start)
-    below, above = _take(knots, state, low), _take(knots, state, low + 1)
+    fixed = *lax.stop_gradient((knots, queries)), state, start
+    if highest is None and knots.shape[-1] <= _FEW_KNOTS:
+        return between(knots, queries, state, _count(*fixed))
+    last = knots.shape[-1] - 2 if highest is None else highest
+    return between(knots, queries, state, _bisect(*fixed, last))
+
+
+def between(knots: Knots, queries: Array, state: Array, low: Array) -> Bracket:
+    """The bracket of queries that are known to lie past the knots `low`."""
+    below, above = take(knots, state, low), take(knots, state, low + 1)
     return Bracket(state, low, (queries - below) / jnp.where(above > below, above - below, 1))
+
+
+def take(values: Knots, state: Array, index: Array) -> Array:
+    """The values of these states at these knots, which must exist."""
+    if values.ndim == 2:
+        index = index + values.shape[1] * state
+    return values.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _count(knots: Knots, queries: Array, state: Array, start: Array) -> Int[Array, "..."]:
@@ -118,22 +137,14 @@ def _count(knots: Knots, queries: Array, state: Array, start: Array) -> Int[Arra
     return jnp.maximum(start, jnp.where(inner <= queries[..., None], index, 0).max(-1, initial=0))
 
 
-def _bisect(knots: Knots, queries: Array, state: Array, start: Array) -> Int[Array, "..."]:
+def _bisect(knots: Knots, queries: Array, state: Array, start: Array, last: Array | int) -> Array:
     # On a CPU this takes less than half the time of `jnp.searchsorted`, or of its steps unrolled.
-    last = knots.shape[-1] - 2
-
     def halve(low: Array, stride: Array) -> tuple[Array, None]:
         middle = jnp.minimum(low + stride, last)
-        return jnp.where(_take(knots, state, middle) <= queries, middle, low), None
+        return jnp.where(take(knots, state, middle) <= queries, middle, low), None
 
-    strides = jnp.asarray(2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1])
-    return lax.scan(halve, start, strides)[0]
-
-
-def _take(values: Knots, state: Array, index: Array) -> Array:
-    if values.ndim == 2:
-        index = index + values.shape[1] * state
-    return values.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    strides = 2 ** np.arange((knots.shape[-1] - 2).bit_length(), dtype=np.int32)[::-1]
+    return lax.scan(halve, start, jnp.asarray(strides))[0]
 
 
 def stretches(values: Float[Array, "... grid"]) -> tuple[Array, Array]:

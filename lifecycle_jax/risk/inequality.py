@@ -14,6 +14,7 @@ from ..base.checks import NONNEGATIVE, Domain, Numbers, as_floats, require, whol
 from ..base.display import Result, require_one
 from ..base.errors import ParameterError, suggest
 from ..base.labels import by_age
+from ..numerics.compiling import program
 from . import statistics
 from .status import or_else, or_nan
 
@@ -35,12 +36,17 @@ class Distributed(Result):
         """What each name stands for, in a shape that `_cells` takes."""
 
     @abc.abstractmethod
-    def _cells(self, values: Array) -> tuple[Cells, Cells]:
-        """The values, with one row if all rows share them, and the households at each."""
+    def _cells(self, of: Any, is_mean: bool) -> tuple[Cells, Cells]:
+        """The values of a name or an array, with one row if all rows share them, and the households
+        at each. For a mean, a value may be that of its households on average."""
 
     def _ages(self) -> range | None:
         """The labels of the first axis of `_cells`, or None if it has no ages."""
         return None
+
+    def _is_per_unit(self) -> bool:
+        """Whether money on the grid is per unit of a permanent income that varies."""
+        return False
 
     def variable(self, name: str) -> Array:
         """The array that a name stands for."""
@@ -81,12 +87,16 @@ class Distributed(Result):
         self, statistic: Callable, of: Any, ages: Ages, people: Numbers | None, *levels: Array
     ) -> Array:
         require_one(status := cast(Any, self).status)
-        of = self.variable(of) if isinstance(of, str) else of
-        values, mass = self._cells(as_floats("values", of))
+        values, mass = self._cells(of, statistic is statistics.mean)
         rows, inside, shape = _groups(ages, self._ages())
         weights = _weights(inside, rows, people, self._ages(), pooled=ages is not None)
         found = _by_group(statistic, status, values, mass, rows, weights, *levels)
         return found.reshape(shape + found.shape[1:])
+
+
+def over_income(wealth: Array, income: Array) -> Array:
+    """Their ratio. Those with no income rank at the ends, by the sign of their wealth."""
+    return wealth / jnp.maximum(income, 1e-6 * abs(wealth) + jnp.finfo(wealth.dtype).tiny ** 0.5)
 
 
 def _groups(ages: Ages, known: range | None) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
@@ -130,13 +140,13 @@ def _weights(
     return inside * require("people", people, NONNEGATIVE, where=needed)[rows]
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@program
 def _by_group(
     statistic: Callable,
     status: Int[Array, ""],
     values: Cells,
     mass: Cells,
-    rows: Int[Array, "groups width"],
+    rows: Int[Array | np.ndarray, "groups width"],
     weights: Float[Array, "groups width"],
     *levels: Array,
 ) -> Array:

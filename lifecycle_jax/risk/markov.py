@@ -1,15 +1,17 @@
 """Any finite Markov chain: checking it, its long-run shares, and its structure."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from ..base.checks import SHARE, Numbers, as_floats, count, is_traced, require
 from ..base.errors import ParameterError
 from ..base.labels import square_by_label
 from ..numerics.compiling import program
 from ..numerics.kernels import matmul
+from .grids import locate
 from .limits import MAX_STATES
 
 Transition = Float[Array, "states states"]
@@ -164,3 +166,17 @@ def chain_warnings(transition: Numbers) -> list[str]:
             "is an average over the cycle: a population that starts elsewhere never settles."
         )
     return found
+
+
+def draw(
+    key: PRNGKeyArray, shares: Float[Array, " states"], households: int
+) -> Int[Array, " households"]:
+    """A state for each household."""
+    return draw_next(key, shares[None, :], jnp.zeros(households, jnp.int32))
+
+
+def draw_next(key: PRNGKeyArray, transition: Array, state: Array) -> Int[Array, " households"]:
+    """Each household's next state, by inverting its row's distribution function."""
+    below = jnp.pad(jnp.cumsum(lax.stop_gradient(transition), axis=1), ((0, 0), (1, 0)))
+    draws = jax.random.uniform(key, state.shape, below.dtype)
+    return locate(below / below[:, -1:], draws, state).low

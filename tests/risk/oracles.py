@@ -153,3 +153,60 @@ def event_tree(
 def tree_means(histories):
     """Mean consumption, labor and wealth carried out, each by period."""
     return np.array([np.array(choices) @ chances for chances, *choices in histories]).T
+
+
+def best_of_all_savings(p, points=1200, **life):
+    """With options and a floor on consumption: the best of every saving, at every wealth.
+
+    It gives mean consumption, wealth and the shares of the first option and of the safety net, by
+    following every history, and expected utility. Labor has its first-order condition.
+    """
+    options, scale, floor = life["options"], float(life["taste_scale"]), life["consumption_floor"]
+    grid, periods = 6 * np.linspace(0, 1, points) ** 1.5, len(p.beta)
+
+    def f(x):
+        return (x ** (1 - 1 / p.gamma) - 1) / (1 - 1 / p.gamma)
+
+    def choose(s, z, wealth, future):
+        """For each option: its value, consumption, saving, and whether it is the safety net."""
+        found = []
+        for option in options:
+            wage, later = (
+                p.D[s] * life["shock"][z] * float(option.wage),
+                np.asarray(option.transition)[z] @ future,
+            )
+            left = (p.B * wealth + life["transfer"][z] + float(option.transfer))[:, None] - grid
+            rest = (p.alpha / wage) ** p.gamma if wage else np.inf
+            goods = np.maximum((left + wage) / (1 + wage * rest) if wage else left, left)
+            safe = np.maximum(goods, 1e-9)
+            value = np.where(
+                goods > 0, f(safe) + p.alpha * f(np.minimum(rest * safe, 1)) + later, -np.inf
+            )
+            best, rows = value.argmax(1), np.arange(len(wealth))
+            net = value[rows, best] < f(floor) + later[0]
+            own = np.array([value[rows, best], goods[rows, best], grid[best], 0 * net])
+            found.append(np.where(net, np.c_[[f(floor) + later[0], floor, 0, 1]], own))
+            found[-1][0] -= float(option.cost)
+        value, *choices = np.swapaxes(found, 0, 1)
+        top = value.max(0)
+        odds = np.exp((value - top) / scale) if scale else 1.0 * (value == top)
+        return top + scale * np.log(odds.sum(0)), odds / odds.sum(0), *choices
+
+    futures = [np.zeros((2, points))]
+    for s in range(periods - 1, 0, -1):
+        values = [choose(s, z, grid, futures[0])[0] for z in range(2)]
+        futures.insert(0, p.beta[s] / p.beta[s - 1] * np.array(values))
+
+    means, wealth, mass = np.zeros((4, periods)), np.array([p.k1]), np.c_[life["initial_shares"]]
+    utility = sum(mass[z, 0] * choose(0, z, wealth, futures[0])[0][0] for z in range(2))
+    for s in range(periods):
+        later = np.zeros((2, points))
+        for z in range(2):
+            _, shares, goods, saved, net = choose(s, z, wealth, futures[s])
+            own = shares * mass[z]
+            means[:, s] += (own * goods).sum(), mass[z] @ wealth, own[0].sum(), (own * net).sum()
+            for option, people, kept in zip(options, own, saved, strict=True):
+                moved = np.bincount(np.searchsorted(grid, kept), people, points)
+                later += np.outer(np.asarray(option.transition)[z], moved)
+        wealth, mass = grid[later.any(0)], later[:, later.any(0)]
+    return means, utility

@@ -1,5 +1,6 @@
 """A period as its stages, and the scan over periods."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,8 +11,12 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from .markov import Markov
+from .options import Options
+from .permanent import Permanent
+from .portfolio import Portfolio
 from .saving import Rule, Saving
 from .stage import Column, Grids, Stage
+from .transitory import Transitory
 from .value import Cells, Scalar, Value
 
 ByAge = Float[Array, "S rows grid"]
@@ -22,8 +27,31 @@ Policies = dict[str, Any]
 class Period(NamedTuple):
     """The stages, in the order in which households meet them. A model pays for those it has."""
 
+    transitory: Transitory | None
+    options: Options | None
     saving: Saving
+    portfolio: Portfolio | None
     markov: Markov
+    permanent: Permanent | None
+    """The next period's draw."""
+
+    @property
+    def rescales(self) -> bool:
+        """Whether a shock to wealth moves households off the grid that they save on."""
+        return self.portfolio is not None or self.permanent is not None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a concave choice of saving and a Markov state are all that it has."""
+        return (
+            len(self.stages()) == 2
+            and type(self.saving) is Saving
+            and not self.saving.utility.choices_need_levels
+        )
+
+    def lowest(self, bottom: Scalar) -> Scalar:
+        """The least wealth that enters the next period, from the least that is saved."""
+        return functools.reduce(lambda x, named: named[1].lowest(x), self.stages(), bottom)
 
     def stages(self, first: str | None = None, until: str | None = None) -> list[tuple[str, Stage]]:
         """Each with its name, from `first` up to but not including `until`."""
@@ -41,9 +69,13 @@ class Period(NamedTuple):
         floor, least, need = self.saving.limits(
             jnp.full_like(later, later.max()) if shared else later, scale
         )
+        return floor, least, self.entering_need(need)
+
+    def entering_need(self, need: Column) -> Column:
+        """The wealth that each state needs, from that which each row needs when it saves."""
         for _, stage in reversed(self.stages(until="saving")):
             need = stage.need(need)
-        return floor, least, need
+        return need
 
     def backward(
         self, grids: Grids, later: Value, given: Policies | None = None, **span: str

@@ -1,8 +1,10 @@
 """The stage in which households consume, work and save: the endogenous grid method."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -25,7 +27,7 @@ class Rule(NamedTuple):
     thresholds: Cells
     """The endogenous grid: the cash at which each point of `Grids.saved` is chosen."""
     future: Value | None = None
-    """The value of saving, where the thresholds alone do not tell which choice is best."""
+    """The value of saving, where choices depend on its level."""
 
 
 class Choice(NamedTuple):
@@ -96,7 +98,8 @@ class Saving(Stage):
     def rule(self, grids: Grids, later: Value) -> Rule:
         """Invert the Euler equation at each level of saving, and pay for it."""
         saved = grids.saved[None, :]
-        return Rule(self.budget.cash_for(self._spread(self.euler(later.log_x, saved)), saved))
+        thresholds = self.budget.cash_for(self._spread(self.euler(later.log_x, saved)), saved)
+        return Rule(thresholds, later if self.utility.choices_need_levels else None)
 
     def bracket(self, grids: Grids, rule: Rule, wealth: Cells, rows: Rows | None = None) -> Bracket:
         """Where wealth lies among the thresholds, and so where on `Grids.saved` it leads."""
@@ -119,7 +122,7 @@ class Saving(Stage):
     def backward(self, grids: Grids, policy: tuple[Rule, Any], later: Value) -> Value:
         choice: Choice = policy[1]
         return Value(
-            choice.outlay.log_x, None if later.level is None else self.level(choice, later)
+            choice.outlay.log_x, None if later.level is None else self.level_of(choice, later)
         )
 
     def forward(self, policy: tuple[Rule, Any], mass: Cells) -> Cells:
@@ -146,15 +149,23 @@ class Saving(Stage):
         future = jnp.where(self.goes_on, self.utility.read(self.lottery(choice, rows), later), 0)
         return self.utility.add(self.flow(choice, rows), discount, future)
 
-    def constant(self) -> Column:
-        """What levels leave out of the period's utility."""
-        ones = jnp.ones_like(self.budget.period.D)
-        terms, _ = self.flow(Choice(Outlay(ones, 0 * ones, ones), ones, ones, ones))
-        return sum(map(self.utility.constant, terms), 0 * ones)
+    def level_of(self, decision: Any, later: Value, rows: Rows | None = None) -> Cells:
+        """The value of what `decide` gives."""
+        return self.level(decision, later, rows)
 
-    def typical(self, choice: Any) -> Choice:
-        """The mean choice in each cell."""
-        return choice
+    def terms(self) -> tuple[Felicity, ...]:
+        """Those of `flow`, for their weights and curvatures. The first is of goods."""
+        ones = jnp.ones_like(self.budget.period.D)
+        return self.flow(Choice(Outlay(ones, 0 * ones, ones), ones, ones, ones)).terms
+
+    def branches(self, decision: Any) -> tuple[Choice, Array]:
+        """The choices in what `decide` gives, along a first axis, and the share that makes each."""
+        return jax.tree.map(lambda x: x[None], decision), jnp.ones((1, 1, 1), decision.saved.dtype)
+
+    def mean(self, decision: Any, of: Callable[[Choice], Array]) -> Cells:
+        """The mean of something that households choose, in each cell."""
+        choices, shares = self.branches(decision)
+        return (shares * jax.vmap(of)(choices)).sum(0)
 
     def at_floor(self, grids: Grids, policy: tuple[Rule, Any]) -> Cells:
         """The part of the households at each grid point who end the period on their floor."""

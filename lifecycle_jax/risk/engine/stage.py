@@ -39,6 +39,10 @@ class Stage(eqx.Module):
         """The least wealth with which each row can enter, from that with which it must leave."""
         return later
 
+    def lowest(self, bottom: Array) -> Array:
+        """The least wealth that leaves a shock to wealth, from the least that enters it."""
+        return bottom
+
     def choose(self, grids: Grids, later: Value) -> Any:
         """The policy, given the value of leaving the stage. None if there is nothing to find."""
         return None

@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ...core.felicity import Felicity, Utility, felicity
+from ...core.felicity import Felicity, Utility, felicity_of_log
 from ...numerics.kernels import divide, log, matmul
-from ..grids import Bracket
+from ..grids import Bracket, take
 
 Cells = Float[Array, "rows points"]
 Scalar = Float[Array, ""]
@@ -34,6 +35,13 @@ class ExpectedUtility(eqx.Module):
     """
 
     gamma: Scalar
+    keeps_constants: bool = eqx.field(static=True, default=False, kw_only=True)
+    """For choices that move the chance of living, whose worth the constant is part of."""
+
+    @property
+    def choices_need_levels(self) -> bool:
+        """Whether a concave choice depends on more than marginal values."""
+        return False
 
     def expect(self, chances: Float[Array, "rows draws"], later: Value) -> Value:
         """The value before a draw among the rows of `later`."""
@@ -44,6 +52,24 @@ class ExpectedUtility(eqx.Module):
         """The sure level that is as good as such a draw."""
         return matmul(chances, levels)
 
+    def over_draws(self, chances: Float[Array, " draws"], later: Value) -> Value:
+        """The value before a draw along the first axis of `later`."""
+        found = self.expect(chances[None], jax.tree.map(lambda x: x.reshape(len(x), -1), later))
+        return jax.tree.map(lambda x: x.reshape(later.log_x.shape[1:]), found)
+
+    def log_marginal(self, value: Value) -> Array:
+        """The log of what a unit of wealth is worth in one draw, beside the others."""
+        return -value.log_x / self.gamma
+
+    def at(self, bracket: Bracket, value: Value) -> Value:
+        """The value between grid points. x is linear, and goes on so beyond the top."""
+        x = bracket._replace(weight=jnp.where(bracket.weight < 0, 0, bracket.weight)).read(
+            jnp.exp(value.log_x)
+        )
+        least = jnp.exp(take(value.log_x, bracket.state, bracket.low))
+        level = None if value.level is None else self.read(bracket.clipped(), value)
+        return Value(log(jnp.where(x > 0, x, least)), level)
+
     def read(self, bracket: Bracket, value: Value) -> Array:
         """The level between grid points, where it bends as the utility of x does.
 
@@ -53,13 +79,16 @@ class ExpectedUtility(eqx.Module):
         """
         assert value.level is not None
         curvature, weight = 1 - 1 / self.gamma, bracket.weight
-        ratio = _above_overflow(jnp.exp(-bracket.width(value.log_x)), curvature)
-        flat = abs(ratio - 1) < jnp.finfo(ratio.dtype).eps ** (1 / 3)
-        steep = jnp.where(flat, 0.5, ratio)
+        fall = _above_overflow(
+            -bracket.width(value.log_x), curvature
+        )  # the log of x below over above
+        flat = abs(fall) < jnp.finfo(fall.dtype).eps ** (1 / 3)
+        steep = jnp.where(flat, -1, fall)
+        own = log(weight + (1 - weight) * jnp.exp(steep))
         share_below = jnp.where(
             flat,
-            (1 - weight) * (1 + weight * (ratio - 1) / (2 * self.gamma)),
-            divide(felicity(weight + (1 - weight) * steep, curvature), felicity(steep, curvature)),
+            (1 - weight) * (1 + weight * fall / (2 * self.gamma)),
+            divide(felicity_of_log(own, curvature), felicity_of_log(steep, curvature)),
         )
         return self.average(share_below, *bracket.ends(value.level))
 
@@ -71,16 +100,28 @@ class ExpectedUtility(eqx.Module):
         """The level with this period's utility."""
         return sum(map(self.term, flow.terms), flow.rest + discount * future)
 
+    def rescaled(self, level: Array, growth: Array, degree: Array, weight: Array) -> Array:
+        """The level once all money is e^growth times as much, where utility has this `degree`.
+
+        `weight` is that of money in the terms ahead that keep their constant.
+        """
+        return jnp.exp(degree * growth) * level + weight * felicity_of_log(growth, degree)
+
+    def is_bare(self, term: Felicity) -> Array:
+        """Whether levels leave out its constant."""
+        return (abs(term.curvature) > _NEAR_LOG) & (not self.keeps_constants)
+
     def term(self, term: Felicity) -> Array:
         """Its utility, cut off just before it would overflow, as it does at a natural limit."""
-        curvature = term.curvature
-        whole = felicity(amount := _above_overflow(term.amount, curvature), curvature)
-        power = jnp.exp(curvature * log(amount)) * _inverse(curvature)
-        return term.weight * jnp.where(abs(curvature) > _NEAR_LOG, power, whole)
+        curvature, tiny = term.curvature, jnp.finfo(term.amount.dtype).tiny
+        logs = _above_overflow(log(jnp.maximum(term.amount, tiny)), curvature)
+        bare = jnp.exp(curvature * logs) / jnp.where(self.is_bare(term), curvature, 1)
+        return term.weight * jnp.where(self.is_bare(term), bare, felicity_of_log(logs, curvature))
 
     def constant(self, term: Felicity) -> Array:
         """What `term` leaves out."""
-        return -term.weight * _inverse(term.curvature)
+        bare = self.is_bare(term)
+        return jnp.where(bare, -term.weight / jnp.where(bare, term.curvature, 1), 0)
 
 
 def euler_mean(chances: Float[Array, "rows draws"], log_x: Cells, gamma: Scalar) -> Cells:
@@ -100,12 +141,8 @@ def negligible(like: Array) -> float:
     return max(1e-10, 16 * float(jnp.finfo(like.dtype).eps))
 
 
-def _inverse(curvature: Array) -> Array:
-    far = abs(curvature) > _NEAR_LOG
-    return jnp.where(far, 1 / jnp.where(far, curvature, 1), 0)
-
-
-def _above_overflow(amount: Array, curvature: Array) -> Array:
-    largest = math.log(jnp.finfo(amount.dtype).max)
-    least = jnp.exp(-0.8 * largest / jnp.maximum(-curvature, 2))
-    return jnp.maximum(amount, lax.stop_gradient(least))
+def _above_overflow(logs: Array, curvature: Array) -> Array:
+    """The log of an amount, cut off before its power would overflow."""
+    largest = 0.8 * math.log(jnp.finfo(logs.dtype).max)
+    least = lax.stop_gradient(-largest / jnp.maximum(-curvature, 2))
+    return jnp.clip(logs, least, largest / 2)

@@ -1,5 +1,7 @@
 """Solving the life-cycle household under risk."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from jaxtyping import Array
 
@@ -11,22 +13,35 @@ from ...core.life import life_of
 from ...core.params import Params, batch_shape
 from ...core.validation import report
 from ..limits import MAX_CELLS, MAX_ENTRIES, MAX_GRID_POINTS, limit_size
+from ..options import Menu, Option
+from ..shocks import Shock
 from ..status import RiskWarning, Status
+from .extensions import with_extensions
 from .result import LifeCycle, grid_warnings, life_cycle
 from .risks import read_risks
 from .solution import status_of_life
 
+_NEXT_TO_NOTHING = 1e-3  # of the scale of wealth: a shortfall that is only the floors' margins
+
 
 def solve_life_cycle(
     params: Params,
-    shock: Numbers,
-    transition: Numbers,
+    shock: Numbers | None = None,
+    transition: Numbers | None = None,
     *,
     initial_shares: Numbers | None = None,
     grid_points: int = 200,
     transfer: Numbers | None = None,
     health_share: Numbers | None = None,
     survival: Numbers | None = None,
+    permanent: Shock | None = None,
+    transitory: Shock | None = None,
+    stocks: Shock | None = None,
+    initial_wealth: Shock | None = None,
+    risk_aversion: Numbers | None = None,
+    options: Sequence[Option] | Menu | None = None,
+    taste_scale: Numbers = 0,
+    consumption_floor: Numbers | None = None,
 ) -> LifeCycle:
     """The household of `params`, whose wage and other fortunes follow a Markov state z.
 
@@ -39,6 +54,14 @@ def solve_life_cycle(
     any mortality that `params` holds. Those two, `shock` and `transfer` have shape (states,) or
     (S, states). `transition` is one matrix, or one for leaving each period: (S, states, states).
     `initial_shares` are the first matrix's long-run shares unless given.
+
+    `permanent` multiplies permanent income P from the second period on, wherever D > 0, and all
+    income and floors grow with P. `transitory` multiplies the wage. `stocks` is the gross return
+    on a second asset, and `initial_wealth` replaces k1. `risk_aversion` makes utility Epstein-Zin.
+
+    Having seen its state, the household picks one of `options`, with extreme-value shocks of
+    `taste_scale`. With a `consumption_floor` it may instead consume that, not work, and
+    save nothing.
 
     Each period's grid is placed where households are, and a `RiskWarning` says if it may leave
     the means more than 0.5% off. A failure raises; under a JAX transformation it gives a `status`
@@ -61,10 +84,25 @@ def solve_life_cycle(
     by_state = {"shock": shock, "transfer": transfer}
     by_state |= {"health_share": health_share, "survival": survival}
     lived = (params.beta if is_traced(params.beta) else np.asarray(params.beta)) != 0
+    if transition is None and np.shape(shock if shock is not None else [1])[-1:] != (1,):
+        raise ParameterError(
+            "shock has several states, so it needs a transition.", field="transition"
+        )
+    if transition is None:
+        transition, initial_shares = [[1.0]], [1.0] if initial_shares is None else initial_shares
     risks = read_risks(
-        transition, initial_shares, by_state, lived=lived, first_age=params.first_age
+        transition,
+        initial_shares,
+        by_state,
+        lived=lived,
+        first_age=params.first_age,
+        options=options,
     )
-    points = require_points(grid_points, params.periods, len(risks.shares))
+    extensions = {"permanent": permanent, "transitory": transitory, "stocks": stocks}
+    extensions |= {"initial_wealth": initial_wealth, "risk_aversion": risk_aversion}
+    extensions |= {"taste_scale": taste_scale, "consumption_floor": consumption_floor}
+    risks = with_extensions(risks, params, lived, extensions)
+    points = require_points(grid_points, params.periods, risks.rows)
     result, spare = life_cycle(params, risks, points)
     if not is_traced(result):
         if int(result.status):
@@ -91,7 +129,20 @@ def _diagnosis(result: LifeCycle, spare: Array) -> ParameterError:
     if status != Status.INFEASIBLE:
         return NoSolutionError(status.message)
     first, state = int(np.flatnonzero(params.beta)[0]), int(np.argmin(spare))
-    floors = np.asarray(result._grids.floor)[first, :, 0]
+    floors, scale = (
+        np.asarray(result._kept.grids.floor)[first, :, 0],
+        result._kept.probes.scale[first],
+    )
+    if -spare[state] < _NEXT_TO_NOTHING * scale:
+        return NoSolutionError(
+            f"A household that starts in state {state} has nothing to consume at "
+            f"{name_period(first, params.first_age)}, or in the worst that can follow: no income, "
+            "and no wealth above its floor. Give it some initial wealth k1 or a transfer, or give "
+            "initial_shares that start no one there.",
+            field="k1",
+            period=first + 1,
+            value=0.0,
+        )
     return NoSolutionError(
         f"The household cannot afford to live if it starts in state {state} and then meets the "
         f"worst that can follow. It must carry {float(floors[state]):.6g} out of "

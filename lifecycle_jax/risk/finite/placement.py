@@ -1,9 +1,10 @@
 """Putting each period's grid where households are.
 
-The engine first solves the life on a few points. A few probes follow that policy, and carry each
-state's mean and spread of u = log(1 + (wealth - floor) / scale). The grid is then even in
-asinh((u - mean) / spread): dense among the households, and ever thinner up to the most that anyone
-can hold. Every step is continuous in the inputs, and is differentiated with the rest.
+With u = log(1 + (wealth - floor) / scale), a grid is even in asinh((u - mean) / spread): dense
+among the households, and ever thinner up to the most that anyone can hold. For a plain life, the
+mean and the spread come from a few probes that follow a policy found on a few points. Any other
+life is first solved on broad grids, by the same code. Every step is continuous in the inputs, and
+is differentiated with the rest.
 """
 
 from typing import NamedTuple
@@ -15,10 +16,12 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ...core.life import Life
 from ...numerics.kernels import matmul
-from ..engine.period import Period, Solved, find_policies, scan
+from ..engine.period import Period, Solved, each_period, find_policies, scan
 from ..engine.stage import Column, Grids
 from ..engine.value import Cells, Scalar
 from ..grids import BEND
+from ..markov import rescaled
+from .risks import Risks
 
 Shape = Float[Array, "*S 3"]
 """Of a grid, in u: its densest point, the width of its dense part, and its top."""
@@ -29,6 +32,11 @@ _LEAST_SPREAD = 0.05  # of u, which allows for the coarse policy's error
 _LIFT = 0.7  # in spreads, of the densest point above the mean: the rich weigh more in totals
 _GAIN = 1.01  # in each period, of the last probe on the richest
 _HEADROOM = 2  # of the grid's top over that probe
+_USUAL = 15  # in scales, the wealth at which a broad grid is densest
+_BROAD = 1.5  # its spread
+_FURTHEST = 5  # its top, in lifetimes of income
+_LEAST_BREADTH = 0.3  # of u, for households who have been through one solution on a broad grid
+_LIFT_AGAIN = 0.3  # as `_LIFT`, for them
 
 
 class Probes(NamedTuple):
@@ -49,20 +57,30 @@ class Start(NamedTuple):
     probes: Probes
 
 
-def at_birth(life: Life, periods: Period, shares: Float[Array, " states"], points: int) -> Start:
-    """Everyone at the first point of a grid that starts at k1."""
+def at_birth(life: Life, periods: Period, risks: Risks, points: int) -> Start:
+    """Everyone on a grid that has a point at each initial wealth, and starts at the least."""
+    shares, initial = risks.shares, risks.initial_wealth
+    least, most = (
+        (life.k1,) * 2 if initial is None else (initial.values.min(), initial.values.max())
+    )
     income = matmul(life.lived.astype(shares.dtype), periods.saving.budget.full_income[:, :, 0])
-    income += abs(life.k1)
+    income = income.reshape(-1, len(shares)).mean(0) + abs(most)
     reach = _largest(income)
     reach = jnp.where(reach > 0, reach, 1)
     # This mean leans to the poor, whose policies bend soonest. States with nothing need a bound.
     income += matmul(shares, income) / 1000 + reach * 1e-9
     typical = matmul(shares, jax.lax.rsqrt(income)) ** -2 / life.lived.sum()
-    span = abs(life.k1) + 2 * typical
+    span = most - least + abs(most) + 2 * typical
     steps = (np.expm1(np.linspace(0, BEND, points)) / np.expm1(BEND)).astype(span.dtype)
-    mass = jnp.where(np.arange(points)[None, :] == 0, shares[:, None], 0)
-    probes = life.k1 + span * np.tile(np.array([0, 0, 1], span.dtype), (len(shares), 1))
-    return Start(life.k1 + span * steps, mass, Probes(probes, _SCALE * typical, reach))
+    grid, held, ends = least + span * steps, np.arange(points) == 0, [least, least]
+    if initial is not None:
+        grid, index = with_points(grid, initial.values)
+        held = matmul(
+            rescaled(initial.chances), (index == np.arange(points)[None, :]).astype(grid.dtype)
+        )
+        ends = [least, most]
+    probes = jnp.tile(jnp.stack([*ends, least + span]), (len(shares), 1))
+    return Start(grid, jnp.outer(shares, held), Probes(probes, _SCALE * typical, reach))
 
 
 def has_room(rows: int, points: int) -> bool:
@@ -81,40 +99,79 @@ def find_limits(periods: Period, scale: Scalar, shared: bool) -> tuple[Column, C
     return scan(step, nothing, periods, reverse=True)
 
 
-def place_grids(
-    periods: Period, first: Bool[Array, " S"], start: Start, stride: Scalar
-) -> tuple[Grids, Probes]:
-    """Every period's grids, and the probes that enter it.
+class Placement(NamedTuple):
+    """What it takes to lay out every period's grids, once their shapes are known."""
 
-    A `stride` of 2 takes every other step, and puts the points that this leaves over beyond the
-    top. That is a grid of half the size in the shapes of the whole, which needs no new program.
-    """
-    points, (_, scale, reach) = start.grid.shape[-1], start.probes
-    rows = periods.markov.transition.shape[-2]
-    floor, least = find_limits(periods, scale, not has_room(rows, points))
-    bottom = floor.min(1)
+    periods: Period
+    first: Bool[Array, " S"]
+    start: Start
+    floor: Column
+    least: Column
 
-    def grids_at(above: Float[Array, "S grid"]) -> Grids:
+    @classmethod
+    def of(cls, periods: Period, first: Bool[Array, " S"], start: Start) -> "Placement":
+        shared = not has_room(periods.markov.transition.shape[-2], start.grid.shape[-1])
+        return cls(periods, first, start, *find_limits(periods, start.probes.scale, shared))
+
+    @property
+    def bottom(self) -> Float[Array, "S 1"]:
+        return self.floor.min(1)
+
+    def grids(self, shapes: Shape, stride: Scalar) -> Grids:
+        """A `stride` of 2 takes every other step, and puts the points left over beyond the top.
+
+        That is a grid of half the size in the shapes of the whole, which needs no new program.
+        """
+        (middle, spread, top), points = jnp.split(shapes, 3, 1), len(self.start.grid)
+        low, high = jnp.split(jnp.arcsinh(jnp.hstack([-middle, top - middle]) / spread), 2, 1)
+        along = (stride * np.arange(points, dtype=shapes.dtype)[None] - (stride - 1) / 2) / (
+            points - 1
+        )
+        even = jnp.exp(low + (high - low) * jnp.minimum(along, 1))
+        above = jnp.exp(middle + spread * (even - 1 / even) / 2) - 1
+        grids = self._grids_at(above * jnp.maximum(along, 1))
+        return grids._replace(
+            wealth=jnp.where(self.first[:, None], self.start.grid[None], grids.wealth)
+        )
+
+    def probed(self) -> tuple[Shape, Probes]:
+        """The shapes for a plain life, and the probes that enter each period."""
+        _, scale, reach = self.start.probes
+        steps = np.linspace(0, 1, _COARSE_POINTS + self.floor.shape[1], dtype=scale.dtype)[None]
+        coarse = self._grids_at(jnp.exp(steps * jnp.log1p((reach + abs(self.bottom)) / scale)) - 1)
+        rules = find_policies(self.periods, coarse, valued=False)[0]["saving"][0]
+        shapes, wealth = _follow((self.periods, coarse, rules), self.first, self.start)
+        return shapes, Probes(
+            wealth, *(jnp.broadcast_to(x, self.first.shape) for x in (scale, reach))
+        )
+
+    def broad(self) -> Shape:
+        """Shapes for any life: dense from no wealth to several years of income."""
+        born, debt = self.start.probes, jnp.maximum(-self.bottom, 0)
+        usual = _USUAL * born.scale + abs(born.wealth[0, 1]) / 2
+        marks = jnp.hstack([debt + usual, 2 * debt + _FURTHEST * born.reach])
+        middle, top = jnp.split(jnp.log1p(marks / born.scale), 2, 1)
+        return jnp.hstack([middle, _BROAD * jnp.sqrt(usual / (debt + usual)), top])
+
+    def around(
+        self, saved: Float[Array, "S grid"], mass: Float[Array, "S grid"], top: Array
+    ) -> Shape:
+        """Shapes for households who are known to save so."""
+        u = jnp.log1p(jnp.maximum(saved - self.bottom, 0) / self.start.probes.scale)
+        total, first, second = ((mass * x).sum(1) for x in (1, u, u**2))
+        mean = first / total
+        spread = jnp.sqrt(second / total - mean**2 + _LEAST_BREADTH**2)
+        return jnp.stack([mean + _LIFT_AGAIN * spread, spread, top], 1)
+
+    def _grids_at(self, above: Float[Array, "S grid"]) -> Grids:
         """From wealth above the lowest floor, in units of the scale."""
-        above = jnp.where(np.arange(above.shape[1])[None, :] > 0, above, 0)
-        saved, lowest = jax.vmap(with_points)(bottom + scale * above, floor[:, :, 0])
-        return Grids(jnp.roll(saved, 1, 0), saved, floor, lowest, least)
-
-    steps = np.linspace(0, 1, _COARSE_POINTS + rows, dtype=scale.dtype)[None, :]
-    coarse = grids_at(jnp.exp(steps * jnp.log1p((reach + abs(bottom)) / scale)) - 1)
-    rules = find_policies(periods, coarse, valued=False)[0]["saving"][0]
-    shapes, probes = _follow((periods, coarse, rules), first, start)
-
-    middle, spread, top = jnp.split(shapes, 3, 1)
-    low, high = jnp.split(jnp.arcsinh(jnp.hstack([-middle, top - middle]) / spread), 2, 1)
-    along = (stride * np.arange(points, dtype=scale.dtype) - (stride - 1) / 2)[None, :] / (
-        points - 1
-    )
-    even = jnp.exp(low + (high - low) * jnp.minimum(along, 1))
-    grids = grids_at((jnp.exp(middle + spread * (even - 1 / even) / 2) - 1) * jnp.maximum(along, 1))
-    wealth = jnp.where(first[:, None], start.grid[None, :], grids.wealth)
-    shared = (jnp.broadcast_to(x, first.shape) for x in (scale, reach))
-    return grids._replace(wealth=wealth), Probes(probes, *shared)
+        above = self.start.probes.scale * jnp.where(np.arange(above.shape[1])[None] > 0, above, 0)
+        saved, lowest = jax.vmap(with_points)(self.bottom + above, self.floor[:, :, 0])
+        later = None
+        if self.periods.rescales:
+            later = each_period(Period.lowest, self.periods, self.bottom[:, 0])[:, None] + above
+        wealth = jnp.roll(saved if later is None else later, 1, 0)
+        return Grids(wealth, saved, self.floor, lowest, self.least, later)
 
 
 def _follow(coarse: Solved, first: Bool[Array, " S"], start: Start) -> tuple[Shape, Array]:

@@ -1,45 +1,51 @@
 """The life cycle under risk, once solved."""
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ...base.checks import Numbers, name_period
+from ...analysis.protocol import UnderRisk
+from ...base.checks import Numbers, as_floats, name_period
 from ...base.display import Table, period_labels, require_one
 from ...base.errors import ParameterError
-from ...core.life import life_of
-from ...core.params import Params
+from ...core.params import Params, arrays
 from ...numerics.compiling import program
-from ...numerics.isolation import isolate
-from ..decisions import Decisions, decisions_at
-from ..engine import accuracy
-from ..engine.period import Solved, each_period, in_period, scan
-from ..engine.saving import Rule, Saving
-from ..engine.stage import Grids
-from ..engine.value import Value
+from ..decisions import Decisions
+from ..engine.period import ByAge, in_period
 from ..inequality import Cells, Distributed
 from ..inputs import assets_within, require_index, state_and_assets
-from ..status import Status, coarse_grid, error_of_means, failure, or_else, or_nan, rough_means
-from .periods import constants, periods_of
-from .placement import Probes, Start, find_limits, has_room
+from ..options import Menu, RetireForGood
+from ..status import Status, coarse_grid, error_of_means, failure, rough_means
+from . import following, variables
+from .following import Kept
+from .outputs import outputs
+from .placement import Start
 from .risks import Risks
-from .solution import ByAge, Path, Solution, solve
+from .solution import Path, Solution, solve
+from .welfare import Lived, gain_between
 
 _NO_ONE = 1e-6  # a share of households too small to warn of
 
 
-class LifeCycle(Distributed):
+def _later() -> Any:
+    return eqx.field(default=None, kw_only=True)
+
+
+class LifeCycle(Distributed, UnderRisk):
     """Policies and the population by period. Unlived periods hold 0.
 
-    Shares and means are among those alive in the period.
+    Shares and means are among those alive in the period, and means are in money. Arrays on the grid
+    have a row for each option, transitory draw and state, in that order, and are per unit of
+    permanent income.
     """
 
     wealth_grid: Float[Array, "S grid"]
-    """Wealth at the start of each period, along the last axis of the next five arrays."""
+    """Wealth at the start of each period, with any excess return on stocks. It runs along the last
+    axis of the next five arrays."""
     consumption: ByAge
     labor: ByAge
     next_wealth: ByAge
@@ -64,16 +70,20 @@ class LifeCycle(Distributed):
     transition: Float[Array, "*S states states"]
     thresholds: ByAge
     """The endogenous grid: the B k + F at which each point of the next grid is chosen."""
-    state_floors: Float[Array, "S states"] = eqx.field(default=None, kw_only=True)
+    state_floors: Float[Array, "S states"] = _later()
     """The least carried out: `k_min`, or the state's natural limit if that is higher."""
-    mean_tax: Path = eqx.field(default=None, kw_only=True)
-    survivors: Path = eqx.field(default=None, kw_only=True)
+    mean_tax: Path = _later()
+    survivors: Path = _later()
     """The share of the newborn that `survival` has spared until each period."""
-    _risks: Risks = eqx.field(default=None, kw_only=True)
-    _grids: Grids = eqx.field(default=None, kw_only=True)
-    _probes: Probes = eqx.field(default=None, kw_only=True)
-    _level: Float[Array, " 2"] = eqx.field(default=None, kw_only=True)
-    """`utility` over the first beta, as the part that choices move and the constant."""
+    mean_stocks: Path = _later()
+    """Of the wealth carried out of each period."""
+    mean_stock_share: Path = _later()
+    """The mean of each household's own share."""
+    option_shares: Float[Array, "S options"] = _later()
+    share_on_safety_net: Path = _later()
+    safety_net_cost: Path = _later()
+    """What the state pays, for each household that is alive."""
+    _kept: Kept = _later()
     _resumed: bool = eqx.field(default=False, kw_only=True, static=True)
     """Whether it was taken up from another life, as in a transition."""
 
@@ -82,18 +92,72 @@ class LifeCycle(Distributed):
         """Whether it was solved. If not, its numbers are NaN."""
         return self.status == Status.OK.value
 
-    def at(self, index: Numbers, wealth: Numbers, state: Numbers | None = None) -> Decisions:
+    @property
+    def option_names(self) -> tuple[str, ...]:
+        """For the last axis of `option_shares`."""
+        if isinstance(options := self._kept.risks.options, Menu):
+            return options.names
+        return tuple(x.name or f"option {index}" for index, x in enumerate(options or ()))
+
+    @property
+    def share_at_work(self) -> Path:
+        """The share who work any hours."""
+        return self.mean("at_work")
+
+    @property
+    def mean_labor_at_work(self) -> Path:
+        """Among those who work, and 0 where no one does."""
+        share = self.share_at_work
+        return self.mean_labor / jnp.where(share > 0, share, 1)
+
+    @property
+    def retirement_hazard(self) -> Path:
+        """Of those who have not retired before, the share who do in each period."""
+        stay, retire = self._not_retired()
+        return retire / jnp.where(stay + retire > 0, stay + retire, 1)
+
+    def at(
+        self,
+        index: Numbers,
+        wealth: Numbers,
+        state: Numbers | None = None,
+        *,
+        draw: Numbers | None = None,
+        option: Numbers | None = None,
+    ) -> Decisions:
         """The decisions at any wealth within the ends of `wealth_grid[index]`.
 
         `index` counts periods from 0. Shapes are as in `Policy.at`. They are NaN for a state that
-        cannot live on that wealth.
+        cannot live on that wealth. Where the life has them, `draw` is the index of the transitory
+        shock, and `option` that of the option, whose cost the value leaves out.
         """
-        require_one(self.status)
         index = require_index("index", index, len(self.wealth_grid))
         if index.ndim:
             raise ParameterError("index must be one number. For several, use jax.vmap.")
-        wealth = assets_within("wealth", wealth, self.wealth_grid[index])
-        return _at(self, index, *state_and_assets(state, wealth, self.shock.shape[1]))
+        require_one(self.status)
+        row, wealth = self._row(
+            state, assets_within("wealth", wealth, self.wealth_grid[index]), draw
+        )
+        options = self.option_shares.shape[1]
+        row = _within("option", option, options, row, self.distribution.shape[1] // options)
+        return following.decisions(self.params, self._kept, self.value, index, row, wealth)
+
+    def option_chances(
+        self,
+        index: Numbers,
+        wealth: Numbers,
+        state: Numbers | None = None,
+        *,
+        draw: Numbers | None = None,
+    ) -> Float[Array, "... options"]:
+        """The chance of each option, along a last axis, for a likelihood.
+
+        The arguments are those of `at`, but `index` may be an array too, and wealth any number.
+        """
+        require_one(self.status)
+        wealth = as_floats("wealth", wealth).astype(self.wealth_grid.dtype)
+        index = require_index("index", index, len(self.wealth_grid))
+        return following.chances_at(self.params, self._kept, index, *self._row(state, wealth, draw))
 
     @property
     def euler_errors(self) -> Float[Array, "S states grid-1"]:
@@ -101,54 +165,75 @@ class LifeCycle(Distributed):
 
         It is 0 where the floor rightly binds, and in a last period with no bequest.
         """
-        require_one(self.status)
-        return _euler_errors(self)[0]
+        return self._euler_errors()[0]
 
     @property
     def euler_error(self) -> Float[Array, ""]:
         """That share at the households' own wealth, as a mean over them and over periods."""
-        require_one(self.status)
-        return _euler_errors(self)[1]
+        return self._euler_errors()[1]
 
     @property
     def mean_error(self) -> Float[Array, ""]:
         """An estimate of the largest relative error that the grid leaves in any mean."""
         require_one(self.status)
-        first = self._resumed and in_period(starts_of(self), (self.params.beta != 0).argmax())
-        points = self.wealth_grid.shape[1]
-        rough, _ = life_cycle(self.params, self._risks, points, first or None, stride=2)
-        names = ("consumption", "labor", "earnings", "wealth")
-        means = ({name: getattr(x, f"mean_{name}") for name in names} for x in (self, rough))
-        return error_of_means(next(means), next(means), points)
+        first = (
+            in_period(self._starts(), (self.params.beta != 0).argmax()) if self._resumed else None
+        )
+        points, risks = self.wealth_grid.shape[1], self._kept.risks
+        rough, _ = life_cycle(self.params, risks, points, first, stride=2)
+        names = {x: f"mean_{x}" for x in ("consumption", "labor", "earnings", "wealth", "stocks")}
+        names |= {x: x for x in ("mean_stock_share", "option_shares", "share_on_safety_net")}
+        means, others = ({k: getattr(x, name) for k, name in names.items()} for x in (self, rough))
+        return error_of_means(means, others, points)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of these numbers should know, in plain words."""
-        return failure(self.status) or (*coarse_grid(self.euler_error), *grid_warnings(self))
+        if failed := failure(self.status):
+            return failed
+        coarse = coarse_grid(self.euler_error) if self._kept.risks.has_one_shock else []
+        return (*coarse, *grid_warnings(self))
 
     def table(self) -> Table:
         require_one(self.status)
-        columns = period_labels(self.params.periods, self.params.first_age) | {
-            "consumption": self.mean_consumption,
-            "labor": self.mean_labor,
-            "earnings": self.mean_earnings,
-            "wealth": np.asarray(self.mean_wealth)[:-1],
-            "share_at_floor": self.share_at_floor,
-        }
-        return Table("Mean life cycle under wage risk", columns, self.warnings)
+        return table_of(self, self.params, "Mean life cycle under wage risk")._replace(
+            notes=self.warnings
+        )
+
+    def _row(
+        self, state: Numbers | None, wealth: Array, draw: Numbers | None
+    ) -> tuple[Array, Array]:
+        """The rows in which these households pick an option, and their wealth at that rank."""
+        states, transitory = self.shock.shape[1], self._kept.risks.transitory
+        state, wealth = state_and_assets(state, wealth, states)
+        return _within(
+            "draw", draw, 1 if transitory is None else transitory.values.shape[-1], state, states
+        ), wealth
+
+    def _euler_errors(self) -> tuple[Array, Array]:
+        require_one(self.status)
+        if not self._kept.risks.is_concave:
+            raise ParameterError(
+                "With options or a consumption_floor, consumption jumps, and its Euler equation "
+                "is no measure of accuracy. See mean_error.",
+                field="options",
+            )
+        return following.euler_errors(self.params, self._kept, self.distribution)
+
+    def _starts(self) -> Start:
+        """The households that enter each period, in a life with no draws or options."""
+        return Start(self.wealth_grid, self.distribution, self._kept.probes)
+
+    def _lived(self) -> Lived:
+        return self.params, self._kept, self.distribution
 
     def _variables(self) -> dict[str, Callable[[], Array]]:
-        return {
-            "wealth": lambda: self.wealth_grid,
-            "consumption": lambda: self.consumption,
-            "labor": lambda: self.labor,
-            "next_wealth": lambda: self.next_wealth,
-            "earnings": lambda: _incomes(self)[0],
-            "income": lambda: _incomes(self)[1],
-            "at_floor": lambda: _at_floor(self),
-        }
+        return variables.variables(self)
 
-    def _cells(self, values: Array) -> tuple[Cells, Cells]:
+    def _cells(self, of: Any, is_mean: bool) -> tuple[Cells, Cells]:
+        if isinstance(of, str):
+            return variables.cells(self, of, is_mean)
+        values = as_floats("values", of)
         if values.shape not in (shape := self.distribution.shape, self.wealth_grid.shape):
             raise ParameterError(
                 f"values has shape {values.shape}, but must be (S, states, grid) = {shape}, or "
@@ -158,9 +243,92 @@ class LifeCycle(Distributed):
         mass = self.survivors[:, None, None] * self.distribution
         return values if values.ndim == 3 else values[:, None, :], mass
 
+    def _is_per_unit(self) -> bool:
+        return self._kept.by_income is not None
+
+    def _own_means(self) -> dict[str, Path]:
+        """Those that only some lives have, by the names of their columns."""
+        risks, means = self._kept.risks, {}
+        if risks.stocks is not None:
+            means |= {"stocks": self.mean_stocks, "stock_share": self.mean_stock_share}
+        if not risks.is_concave:
+            means["share_at_work"] = self.share_at_work
+        if isinstance(risks.options, RetireForGood):
+            stay, retire = self._not_retired()
+            means |= {"share_not_retired": stay + retire, "share_retiring": retire}
+        elif not isinstance(risks.options, Menu):
+            names = [f"share_{name.replace(' ', '_')}" for name in self.option_names]
+            means |= dict(zip(names, self.option_shares.T, strict=False))
+        if risks.consumption_floor is not None:
+            means |= {k: getattr(self, k) for k in ("share_on_safety_net", "safety_net_cost")}
+        return means
+
+    def _not_retired(self) -> Float[Array, "2 S"]:
+        """The shares who had not retired before, and who now stay at work or retire."""
+        require_one(self.status)
+        if not isinstance(menu := self._kept.risks.options, RetireForGood):
+            message = "Only a life with options=RetireForGood(...) has a hazard of retiring."
+            raise ParameterError(message, field="options")
+        periods, states = self.shock.shape
+        by_copy = self.distribution.reshape(
+            periods, 2, -1, menu.copies, states // menu.copies, self.wealth_grid.shape[1]
+        )
+        return by_copy[:, :, :, 0].sum((2, 3, 4)).T
+
     def _ages(self) -> range:
         first = 1 if self.params.first_age is None else self.params.first_age
         return range(first, first + self.params.periods)
+
+    def _gain_to(self, after: Any) -> Array:
+        require_one(self.status)
+        require_one(after.status)
+        return gain_between(self._lived(), after._lived()).gain
+
+    def _propensities(self) -> tuple[Array, Array, Array]:
+        require_one(self.status)
+        return following.propensities(*self._lived())
+
+    def _inputs(self) -> dict[str, Array]:
+        require_one(self.status)
+        return arrays(self.params) | self._kept.risks.numbers()
+
+    def _solved_with(self, name: str, value: Array) -> "LifeCycle":
+        params, risks = self.params, self._kept.risks
+        if name in arrays(params):
+            params = params.replace(**{name: value})
+        else:
+            risks = risks.with_number(name, value)
+        return life_cycle(params, risks, self.wealth_grid.shape[1])[0]
+
+
+def table_of(means: Any, params: Params, title: str) -> Table:
+    """The means by age of a life, or of a pool."""
+    columns = period_labels(params.periods, params.first_age) | {
+        "consumption": means.mean_consumption,
+        "labor": means.mean_labor,
+        "earnings": means.mean_earnings,
+        "wealth": np.asarray(means.mean_wealth)[:-1],
+        "share_at_floor": means.share_at_floor,
+    }
+    return Table(title, columns | dict(_own_means(means)))
+
+
+@program
+def _own_means(means: Any) -> list[tuple[str, Path]]:
+    return list(means._own_means().items())
+
+
+def _within(name: str, given: Numbers | None, count: int, row: Array, rows: int) -> Array:
+    """`row`, in the block of `rows` at the index `given`, which is needed if there are several."""
+    if given is None and count > 1:
+        raise ParameterError(
+            f"This life has {count} of them, so give the index of a {name}.", field=name
+        )
+    if given is None:
+        return row
+    block = require_index(name, given, count)
+    row, block = jnp.broadcast_arrays(row, block)
+    return jnp.where((row < 0) | (block < 0), -1, row + rows * block)
 
 
 def grid_warnings(result: LifeCycle) -> list[str]:
@@ -182,7 +350,7 @@ def life_cycle(
     params: Params, risks: Risks, points: int, earlier: Start | None = None, *, stride: float = 1
 ) -> tuple[LifeCycle, Array]:
     """The result, which never raises, and `Solution.spare`. One program serves any `stride`."""
-    return _life_cycle(params, risks.fitted_to(params.beta), points, earlier, np.float32(stride))
+    return _life_cycle(params, risks, points, earlier, np.float32(stride))
 
 
 @program
@@ -194,99 +362,5 @@ def _life_cycle(
 
 
 def result_of(params: Params, risks: Risks, found: Solution, *, resumed: bool) -> LifeCycle:
-    """All that a user may read. A compiled program skips the parts that it does not."""
-    life, periods, grids, (outlay, saved, *_) = *found[:3], found.choices
-    assert found.value is not None
-    at_floor = each_period(Saving.at_floor, periods.saving, grids, found.policies["saving"])
-    constant, first = constants(periods), life.first.argmax()
-    arrays = {
-        "wealth_grid": grids.wealth,
-        "wealth_floor": grids.floor.min((1, 2)),
-        "state_floors": grids.floor[:, :, 0],
-        "consumption": outlay.consumption,
-        "labor": outlay.labor,
-        "next_wealth": saved,
-        "value": found.value + constant,
-        "distribution": found.mass,
-        "survivors": found.survivors,
-        "thresholds": found.policies["saving"][0].thresholds,
-    }
-    fields = {
-        name: jnp.where(life.lived.reshape(-1, *[1] * (x.ndim - 1)), x, 0)
-        for name, x in arrays.items()
-    }
-    level = jnp.stack([(found.mass[first] * x[first]).sum() for x in (found.value, constant)])
-    fields |= {
-        "mean_consumption": found.mean(outlay.consumption),
-        "mean_labor": found.mean(outlay.labor),
-        "mean_earnings": found.mean(periods.saving.budget.period.D * outlay.labor),
-        "mean_wealth": found.mean_wealth(),
-        "mean_tax": found.mean_tax(),
-        "share_at_floor": found.mean(at_floor),
-        "share_held_back": _held_back(found, at_floor),
-        "utility": life.beta[first] * level.sum(),
-        "_level": level,
-    }
-    return LifeCycle(
-        **or_nan(found.status, fields),
-        status=found.status,
-        params=params,
-        shock=risks.shock,
-        transition=risks.rescaled().transition,
-        _risks=risks,
-        _grids=grids,
-        _probes=found.probes,
-        _resumed=resumed,
-    )
-
-
-def _held_back(found: Solution, at_floor: ByAge) -> Path:
-    """The share whose floor is another state's natural limit."""
-    if has_room(found.grids.floor.shape[1], found.mass.shape[2]):
-        return jnp.zeros_like(found.survivors)
-    own, _ = find_limits(found.periods, found.probes.scale[0], shared=False)
-    return found.mean(jnp.where(found.grids.floor > own, at_floor, 0))
-
-
-def solved(result: LifeCycle) -> Solved:
-    """Every period's stages, grids and rule for saving."""
-    params, risks = isolate((result.params, result._risks), result.ok)
-    return periods_of(life_of(params), risks.rescaled()), result._grids, Rule(result.thresholds)
-
-
-def starts_of(result: LifeCycle) -> Start:
-    """The households that enter each period."""
-    return Start(result.wealth_grid, result.distribution, result._probes)
-
-
-@program
-def _incomes(result: LifeCycle) -> tuple[ByAge, ByAge]:
-    """Earnings D l, and those with other income and interest."""
-    budget, wealth = solved(result)[0].saving.budget, result.wealth_grid[:, None, :]
-    earnings = budget.period.D * result.labor
-    return earnings, earnings + budget.cash(wealth) - wealth
-
-
-@program
-def _at_floor(result: LifeCycle) -> ByAge:
-    periods, grids, rules = solved(result)
-    return each_period(Saving.at_floor, periods.saving, grids, (rules, None))
-
-
-@program
-def _at(result: LifeCycle, index: Array, state: Array, wealth: Array) -> Decisions:
-    period, grids, rule = now = in_period(solved(result), index)
-    log_x = period.saving.decide(grids, rule, grids.wealth[None, :]).outlay.log_x
-    state = jnp.where(index >= 0, state, -1)
-    found = decisions_at(now, Value(log_x, result.value[index]), state, wealth)
-    return or_else(result.params.beta[index] != 0, found, jax.tree.map(jnp.zeros_like, found))
-
-
-@program
-def _euler_errors(result: LifeCycle) -> tuple[Array, Array]:
-    """Between grid points, and the mean of those at them."""
-    today = solved(result)
-    tomorrow = jax.tree.map(lambda x: jnp.roll(x, -1, 0) if x.ndim else x, today)
-    errors = scan(lambda _, both: (None, accuracy.euler_errors(*both)), None, (today, tomorrow))
-    mean = jnp.average(errors[..., ::2], weights=result.distribution)
-    return or_nan(result.status, (errors[..., 1::2], mean))
+    """The result of `solve(params, risks, ...)`."""
+    return LifeCycle(**outputs(risks, found), params=params, _resumed=resumed)

@@ -1,48 +1,80 @@
 """The consumption-equivalent gain between two life cycles under risk."""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...analysis.welfare import Equivalent, equivalent
-from ...numerics.isolation import isolating
-from ..engine.period import each_period, find_policies
-from ..engine.saving import Choice, Rule, Saving
-from ..engine.stage import Grids
-from .result import LifeCycle, solved
+from ...core.params import Params
+from ...numerics.compiling import program
+from ...numerics.isolation import isolate
+from ..engine.period import ByAge, each_period, find_policies
+from ..engine.saving import Choice
+from .following import Kept, solved
+from .outputs import opening_level
+
+Lived = tuple[Params, Kept, ByAge]
+"""A result's `params`, what it keeps, and its `distribution`."""
 
 
+@program
 def gain_between(
-    old: LifeCycle, new: LifeCycle, scale: Float[Array, " S"], leisure: bool
+    old: Lived, new: Lived, scale: Float[Array, " S"] | None = None, leisure: bool = False
 ) -> Equivalent:
     """The share of consumption, and with `leisure` of that too, that makes `old` as good as `new`.
 
-    Both are judged by the tastes of `new`, from its first lived period, and before anyone's own
-    wealth and state are known. `scale` turns the money of `old` into that of `new`.
+    It is judged before anyone's own wealth and state are known, with all other choices as they
+    were. With a `scale`, which turns the money of `old` into that of `new`, both are judged by the
+    tastes of `new`, from its first lived period.
     """
+    old, new = isolate((old, new), (old[1].status == 0) & (new[1].status == 0))
+    (params, kept, mass), (new_params, new_kept, new_mass) = old, new
+    periods, grids, rules = solved(params, kept)
+    start, saving = (new_params.beta != 0).argmax(), periods.saving
+    if periods.rescales or not kept.risks.is_concave:
+        policies, _ = find_policies(periods, grids)
+    else:
+        decide = type(saving).decide
+        policies = {
+            "saving": (rules, each_period(decide, saving, grids, rules, grids.wealth[:, None]))
+        }
+    if scale is None:
+        first, money, estate = (params.beta != 0).argmax(), 1, 1
+        # The constants cancel exactly where they are the same, before they can swamp the rest.
+        level, constant = new_params.beta[start] / params.beta[first] * new_kept.level
+        aim = level + (constant - kept.level[1])
+    else:
+        judge, money = solved(new_params, new_kept)[0].saving, scale[:, None, None]
+        first, aim, estate = start, new_kept.level[0], money * saving.budget.A / judge.budget.A
+        periods = periods._replace(saving=judge)
 
-    def gain(old: LifeCycle, new: LifeCycle, scale: Array) -> Equivalent:
-        (periods, grids, rules), first = solved(old), (new.params.beta != 0).argmax()
-        choice = each_period(_on_grid, periods.saving, grids, rules)
-        judge, scale = solved(new)[0].saving, scale[:, None, None]
-        saved = scale * periods.saving.budget.A / judge.budget.A * choice.saved
-        (consumption, labor, _), endowment = choice.outlay, judge.budget.period.taste.endowment
+    def added(factor: Array) -> Array:
+        def changed(choice: Choice) -> Choice:
+            (consumption, labor, _), most = (
+                choice.outlay,
+                periods.saving.budget.period.taste.endowment,
+            )
+            labor = most - factor * (most - labor) if leisure else labor
+            outlay = choice.outlay._replace(consumption=factor * money * consumption, labor=labor)
+            return choice._replace(outlay=outlay, saved=estate * choice.saved)
 
-        def added(factor: Array) -> Array:
-            work = endowment - factor * (endowment - labor) if leisure else labor
-            outlay = choice.outlay._replace(consumption=factor * scale * consumption, labor=work)
-            given = {"saving": (rules, choice._replace(outlay=outlay, saved=saved))}
-            _, value = find_policies(periods._replace(saving=judge), grids, given)
-            assert value is not None
-            return (old.distribution[first] * value[first]).sum() - new._level[0]
+        given: Any = jax.tree.map(
+            lambda x: changed(x) if _is_choice(x) else x, policies, is_leaf=_is_choice
+        )
+        _, levels = find_policies(periods, grids, given)
+        assert levels is not None
+        return opening_level(periods, grids, given, levels, first, mass[first]) - aim
 
-        found = equivalent(added, jnp.zeros_like(new.utility))
-        # For those who are left with nothing, the value holds a finite stand-in for -inf.
-        destitute = new.wealth_grid[first][None, :] < new._grids.least[first]
-        ruined = (new.params.gamma <= 1) & (destitute & (new.distribution[first] > 0)).any()
-        return Equivalent(jnp.where(ruined, -1, found.gain), found.ok | ruined)
+    found = equivalent(added, jnp.zeros_like(aim))
+    # For those who are left with nothing, the value holds a finite stand-in for -inf.
+    destitute = new_kept.grids.wealth[start][None, :] < new_kept.grids.least[start]
+    ruined = (new_params.gamma <= 1) & (destitute & (new_mass[start] > 0)).any()
+    solved_both = (kept.status == 0) & (new_kept.status == 0)
+    gain = jnp.where(solved_both, jnp.where(ruined, -1, found.gain), jnp.nan)
+    return Equivalent(gain, solved_both & (found.ok | ruined))
 
-    return isolating(gain)(old, new, scale)
 
-
-def _on_grid(saving: Saving, grids: Grids, rule: Rule) -> Choice:
-    return saving.decide(grids, rule, grids.wealth[None, :])
+def _is_choice(node: Any) -> bool:
+    return isinstance(node, Choice)

@@ -54,7 +54,7 @@ def period_of(household: Household) -> tuple[Period, Grids]:
     utility, shape = ExpectedUtility(gamma), (1, 1, len(wage))
     saving = Saving(utility, budget, h.discount * ones, jnp.array(True), grid[0], None, shape)
     grids = Grids(grid, grid, grid[0] * ones, jnp.zeros(wage.shape, jnp.int32), -jnp.inf * ones)
-    return Period(saving=saving, markov=Markov(utility, h.transition)), grids
+    return Period(None, None, saving, None, Markov(utility, h.transition), None), grids
 
 
 def find_policies(period: Period, grids: Grids, stop: Stop) -> tuple[Policies, Progress]:
@@ -108,7 +108,8 @@ def find_value(
     scaled, progress = affine_fixed_point(
         lambda value: (flow + future(scale * value)) / scale, annuity * flow / scale, stop
     )
-    constant, pole = saving.constant(), 1 / jnp.where(curvature == 0, jnp.inf, curvature)
+    constant = saving.utility.constant(saving.terms()[0])
+    pole = 1 / jnp.where(curvature == 0, jnp.inf, curvature)
     value = scale * scaled
     return value + annuity * (constant + pole), value + annuity * constant, progress
 

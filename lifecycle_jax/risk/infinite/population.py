@@ -1,19 +1,21 @@
 """The stationary population, once found."""
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from ...base.checks import as_floats
 from ...base.display import Table, require_one
 from ...base.errors import ParameterError
 from ...numerics.fixed_point import MAX_ITERATIONS, Stop
 from .. import markov
 from ..decisions import OnGrid
 from ..grids import every_state, halved
-from ..inequality import Cells, Distributed
+from ..inequality import Cells, Distributed, over_income
 from ..inputs import in_state
 from ..status import (
     COARSE,
@@ -65,10 +67,12 @@ class Stationary(Distributed):
             "next_assets": lambda: policy.next_assets,
             "earnings": lambda: wage * policy.labor,
             "income": lambda: policy.resources - grid[None, :],
+            "wealth_over_income": lambda: over_income(grid[None, :], self.variable("income")),
             "at_floor": lambda: grid == grid[0],
         }
 
-    def _cells(self, values: Array) -> tuple[Cells, Cells]:
+    def _cells(self, of: Any, is_mean: bool) -> tuple[Cells, Cells]:
+        values = as_floats("values", self.variable(of) if isinstance(of, str) else of)
         shape = self.distribution.shape
         if values.shape not in (shape, shape[1:], (1, shape[1]), (shape[0], 1)):
             raise ParameterError(
