@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 VARIABLES = ("wealth", "consumption", "labor", "earnings", "income", "wealth_over_income")
+VARIABLES += ("wealth_ratio", "stocks", "stock_share")
 MEASURES = tuple(f"{x}_{y}" for x in ("median", "p90", "sd", "gini", "top10") for y in VARIABLES)
 """Examples of such names. Any percentage from 1 to 99 will do."""
 _NAME = re.compile(rf"(median|sd|gini|p|top)((?<=p)[1-9]\d?|(?<!p))_({'|'.join(VARIABLES)})")

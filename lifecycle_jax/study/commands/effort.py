@@ -9,6 +9,7 @@ import math
 from ..files.forms import NESTED
 from ..files.keywords import ages_of
 from ..files.loading import Study
+from ..files.shocks import DRAWS, MENUS
 
 _BRIEF = 500_000  # periods of one household: about a second, once optimized
 _SOLVES = {"solve": 1, "elasticities": 3, "calibrate": 30}
@@ -30,12 +31,14 @@ def is_brief(study: Study, command: str) -> bool:
     factors = [_SOLVES[command], periods, len(content.type) or 1]
     factors += [_SEARCHES] * any(name in inputs for name in _GENERAL)
     if shocks := content.shocks:
-        factors += [shocks.states or len(shocks.levels or ()), shocks.grid_points]
+        factors += [shocks.states or len(shocks.levels or [1]), shocks.grid_points]
+        factors += [_SEARCHES for name in (*DRAWS[:3], *MENUS) if getattr(shocks, name)]
     if content.retirement:
         first, last = content.retirement["ages"]
         factors.append(last - first + 1)
     if content.population:
         factors.append(content.population.households)
-    if content.after is not None and command == "solve" and not content.retirement:
+    whole_lives = content.retirement or (shocks and not content.economy)
+    if content.after is not None and command == "solve" and not whole_lives:
         factors.append(periods + content.after.get("years", _YEARS))
     return math.prod(factors) <= _BRIEF

@@ -8,18 +8,21 @@ import numpy as np
 from jaxtyping import Float
 
 from ...base.axes import Axis, Labelled
-from ...base.checks import FINITE, SHARE_BELOW_ONE, Domain
+from ...base.checks import FINITE, POSITIVE, SHARE_BELOW_ONE, Domain
 from ...base.errors import StudyError, suggest
+from ...base.inputs import Input
 from ...estimation.domains import domain_of
 from ..files.forms import flat
 from ..files.keywords import rules_in
 from ..files.loading import Study
 from ..files.schema import Calibrate
+from ..files.shocks import flat_shocks, shock_rules
 from ..files.values import Knots
 from ..kinds.setup import Setup, setup_of
 
 # At 0 every outcome is flat in a spread, so a search that got there would stop without a word.
 _SPREAD = Domain(1e-4, ends="[)")
+_SHARE_OF_A_TYPE = {"weight": Input(POSITIVE)}
 _CONCAVE = {"tax.progressivity": SHARE_BELOW_ONE, "preferences.curvature": Domain(1)}
 
 
@@ -52,7 +55,7 @@ def placed(values: Mapping[str, Any], placements: Mapping[str, Placement]) -> di
 def free_inputs(study: Study, options: Calibrate, setup: Setup) -> Free:
     """The study's [calibrate], checked."""
     start, bounds, domains, placements = {}, {}, {}, {}
-    rules = rules_in(setup.model, setup.inputs)
+    rules = rules_in(setup.model, setup.inputs) | shock_rules(setup.extras) | _SHARE_OF_A_TYPE
     for free in options.free:
         name = free if free in setup.numbers() else free.removesuffix(".scale")
         start[free] = setup.number(name)
@@ -60,8 +63,9 @@ def free_inputs(study: Study, options: Calibrate, setup: Setup) -> Free:
             hint = f' Free one type\'s, as in "{min(setup.named)}.{name}".' if setup.named else ""
             raise StudyError(f"every type sets its own {name}, so this one has no effect.{hint}")
         owner, key = setup.owner_of(name)
-        rule, spread = rules.get(key), _SPREAD if key.endswith("_sd") else FINITE
-        domain = _CONCAVE.get(key, rule.domain if rule else domain_of(key, spread))
+        rule = rules.get(key)
+        domain = _CONCAVE.get(key, rule.domain if rule else domain_of(key, FINITE))
+        domain = _SPREAD if key.endswith(("_sd", ".sd")) else domain
         given = _as_given(study, owner, key)
         if name != free:
             if name in options.free or not start[free].ndim:
@@ -106,7 +110,8 @@ def _setting(study: Study, setup: Setup, name: str, free: np.ndarray, whole: np.
     content, (owner, key) = study.content, setup.owner_of(name)
     table = "retirement" if key in (content.retirement or ()) else study.model
     table = ("shocks" if content.shocks else "population") if name in setup.extras else table
-    table = table if owner is None else f"type.{list(setup.named).index(owner) + 1}"
+    if owner is not None:
+        table = f"type.{list(setup.named).index(owner) + 1}" + ".shocks" * (key in setup.extras)
     if isinstance(_as_given(study, owner, key), Knots):
         key, whole = f"{key}.{'values' if free.ndim else 'scale'}", free
     text = f"{table}.{key}={whole.tolist()}".replace(" ", "")
@@ -114,7 +119,9 @@ def _setting(study: Study, setup: Setup, name: str, free: np.ndarray, whole: np.
 
 
 def _as_given(study: Study, owner: str | None, key: str) -> Any:
-    return flat(next((x for x in study.content.type if x["name"] == owner), study.inputs)).get(key)
+    whole = study.inputs | {"shocks": study.content.shocks}
+    table = next((x for x in study.content.type if x["name"] == owner), whole)
+    return (flat(table) | flat_shocks(table.get("shocks"))).get(key)
 
 
 def require_enough(free: Free, targets: int) -> None:

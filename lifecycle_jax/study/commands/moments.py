@@ -10,19 +10,30 @@ from jaxtyping import Array, Float, Int
 from ...base.errors import StudyError, suggest
 from ...numerics.compiling import program
 from ..files.schema import GivenTarget
-from ..kinds import kind_of
+from ..kinds import kind_of, life
 from ..kinds.base import Outcomes
 from ..kinds.setup import Setup
 from ..kinds.types import outcomes_of, own_inputs
 from ..measures import MEASURES, measure_in
 from .free import Placement, placed
 
-_RATIOS = {"wealth_over_income": ("wealth", "income")}
+_RATIOS = {
+    "wealth_over_income": ("wealth", "income"),
+    "labor_at_work": ("labor", "share_at_work"),
+    "retirement_hazard": ("share_retiring", "share_not_retired"),
+}
 _HINTS = {
     "estate": "With annuities no one leaves one: it needs annuities = false.",
-    "share_at_work": "It needs [retirement].",
     "mean_retirement_age": "It needs [retirement].",
+    "retirement_hazard": "It needs shocks.retire.",
 }
+_HINTS |= dict.fromkeys(
+    ("share_at_work", "labor_at_work"), "It needs [retirement], or shocks.work."
+)
+_HINTS |= dict.fromkeys(("stocks", "stock_share"), "It needs shocks.stocks.")
+_HINTS |= dict.fromkeys(
+    ("share_on_safety_net", "safety_net_cost"), "It needs shocks.consumption_floor."
+)
 
 
 class Moment(eqx.Module):
@@ -60,7 +71,8 @@ class Moment(eqx.Module):
 
 def moment_of(target: GivenTarget, setup: Setup, outcomes: Outcomes) -> Moment:
     """The moment for a resolved target. Only the names in `outcomes` matter."""
-    paths = [*sorted(outcomes.totals.keys() - {"people"}), *(_RATIOS if outcomes.totals else ())]
+    ratios = [name for name, parts in _RATIOS.items() if outcomes.totals.keys() >= {*parts}]
+    paths = [*sorted(outcomes.totals.keys() - {"people"}), *ratios]
     choices = [*paths, *outcomes.statistics, *(MEASURES if outcomes.spread else ())]
     if target.of not in choices and not (outcomes.spread and measure_in(target.of)):
         hint = _HINTS.get(target.of) if "taxes" in paths else None
@@ -88,10 +100,11 @@ def model_moments(
     """The `moments` that a study gives to `calibrate`."""
     setup, moments, placements = data
     setup = setup.with_values(placed(theta, placements))
+    of_one = life.outcomes_of if setup.has_a_life_under_risk else outcomes_of
     outcomes = {
         name: kind_of(setup).outcomes(setup)
         if name is None
-        else outcomes_of(setup, own_inputs(setup, name))
+        else of_one(setup, own_inputs(setup, name))
         for name in dict.fromkeys(moment.type for moment in moments)
     }
     return [moment.value(outcomes[moment.type], setup.ages) for moment in moments]

@@ -4,6 +4,7 @@ from ...base.errors import warn_unused
 from ..files.loading import Study
 from ..kinds import kind_of
 from ..kinds.base import Findings
+from ..kinds.life_reform import compare_lives
 from ..kinds.reform import solve_reform
 from ..kinds.retirement import compare_rules
 from ..kinds.setup import setup_of
@@ -22,6 +23,7 @@ def solve(study: Study) -> Record:
                 warn_unused("birth_growth", reason, "Use it with [after], targets or elasticities.")
             return kind_of(setup).solve(setup)
         reform = compare_rules if setup.chooses else solve_reform
+        reform = compare_lives if setup.has_a_life_under_risk else reform
         return reform(setup, content.after, content.baseline)
 
     return record("solve", study, find)

@@ -6,7 +6,8 @@ from ...base.errors import StudyError, suggest
 from .. import limits
 from ..errors import within
 from .keywords import HOUSEHOLDS, MODELS, ages_of
-from .schema import BY_STATE, StudyFile
+from .schema import StudyFile
+from .shocks import BY_STATE, OF_A_LIFE
 
 _GOES_WITH = {
     "type": (*HOUSEHOLDS, "economy"),
@@ -31,7 +32,14 @@ def model_of(content: StudyFile) -> str:
             raise StudyError("an economy's targets are of all of its people. Remove `type`.")
     if model == "economy" and "shocks" in extras:
         extras.remove("shocks")
-    for name in {"economy": BY_STATE, "risk": (*BY_STATE, "initial_shares")}.get(model, ()):
+    if model in HOUSEHOLDS and "shocks" in extras and "type" in extras:
+        extras.remove("type")
+        if "after" in extras:
+            raise StudyError("under [shocks], [after] is for one household. Remove [[type]].")
+    if model in HOUSEHOLDS and "shocks" in extras and "after" in extras:
+        extras.remove("after")
+    of_a_life = (*BY_STATE, *OF_A_LIFE)
+    for name in {"economy": of_a_life, "risk": (*of_a_life, "initial_shares")}.get(model, ()):
         if getattr(content.shocks, name, None) is not None:
             raise StudyError(f"shocks.{name}: [{model}] cannot honor it. Remove it.")
     if len(extras) > 1:
@@ -54,7 +62,8 @@ def model_of(content: StudyFile) -> str:
     if content.retirement is not None:
         if model != "household" or content.shocks is not None:
             other = "shocks" if model == "household" else model
-            raise StudyError(f"[retirement] does not go with [{other}]. It needs a [household].")
+            hint = "Use shocks.retire." if other == "shocks" else "It needs a [household]."
+            raise StudyError(f"[retirement] does not go with [{other}]. {hint}")
         if "retirement_age" in getattr(content, model):
             raise StudyError("household.retirement_age: with [retirement] it is chosen. Remove it.")
         extras.append("retirement")

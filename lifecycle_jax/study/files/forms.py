@@ -5,6 +5,7 @@ A study and its record hold them nested. Everywhere else they are flat, under do
 """
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,8 +29,8 @@ def nested(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """The inverse of `flat`."""
     table: dict[str, Any] = {}
     for key, value in inputs.items():
-        name, _, field = key.partition(".")
-        table[name] = table.get(name, {}) | {field: value} if field else value
+        *outer, name = key.split(".")
+        functools.reduce(lambda x, part: x.setdefault(part, {}), outer, table)[name] = value
     return table
 
 

@@ -12,12 +12,13 @@ from . import document
 from .catalog import locate
 from .combinations import check_pensions, check_size, model_of
 from .forms import merged, nested
-from .keywords import rules_in
+from .keywords import HOUSEHOLDS, rules_in
 from .paths import PathReader
 from .provenance import describe
 from .rows import read_types
 from .schema import StudyFile, TypesInFile
-from .sections import checked, checked_choice
+from .sections import Role, checked, checked_choice, checked_shocks
+from .shocks import flat_shocks, shock_rules
 from .targets import read_targets
 
 
@@ -83,14 +84,23 @@ def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
     if choice:
         del own["retirement_age"]
     own = own | choice
+    shocks = {"shocks": flat_shocks(content.shocks)}
+
+    def check(data: dict[str, Any], role: Role, base: dict[str, Any], *place: str | int) -> Any:
+        if "shocks" in data and model in HOUSEHOLDS:
+            key = document.name_key(*place, "shocks")
+            shocks[key] = checked_shocks(content.shocks, data["shocks"], *place)
+            data = {name: x for name, x in data.items() if name != "shocks"}
+        return checked(data, model, role, base, *place)
+
     types = {
-        document.name_key("type", i): checked(data, model, "type", own, "type", i)
+        document.name_key("type", i): check(data, "type", own, "type", i)
         for i, data in enumerate(content.type)
     }
     changes, bases = {}, dict.fromkeys([*tables, *types, "baseline", "after"], own)
     for key in ("baseline", "after"):
         if (data := getattr(content, key)) is not None:
-            changes[key] = checked(data, model, "change", bases[key], key)
+            changes[key] = check(data, "change", bases[key], key)
             if key == "baseline":
                 bases["after"] = merged(own, changes[key])
     check_size(content, model, own, changes)
@@ -101,6 +111,12 @@ def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
         key: nested(reader.resolve(key, x, rules_in(model, merged(bases[key], x))))
         for key, x in (tables | changes | types).items()
     }
+    for key, x in shocks.items():
+        table = nested(reader.resolve(key, x, shock_rules(x)))
+        if key != "shocks":
+            resolved[key.removesuffix(".shocks")]["shocks"] = table
+        elif content.shocks is not None:
+            resolved[key] = content.shocks.model_copy(update=table)
     resolved["type"] = [{"name": key} | resolved.pop(key) for key in types]
     if len({x["name"] for x in resolved["type"]}) < len(types):
         raise StudyError("two types have the same name. Rename one.")

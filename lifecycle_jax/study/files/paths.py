@@ -21,6 +21,7 @@ from .schema import StudyFile
 from .values import ChangeColumn, Column, Knots, Schedule
 
 _WHILE_WORKING = ("wage", "wage_tax", "efficiency", "pension_accrual", "work_cost")
+_WHILE_WORKING += ("permanent.sd", "transitory.sd", "transitory.zero_chance", "work.cost")
 _WHILE_RETIRED = ("pension", "medical_transfer")
 
 

@@ -6,10 +6,8 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_valida
 
 from ...tables import Source
 from .. import limits
+from .shocks import Shocks
 from .values import Finite, Number, Positive, Section, Span, Values, one_of
-
-_OWN_CHAIN = {"levels", "transition"}
-BY_STATE = ("transfer_by_state", "health_share_by_state", "survival_by_state")
 
 
 class Target(Section):
@@ -104,48 +102,6 @@ class Solve(Section):
 
 class Elasticities(Section):
     wrt: list[str] | None = None
-
-
-class Shocks(Section):
-    """A Markov chain for the wage: an AR(1) in logs, or your own `levels` and `transition`."""
-
-    method: Literal["rouwenhorst", "tauchen"] | None = None
-    states: StrictInt | None = None
-    persistence: Finite | None = None
-    shock_sd: Finite | None = None
-    unconditional_sd: Finite | None = None
-    log_mean: Finite | None = None
-    """Without it, the levels are scaled to a mean of 1."""
-    width: Finite | None = None
-    levels: list[Finite] | None = None
-    transition: list[list[Finite]] | None = None
-    initial_shares: list[Finite] | None = None
-    transfer_by_state: list[Finite] | None = None
-    health_share_by_state: list[Finite] | None = None
-    survival_by_state: list[Finite] | None = None
-    grid_points: StrictInt = 200
-
-    @model_validator(mode="before")
-    @classmethod
-    def _defaults_of_a_process(cls, data: Any) -> Any:
-        is_process = isinstance(data, dict) and not _OWN_CHAIN & data.keys()
-        return {"method": "rouwenhorst", "states": 7} | data if is_process else data
-
-    @model_validator(mode="after")
-    def _is_one_chain(self) -> Self:
-        given = {name for name, x in self if x is not None} - {
-            *BY_STATE,
-            "initial_shares",
-            "grid_points",
-        }
-        if given & _OWN_CHAIN and given != _OWN_CHAIN:
-            others = "".join(f" Remove `{name}`." for name in sorted(given - _OWN_CHAIN))
-            raise ValueError(f"a chain of your own takes just `levels` and `transition`.{others}")
-        if not given & _OWN_CHAIN and self.persistence is None:
-            raise ValueError("give `persistence` and a spread, or `levels` and `transition`.")
-        if self.width is not None and self.method != "tauchen":
-            raise ValueError('`width` needs method = "tauchen".')
-        return self
 
 
 class Population(Section):

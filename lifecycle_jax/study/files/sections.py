@@ -11,8 +11,9 @@ from ...base.errors import StudyError, suggest
 from ...base.inputs import Input
 from .. import limits
 from .document import name_key, validate
-from .forms import NESTED, flat, form_rules, merged, numbers_in, settings_of
+from .forms import NESTED, flat, form_rules, merged, nested, numbers_in, settings_of
 from .keywords import CHOICE, MODELS, REQUIRED, row_keywords, rules_in
+from .shocks import Shocks, flat_shocks
 from .values import (
     ChangeColumn,
     Column,
@@ -40,6 +41,16 @@ def checked(
     for name in (name for name in NESTED if name in table):
         table[name] = _nested_table(name, table[name], role, base, *place, name)
     return flat(table)
+
+
+def checked_shocks(base: Shocks | None, data: Any, *place: str | int) -> dict[str, Any]:
+    """What the `shocks` of a type or of a change sets, flat, and checked beside `base`."""
+    if base is None or not isinstance(data, dict):
+        problem = "it changes [shocks], which this study lacks" if base is None else "give a table"
+        raise StudyError(f"{name_key(*place, 'shocks')}: {problem}.")
+    kept, given = flat_shocks(base), flat_shocks(data)
+    whole = flat_shocks(validate(Shocks, nested(kept | given), *place, "shocks"))
+    return {name: x for name, x in whole.items() if name in given or name not in kept}
 
 
 def checked_choice(data: Any) -> dict[str, Any]:

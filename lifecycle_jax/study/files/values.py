@@ -49,6 +49,8 @@ def one_of(**forms: Any) -> BeforeValidator:
     """
 
     def validate(value: Any) -> Any:
+        if isinstance(value, BaseModel):
+            return value
         if isinstance(value, dict):
             fits = ["knots"] * ("ages" in value) + ["table"] + ["knots"] * ("values" in value)
             fits = ["file"] if {"file", "column"} & value.keys() else [*fits, "file"]

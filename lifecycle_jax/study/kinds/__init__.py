@@ -3,9 +3,10 @@
 from .base import Kind
 from .economy import ECONOMY
 from .household import HOUSEHOLD
+from .life import LIFE_CYCLE
 from .population import POPULATION
 from .retirement import RETIREMENT
-from .risk import FOR_EVER, LIFE_CYCLE
+from .risk import FOR_EVER
 from .setup import Setup
 from .types import TYPES
 
@@ -16,10 +17,10 @@ def kind_of(setup: Setup) -> Kind:
         return ECONOMY._replace(total=None) if setup.extras else ECONOMY
     if setup.model == "risk":
         return FOR_EVER
+    if setup.has_a_life_under_risk:
+        return LIFE_CYCLE
     if setup.named or setup.table:
         return TYPES._replace(total=None) if setup.chooses else TYPES
     if setup.chooses:
         return RETIREMENT
-    if setup.extras:
-        return LIFE_CYCLE if "grid_points" in setup.extras else POPULATION
-    return HOUSEHOLD
+    return POPULATION if setup.extras else HOUSEHOLD

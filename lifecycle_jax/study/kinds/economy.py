@@ -23,8 +23,9 @@ from ..files.keywords import ages_of, value_of
 from ..output.panels import panels_of, reform_panels
 from .base import Findings, Kind, Outcomes, Path, by_age, paths_of, plan_summary, plan_totals
 from .inequality import Spread, inequality_tables
-from .risk import chain_of, life_totals
+from .life import life_totals
 from .setup import Inputs, Setup
+from .shocks import chain_of
 
 _STATISTICS = ("interest", "wage", "pension", "capital", "output", "capital_output_ratio")
 _OF_GOVERNMENT = ("spending", "transfers", "wage_tax", "interest_tax", "consumption_tax")

@@ -21,9 +21,9 @@ from .household import build, keywords_of
 from .pensions import with_pension
 from .setup import Inputs, Setup, inputs_of, times
 
-_WHEN = ("before", "after")
+WHEN = ("before", "after")
 _DRAWN = ("share_at_work", "labor", "consumption", "wealth", "pension")
-_TASTES = re.compile(
+TASTES = re.compile(
     "alpha|gamma|discount|mortality|preferences|leisure_weight|family_size|taste_scale|bequest_.*"
 )
 _PILED_UP = 0.25  # a share at the first or last candidate that the range may have put there
@@ -108,15 +108,15 @@ def _shares_drawn(tables: dict[str, Table]) -> list[Panel]:
 
 def compare_rules(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findings:
     """A cohort that lives all its life under the rules of `after`, against one under the old."""
-    old = _for_life(setup, setup.inputs, "baseline", baseline or {})
-    new = _for_life(setup, old, "after", after)
+    old = for_life(setup, setup.inputs, "baseline", baseline or {})
+    new = for_life(setup, old, "after", after)
     labels = ("Before" if baseline is None else "Baseline", "After")
     solved = [_solved(dataclasses.replace(setup, inputs=x)) for x in (old, new)]
     choices, _, plans = zip(*solved, strict=True)
     before, then = (_measures(choice, totals) for choice, totals, _ in solved)
     gain = float(choices[1].gain_over(choices[0]))
     verdict = f"Welfare gain: {gain:+.4%} of consumption at every age."
-    if tastes := [name for name in after if _TASTES.fullmatch(name)]:
+    if tastes := [name for name in after if TASTES.fullmatch(name)]:
         gain, verdict = (
             np.nan,
             f"No welfare gain: with another {tastes[0]}, utilities do not compare.",
@@ -126,20 +126,20 @@ def compare_rules(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findi
     notes = [verdict, "Amounts are a year, for each person alive. No tax adjusts to pay for them."]
     ages = [choice.table() for choice in choices]
     summary = {"before": before, "after": then, "welfare_gain": gain, "age": list(setup.ages)}
-    summary["share_at_work"] = {k: x.share_at_work for k, x in zip(_WHEN, choices, strict=True)}
+    summary["share_at_work"] = {k: x.share_at_work for k, x in zip(WHEN, choices, strict=True)}
     figure = _shares_drawn(dict(zip(labels, ages, strict=True)))
     figure += compared(dict(zip(labels, plans, strict=True)), _DRAWN)
     details = {
         f"{name}_{when}": table._replace(title=f"{table.title}: {label.lower()}")
         for name, tables in (("retirement", ages), ("plan", plans))
-        for when, label, table in zip(_WHEN, labels, tables, strict=True)
+        for when, label, table in zip(WHEN, labels, tables, strict=True)
     }
     tables = {"reform": Table("A life under the old rules and under the new", columns, notes)}
     cautions = [x for choice in choices for x in _cautions(choice)]
     return Findings(summary, tables, {"reform": figure}, details, cautions)
 
 
-def _for_life(setup: Setup, inputs: Inputs, table: str, changes: Inputs) -> Inputs:
+def for_life(setup: Setup, inputs: Inputs, table: str, changes: Inputs) -> Inputs:
     """`inputs` after the `changes` in a table, none of which may vary by year."""
     changes = inputs_of(changes, setup.ages)
     rules = rules_in(setup.model, merged(inputs, changes))
@@ -147,8 +147,9 @@ def _for_life(setup: Setup, inputs: Inputs, table: str, changes: Inputs) -> Inpu
         by_year = name in rules and np.ndim(value) > rules[name].by_age + rules[name].listed
         if name == "years" or isinstance(value, Schedule) or by_year:
             raise StudyError(
-                f"{table}.{name}: with [retirement], whole lives under the old and the new rules "
-                "are compared, so there are no years. Give one new value, or a path by age."
+                f"{table}.{name}: with [{'retirement' if setup.chooses else 'shocks'}], whole "
+                "lives under the old and the new rules are compared, so there are no years. "
+                "Give one new value, or a path by age."
             )
     return merged(
         inputs, {k: np.asarray(x, float) if k in rules else x for k, x in changes.items()}

@@ -14,17 +14,19 @@ from ...base.checks import Numbers
 from ...base.errors import StudyError, suggest
 from ...core.optimum import Method
 from ..errors import within
+from ..files.document import name_key
 from ..files.forms import flat
-from ..files.keywords import ages_of, row_keywords, rules_in
+from ..files.keywords import HOUSEHOLDS, ages_of, row_keywords, rules_in
 from ..files.loading import Study
 from ..files.paths import spread
 from ..files.rows import as_inputs, known_columns
 from ..files.schema import GivenTypes
-from ..files.values import Section
+from ..files.shocks import flat_shocks
 
 Inputs = dict[str, Any]
 _FIXED = re.compile(
-    r"(first|last|retirement)_age|weight|quantiles|levels|transition|initial_shares"
+    r"(first|last|retirement)_age|quantiles|levels|initial_shares"
+    r"|(.*\.)?(transition|chances|allowed_by_state)"
 )
 
 
@@ -36,7 +38,7 @@ class Setup(eqx.Module):
     inputs: Inputs
     """The model's table, flat and with every path at full length. See `files.forms`."""
     extras: Inputs
-    """The table [shocks] or [population]."""
+    """The table [shocks] or [population], flat too."""
     named: dict[str, Inputs]
     """What each [[type]] sets, with its weight."""
     table: Inputs
@@ -54,6 +56,11 @@ class Setup(eqx.Module):
         """Whether the study has [retirement], whose keys are among `inputs`."""
         return "ages" in self.inputs
 
+    @property
+    def has_a_life_under_risk(self) -> bool:
+        """Whether it is a household with [shocks]."""
+        return self.model in HOUSEHOLDS and "grid_points" in self.extras
+
     def numbers(self) -> dict[str, Any]:
         """Every input that can vary, by name. A type's own are `type.input`."""
         own = {f"{name}.{k}": x for name, values in self.named.items() for k, x in values.items()}
@@ -63,7 +70,9 @@ class Setup(eqx.Module):
         return {
             name: x
             for name, x in found.items()
-            if eqx.is_array(x) and not _FIXED.fullmatch(self.owner_of(name)[1])
+            if eqx.is_array(x)
+            and not _FIXED.fullmatch(key := self.owner_of(name)[1])
+            and (key != "weight" or self.has_a_life_under_risk)
         }
 
     def owner_of(self, name: str) -> tuple[str | None, str]:
@@ -133,6 +142,13 @@ def inputs_of(table: Mapping[str, Any], ages: range) -> Inputs:
     return {name: spread(value, ages) for name, value in flat(table).items()}
 
 
+def extras_of(table: Any, ages: range) -> Inputs:
+    """A loaded [shocks] or [population] as flat inputs."""
+    given = {name: spread(value, ages) for name, value in flat_shocks(table).items()}
+    with within(key="shocks"):
+        return _as_arrays(given, lambda _, x: isinstance(x, float | list))
+
+
 def setup_of(study: Study) -> Setup:
     """The numbers of a loaded study."""
     content = study.content
@@ -145,10 +161,16 @@ def setup_of(study: Study) -> Setup:
         }
         for own in content.type
     }
-    extras: Section | None = content.shocks or content.population
-    given = {name: x for name, x in extras or () if x is not None}
-    with within(key="shocks"):
-        given = _as_arrays(given, lambda _, x: isinstance(x, float | list))
+    given = extras_of(content.shocks or content.population, ages)
+    for index, own in enumerate(content.type):
+        with within(key=name_key("type", index)):
+            shocks = extras_of(own.get("shocks"), ages)
+            for name in (k for k in shocks if not eqx.is_array(given.get(k))):
+                raise StudyError(
+                    f"shocks.{name}: types are one batch, and differ only in numbers that "
+                    "[shocks] has too."
+                )
+        named[own["name"]] |= shocks
     table = {}
     if isinstance(content.types, GivenTypes):
         with within(key="types"):

@@ -60,11 +60,11 @@ def own_inputs(setup: Setup, name: str) -> Inputs:
     return {key: x for key, x in setup.named[name].items() if key != "weight"}
 
 
-def _rows(setup: Setup) -> tuple[Inputs, Array]:
+def rows_of(setup: Setup) -> tuple[Inputs, Array]:
     """The inputs in which types differ, a row a type, and their shares of births."""
     rows = dict(setup.table)
     for name in sorted({name for own in setup.named.values() for name in own}):
-        values = [value_of(name, setup.inputs | own) for own in setup.named.values()]
+        values = [value_of(name, setup.inputs | setup.extras | own) for own in setup.named.values()]
         if any(x is math.nan for x in values):
             raise StudyError(f"only some types set {name}. Set it for all, or in [{setup.model}].")
         if len({np.shape(x) for x in values} - {()}) > 1:
@@ -76,14 +76,14 @@ def _rows(setup: Setup) -> tuple[Inputs, Array]:
     }, weights / weights.sum()
 
 
-def _common(setup: Setup) -> Setup:
+def common(setup: Setup) -> Setup:
     return dataclasses.replace(setup, named={}, table={})
 
 
 def _sum(setup: Setup, function: Callable[[Setup, Inputs], PyTree]) -> PyTree:
-    rows, weights = _rows(setup)
+    rows, weights = rows_of(setup)
     return weighted_sum(
-        lambda row, setup: function(setup, row), rows, _common(setup), weights=weights
+        lambda row, setup: function(setup, row), rows, common(setup), weights=weights
     )
 
 
@@ -101,12 +101,12 @@ def _failed(setup: Setup) -> Array:
     def failed(row: Inputs, setup: Setup) -> Array:
         return jnp.isnan(outcomes_of(setup, row).totals["consumption"]).any()
 
-    return map_rows(failed, _rows(setup)[0], _common(setup))
+    return map_rows(failed, rows_of(setup)[0], common(setup))
 
 
 @program
 def _each(setup: Setup) -> Outcomes:
-    return map_rows(lambda row, setup: outcomes_of(setup, row), _rows(setup)[0], _common(setup))
+    return map_rows(lambda row, setup: outcomes_of(setup, row), rows_of(setup)[0], common(setup))
 
 
 def _solve(setup: Setup) -> Findings:

@@ -13,8 +13,8 @@ from ...base.display import Table, as_table
 from ...economy import SteadyState, Transition
 from ...estimation import Bootstrap, Fit, SurveyMeans
 from ...models import Accounts, Cohorts, Population, RateElasticities, RetirementChoice
-from ...risk import LifeCycle, Policy, Stationary
-from ..labels import ELASTICITY, in_words
+from ...risk import LifeCycle, Policy, Pool, Stationary
+from ..labels import ELASTICITY, in_words, quantity
 from .arrays import AgeArray
 from .series import (
     FEW,
@@ -32,6 +32,7 @@ from .series import (
 
 _MOST_CHANGES = 5
 _MOST_TYPES = 8
+_LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
 @functools.singledispatch
@@ -210,10 +211,47 @@ def _by_assets(title: str, policy: Policy, values: Any) -> Panel:
 
 
 @panels_of.register
-def _(result: LifeCycle) -> list[Panel]:
-    *means, wealth = apart(result.table(), ["consumption", "labor", "wealth"])
-    below = np.cumsum(np.sum(result.distribution, 1), -1)
-    grids, periods = np.asarray(result.wealth_grid), np.arange(len(below))
-    low, high = (grids[periods, np.argmax(below >= level, -1)] for level in (0.1, 0.9))
-    line = wealth.series[0]._replace(low=low, high=high)
-    return [*means, wealth._replace(title="Wealth: mean, and middle 80%", series=[line])]
+def _(result: LifeCycle | Pool) -> list[Panel]:
+    table, per_unit = result.table(), result._is_per_unit()
+    is_fixed = len(set(np.round(np.asarray(table.columns["labor"]), 6).tolist()) - {0}) < 2
+    shown = ["consumption", *["labor"] * (not (is_fixed and per_unit)), "wealth"]
+    *panels, wealth = apart(table, shown)
+    if per_unit:
+        panels += [wealth, _bands(result, "wealth_ratio", wealth.series[0].x, wealth.xlabel)]
+    else:
+        low, *_, high = np.asarray(result.quantile("wealth", _LEVELS)).T
+        line = wealth.series[0]._replace(low=low, high=high)
+        panels.append(wealth._replace(title="Wealth: mean, and middle 80%", series=[line]))
+    if "stock_share" in table.columns:
+        bands = _bands(result, "stock_share", wealth.series[0].x, wealth.xlabel)
+        panels.append(bands._replace(series=[_without_last(x) for x in bands.series]))
+    lives = result.lives if isinstance(result, Pool) else [result]
+    options = [
+        x
+        for name in lives[0].option_names
+        if (x := f"share_{name.replace(' ', '_')}") in table.columns
+    ]
+    if options:
+        panels.append(
+            together(table, options, "Options")._replace(ylabel="% of those alive", scale=100)
+        )
+    shares = ("share_at_work", "share_retiring", "share_on_safety_net")
+    return panels + [x for name in shares if name in table.columns for x in apart(table, [name])]
+
+
+def _bands(result: LifeCycle | Pool, name: str, ages: Any, xlabel: str) -> Panel:
+    low, lower, median, higher, high = np.asarray(result.quantile(name, _LEVELS)).T
+    series = [Series("Median, and middle 80%", ages, median, low=low, high=high)]
+    series += [
+        Series(label, ages, x, "dashed")
+        for label, x in (("Percentile 25", lower), ("Percentile 75", higher))
+    ]
+    shown = quantity(name)
+    return Panel(shown.label, xlabel, series, shown.unit, shown.scale)
+
+
+def _without_last(series: Series) -> Series:
+    """No one invests in the last period."""
+    return series._replace(
+        **{k: x[:-1] for k in ("x", "y", "low", "high") if (x := getattr(series, k)) is not None}
+    )
