@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 import equinox as eqx
 import jax
 import numpy as np
-from jax.sharding import NamedSharding
+from jax.sharding import NamedSharding, SingleDeviceSharding
 from jaxtyping import Array, PyTree
 
 from ..base.progress import is_tracing
@@ -156,4 +156,8 @@ def _imported(kept: _Exported, name: str, options: dict[str, Any]) -> Callable[.
         return exported.call(*arrays), kept.result
 
     run.__name__ = name
-    return functools.partial(jax.jit(run, compiler_options=options, keep_unused=True), anchor)
+    # Its results are committed to a device, and would compile it again if they came back as inputs.
+    place: Any = {"in_shardings": SingleDeviceSharding(jax.devices()[0])}
+    place = place if jax.device_count() == 1 else {}
+    compiled = jax.jit(run, compiler_options=options, keep_unused=True, **place)
+    return functools.partial(compiled, anchor)
