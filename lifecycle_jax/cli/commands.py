@@ -1,6 +1,7 @@
 """The commands and their arguments."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -12,11 +13,13 @@ from .console import (
     NO_SOLUTION,
     exit_codes,
     progress_bar,
+    progress_line,
     quoted,
     say,
     warn,
 )
-from .running import load, run
+from .running import OWN_PROCESS, load, run
+from .runtime import configure_jax
 from .signals import BEFORE_STOPPING, scratch_folder
 
 BEFORE_STOPPING.append(abandon)
@@ -169,3 +172,34 @@ def list_studies() -> None:
     titles = studies.shipped()
     for name, title in titles.items():
         say(f"{name:<{max(map(len, titles))}}  {title}")
+
+
+@app.command("check-device")
+def check_device(
+    context: typer.Context,
+    households: Annotated[
+        int, typer.Option(min=1, help="How many to solve at once. A GPU can take a million.")
+    ] = 65_536,
+    as_json: AsJson = False,
+) -> None:
+    """Check results and measure speed on your GPU, or whatever device JAX finds."""
+    if context.obj is OWN_PROCESS:
+        configure_jax()
+    import jax
+
+    from ..base.display import Table
+    from ..study.commands import device
+
+    with exit_codes(), progress_line():
+        rows = list(device.check_device(households))
+    name = f"{jax.device_count()} x {jax.devices()[0].device_kind}, JAX {jax.__version__}"
+    columns = dict(zip(device.Measured._fields, zip(*rows, strict=True), strict=True))
+    limits = " and ".join(f"{x:g} in {name}" for name, x in device.TOLERANCES.items())
+    note = f"A gap is to the CPU's result in float64, and may be {limits}."
+    if as_json:
+        checks = [x._asdict() | {"gap": x.gap if math.isfinite(x.gap) else None} for x in rows]
+        say(json.dumps({"device": name, "checks": checks}))
+    else:
+        say(Table(name, columns, [note]).text())
+    if not all(columns["ok"]):
+        raise typer.Exit(NO_SOLUTION)

@@ -45,7 +45,7 @@ def optimum_near(
     # paths from memory side by side: twice as fast as the formulas would, one after another.
     with mesh_of(params):
         params = on_mesh(params)
-    valid = is_valid(life_of(params))
+    valid = checkpoint_name(is_valid(life_of(params)), "solution")
     params = params.replace(beta=jnp.where(valid, params.beta, 0))
     with mesh_of(params):
         paths, status, frozen = _search(life_of(jax.lax.stop_gradient(params)), guess, method, many)

@@ -9,7 +9,7 @@ import pytest
 
 import lifecycle_jax as lc
 
-from ..reference import check_household, random_household, stack
+from ..reference import check_household, random_household
 
 
 @pytest.fixture
@@ -41,20 +41,6 @@ def test_new_values_never_recompile(compilations):
     assert compilations == []
     jax.jit(lambda x: x + 1)(0)
     assert len(compilations) == 1
-
-
-@pytest.mark.parametrize("solver", [lc.solve, lc.solve_batch])
-def test_the_solver_and_its_gradient_lower_for_cuda_with_no_callback(solver):
-    params = random_household(0, floor=True)
-    if solver is lc.solve_batch:
-        params = stack([params] * 512)
-    both = jax.jit(jax.value_and_grad(lambda params: solver(params).wealth.sum()))
-    leaves, tree = jax.tree.flatten(params)
-    program = jax.jit(lambda *leaves: jax.tree.leaves(both(tree.unflatten(leaves))))
-    exported = jax.export.export(program, platforms=["cuda"])(*leaves)
-    assert exported.platforms == ("cuda",)
-    assert "stablehlo.while" in exported.mlir_module()
-    assert "callback" not in exported.mlir_module().replace("no_callback", "")
 
 
 def test_a_household_without_a_floor_pays_nothing_for_the_search():

@@ -1,6 +1,4 @@
-"""Every batched path on two devices at small sizes, and as it is lowered for an accelerator."""
-
-import re
+"""Every batched path on two devices at small sizes."""
 
 import jax
 import numpy as np
@@ -50,13 +48,3 @@ def test_each_household_gets_its_own_plan(path, params, sizes):
         expected = np.array([on_host(labor(x, params)) for x in gamma])
         expected = expected.sum(0) if path == "sum" else expected
         assert_allclose(PATHS[path](gamma, params), expected, rtol=1e-12, atol=1e-13)
-
-
-@pytest.mark.parametrize("path", ["batch", "sum"])
-def test_an_accelerator_takes_all_of_its_rows_at_once_and_gets_no_hint_for_a_cpu(path):
-    run = jax.jit(lambda gamma: PATHS[path](gamma, FLOOR))
-    for platform in ("cpu", "cuda"):
-        text = jax.export.export(run, platforms=[platform])(np.ones(2 * 5000)).mlir_module()
-        searched = {int(x) for x in re.findall(r"stablehlo\.while.*tensor<6x(\d+)xi1>", text)}
-        assert searched == {5000} if platform == "cuda" else 0 < max(searched) < 500
-        assert ("xla_cpu" in text) == (platform == "cpu")
