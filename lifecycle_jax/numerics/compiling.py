@@ -156,8 +156,15 @@ def _imported(kept: _Exported, name: str, options: dict[str, Any]) -> Callable[.
         return exported.call(*arrays), kept.result
 
     run.__name__ = name
+    anywhere = jax.jit(run, compiler_options=options, keep_unused=True)
+    if anchor is not None:
+        return functools.partial(anywhere, anchor)
     # Its results are committed to a device, and would compile it again if they came back as inputs.
-    place: Any = {"in_shardings": SingleDeviceSharding(jax.devices()[0])}
-    place = place if jax.device_count() == 1 else {}
-    compiled = jax.jit(run, compiler_options=options, keep_unused=True, **place)
-    return functools.partial(compiled, anchor)
+    first = SingleDeviceSharding(jax.local_devices()[0])
+    on_first = jax.jit(run, in_shardings=first, compiler_options=options, keep_unused=True)
+
+    def call(*arrays: Array) -> Any:
+        elsewhere = any(getattr(x, "sharding", first) != first for x in arrays)
+        return (anywhere if elsewhere else on_first)(None, *arrays)
+
+    return call

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,7 @@ Results = Float[Array, "rows ..."]
 TOLERANCES = {"float64": 1e-8, "float32": 2e-4}
 """Of a gap, as a share of the largest result. TF32 would round to 5e-4."""
 _COMPARED = 3  # rows: the first, the middle one and the last
-_TASTES = {"alpha": 1.5, "gamma": 0.5}
+_TASTES: dict[str, Any] = {"alpha": 1.5, "gamma": 0.5}
 
 
 class Measured(NamedTuple):
@@ -41,9 +41,11 @@ class Measured(NamedTuple):
     ok: bool
 
 
-def _households(discount: Discounts, **more: object) -> Params:
-    inputs = {"wage": 1.0, "pension": 0.2, "interest": 0.03, "wealth_floor": 0} | _TASTES | more
-    return household(discount=discount[:, None], **inputs)  # type: ignore[arg-type]
+def _households(discount: Discounts, **more: Any) -> Params:
+    inputs: Any = (
+        {"wage": 1.0, "pension": 0.2, "interest": 0.03, "wealth_floor": 0} | _TASTES | more
+    )
+    return household(discount=discount[:, None], **inputs)
 
 
 def _closed_form(discount: Discounts) -> Results:
@@ -67,8 +69,8 @@ def _under_risk(discount: Float[Array, ""]) -> Float[Array, " S"]:
 
 @jax.vmap
 def _economy(discount: Float[Array, ""]) -> Float[Array, ""]:
-    firms = {"capital_share": 0.35, "depreciation": 0.05}
-    people = {"efficiency": 1.0 * (np.arange(80) < 45), "survival": 0.99, "discount": discount}
+    firms: dict[str, Any] = {"capital_share": 0.35, "depreciation": 0.05}
+    people: Any = {"efficiency": 1.0 * (np.arange(80) < 45), "survival": 0.99, "discount": discount}
     return economy.steady_state(economy.Economy(**people, **firms, **_TASTES)).capital
 
 
