@@ -2,8 +2,11 @@
 
 The Euler equation then has several solutions (Iskhakov, Jørgensen, Rust and Schjerning 2017). The
 thresholds rise and fall, and each rising run that reaches a household's cash offers one. A loop
-visits those runs alone, for all households at once, and keeps the best two. The second gets the
-part of a grid point's households who are past the jump to it.
+visits those runs alone, for all households at once, and keeps the best.
+
+A grid point stands for the households around it. Where consumption drops between its neighbors,
+they are split between the two sides, in the shares that give the slope of the value across them.
+That slope moves continuously with the drop, so derivatives count those who cross it.
 """
 
 from typing import NamedTuple
@@ -16,30 +19,32 @@ from jaxtyping import Array, Bool, Float, Int
 from ...numerics.kernels import log
 from ..grids import Bracket, between, every_state, locate, take
 from .budget import Outlay
-from .options import mean_log_x, share_above, shares_in_cells
+from .options import mean_log_x, shares_in_cells
 from .saving import Choice, Rows, Rule, Saving
 from .stage import Column, Grids
 from .value import Cells, Scalar, Value
 
 _INDIFFERENT = 12.0  # log x, over the floor's, at which one more unit of wealth is worth nothing
-_FAR_POORER = 2.0  # log x, below the best's, of a second choice that is no neighbor to it
 
 
 class Mixture(NamedTuple):
-    """The best choice, the second best and any safety net, along a first axis."""
+    """What the households at a point do."""
 
+    best: Choice
+    """At exactly that wealth, but for the safety net."""
     choices: Choice
+    """Those before and after any drop in consumption, and any safety net, along a first axis."""
     shares: Float[Array, "branches rows points"]
     on_net: Bool[Array, "rows points"]
-    """Whether the safety net is the best, at exactly this wealth."""
+    """Whether the safety net is the best, at exactly that wealth."""
 
 
 class _Search(NamedTuple):
     start: Int[Array, "rows points"]
     """The first threshold of the next run to visit."""
-    lows: tuple[Array, Array]
-    levels: tuple[Array, Array]
-    """Of the best choice so far, and of the second."""
+    low: Int[Array, "rows points"]
+    """The threshold below the best choice so far."""
+    level: Cells
 
 
 class Envelope(Saving):
@@ -58,39 +63,35 @@ class Envelope(Saving):
         return super().rule(grids, later)._replace(future=later)
 
     def decide(self, grids: Grids, rule: Rule, wealth: Cells, rows: Rows | None = None) -> Mixture:
-        """In all rows, each point of `wealth` stands for a cell. In given `rows`, it is exact."""
+        """In all rows, each point of `wealth` stands for those around it. In `rows`, it is exact."""
         assert rule.future is not None
-        cell = jnp.zeros_like(wealth) if rows is not None else _cell_sizes(wealth)
         least = grids.least
         if self.consumption_floor is not None:  # no one lives on so little, with a floor to take
             some = self.consumption_floor / 100
-            least = (
-                self.budget.least_wealth(self._spread(grids.floor), some)
-                + some / self.budget.period.B
-            )
+            least = self.budget.least_wealth(self._spread(grids.floor), some)
+            least += some / self.budget.period.B
         (least,) = self._in(rows, least)
         own = jnp.where(wealth < least, least, wealth)
-        lows = lax.stop_gradient(self)._best_two(*lax.stop_gradient((grids, rule, own, cell)), rows)
-        choices = jax.vmap(lambda low: self._choice(grids, rule, own, low, rows))(jnp.stack(lows))
-        if self.consumption_floor is not None:
-            net = self._safety_net(grids, jax.tree.map(lambda x: x[0], choices), rows)
-            choices = jax.tree.map(lambda x, y: jnp.concatenate([x, y[None]]), choices, net)
-        levels, log_x = self._levels(choices, rule.future, rows), choices.outlay.log_x
-
-        rivals = (lows[0] != lows[1]) & (log_x[1] > log_x[0] - _FAR_POORER)
-        marginal = jnp.exp(-jnp.where(rivals[None], log_x[:2], 0) / self.utility.gamma)
-        span = cell * abs(marginal[1] - marginal[0])
-        second = jnp.where(rivals, share_above(levels[1] - levels[0], span), 0)
-        shares = jnp.stack([1 - second, second])
+        low = lax.stop_gradient(self)._best(*lax.stop_gradient((grids, rule, own)), rows)
+        best = self._choice(grids, rule, own, low, rows)
+        level = self.level(best, rule.future, rows)
+        if rows is None:
+            choices, shares = self._around(grids, own, best, level)
+        else:
+            choices, shares = super().branches(best)
         if self.consumption_floor is None:
-            return Mixture(choices, shares, jnp.zeros_like(rivals))
-        gap = levels[2] - levels[0]
-        on_net = (gap > 0) | (wealth < least)
-        net = on_net.astype(gap.dtype)
+            return Mixture(best, choices, shares, jnp.zeros_like(level, bool))
+
+        net = self._safety_net(grids, best, rows)
+        levels = [self.level(net, rule.future, rows), level]
+        on_net = (levels[0] > level) | (wealth < least)
+        share = on_net.astype(level.dtype)
         if rows is None:
             available = jnp.stack([jnp.ones_like(on_net), wealth >= least])
-            net = shares_in_cells([levels[2], levels[0]], available, None)[0]
-        return Mixture(choices, jnp.concatenate([(1 - net[None]) * shares, net[None]]), on_net)
+            share = shares_in_cells(levels, available, None)[0]
+        choices = jax.tree.map(lambda x, y: jnp.concatenate([x, y[None]]), choices, net)
+        shares = jnp.concatenate([(1 - share[None]) * shares, share[None]])
+        return Mixture(best, choices, shares, on_net)
 
     def backward(self, grids: Grids, policy: tuple[Rule, Mixture], later: Value) -> Value:
         mixture = policy[1]
@@ -98,27 +99,57 @@ class Envelope(Saving):
         return Value(log_x, None if later.level is None else self.level_of(mixture, later))
 
     def forward(self, policy: tuple[Rule, Mixture], mass: Cells) -> Cells:
-        (choices, shares, _), (options, _, states) = policy[1], self.shape
+        (choices, shares), (options, _, states) = self.branches(policy[1]), self.shape
         lottery = Bracket(jnp.asarray(self.exits)[None], choices.low, choices.weight)
         return lottery.spread(shares * mass[None], (options * states, mass.shape[-1]))
 
     def level_of(self, decision: Mixture, later: Value, rows: Rows | None = None) -> Cells:
-        levels = self._levels(decision.choices, later, rows)
-        return jnp.where(decision.on_net, levels[-1], levels[0])
+        level = self.level(decision.best, later, rows)
+        if self.consumption_floor is None:
+            return level
+        net = jax.tree.map(lambda x: x[-1], decision.choices)
+        return jnp.where(decision.on_net, self.level(net, later, rows), level)
 
     def branches(self, decision: Mixture) -> tuple[Choice, Array]:
         return decision.choices, decision.shares
 
     def at_floor(self, grids: Grids, policy: tuple[Rule, Mixture]) -> Cells:
-        (rule, (choices, shares, _)), lowest = policy, self._spread(grids.lowest)
+        (rule, (best, choices, shares, _)), lowest = policy, self._spread(grids.lowest)
         index = jnp.arange(rule.thresholds.shape[1] - 1)[None, :]
         falls = (jnp.diff(rule.thresholds) <= 0) & (index >= lowest)
-        in_first_run = choices.low[:2] <= jnp.where(falls, index, index.size).min(1)[None, :, None]
-        part = jnp.where(in_first_run, shares[:2], 0).sum(0) * super().at_floor(grids, policy)
-        return part + jnp.where(self.goes_on, shares[2:].sum(0), 0)
+        in_first_run = best.low <= jnp.where(falls, index, index.size).min(1, keepdims=True)
+        own = jnp.where(in_first_run, super().at_floor(grids, policy), 0)
+        sides = jnp.where(choices.saved[:2] == best.saved[None], own[None], _neighbors(own))
+        return (shares[:2] * sides).sum(0) + jnp.where(self.goes_on, shares[2:].sum(0), 0)
 
-    def _levels(self, choices: Choice, later: Value, rows: Rows | None) -> Array:
-        return jax.vmap(lambda choice: self.level(choice, later, rows))(choices)
+    def _around(
+        self, grids: Grids, wealth: Cells, best: Choice, level: Cells
+    ) -> tuple[Choice, Array]:
+        """The two sides of any drop in consumption, and their shares. Else both are `best`."""
+        budget, beside = self.budget, _neighbors(wealth)
+        # What would be saved here, with a neighbor's spending.
+        poorer, richer = _neighbors(best.saved) + (budget.period.B / budget.A)[None] * (
+            wealth[None] - beside
+        )
+        saved = jnp.stack(
+            [
+                jnp.where(poorer < best.saved, poorer, best.saved),
+                jnp.where(richer > best.saved, richer, best.saved),
+            ]
+        )
+        lowest = self._spread(grids.lowest)[None]
+        lottery = locate(grids.saved, saved, every_state(1)[None], lowest).clipped()
+        outlay = jax.vmap(budget.spend, (None, 0))(wealth, saved)
+
+        rise = (outlay.log_x[0] - outlay.log_x[1]) / self.utility.gamma
+        drops = (rise > jnp.finfo(rise.dtype).eps ** 0.5) & (beside[1] > beside[0])
+        before, after = jnp.where(drops[None], _neighbors(level), 0)
+        slope = (after - before) / jnp.where(drops, beside[1] - beside[0], 1)
+        # Over the marginal value after the drop, which is the larger.
+        slope *= jnp.exp(jnp.where(drops, outlay.log_x[1], 0) / self.utility.gamma)
+        share = (1 - slope) / (1 - jnp.exp(-jnp.where(drops, rise, 1)))
+        share = jnp.where(~drops | (share >= 1), 1, jnp.where(share > 0, share, 0))
+        return Choice(outlay, saved, lottery.low, lottery.weight), jnp.stack([share, 1 - share])
 
     def _choice(
         self, grids: Grids, rule: Rule, wealth: Cells, low: Array, rows: Rows | None
@@ -141,48 +172,43 @@ class Envelope(Saving):
         )
         return jax.tree.map(lambda x, y: jnp.broadcast_to(x, y.shape).astype(y.dtype), choice, like)
 
-    def _best_two(
-        self, grids: Grids, rule: Rule, wealth: Cells, cell: Cells, rows: Rows | None
-    ) -> tuple[Array, Array]:
-        """The threshold below each of the best two choices. With one choice, they are the same."""
+    def _best(
+        self, grids: Grids, rule: Rule, wealth: Cells, rows: Rows | None
+    ) -> Int[Array, "rows points"]:
+        """The threshold below the best choice."""
         future = rule.future
         assert future is not None
         thresholds, last = rule.thresholds, rule.thresholds.shape[1] - 1
         budget, lowest = self._in(rows, self.budget, self._spread(grids.lowest))
         index = every_state(len(thresholds)) if rows is None else rows
-        cash, slack = budget.cash(wealth), budget.period.B * cell
+        cash = budget.cash(wealth)
         highest, ends, starts, least_ahead = _runs(thresholds, self._spread(grids.lowest))
+
+        def after(start: Array) -> tuple[Array, Array]:
+            """Where the run ends, and where the next starts, or `last` if no more reach the cash."""
+            end = take(ends, index, start)
+            start = take(starts, index, jnp.minimum(end + 1, last))
+            return end, jnp.where(take(least_ahead, index, start) <= cash, start, last)
 
         def visit(search: _Search) -> _Search:
             start = jnp.minimum(search.start, last - 1)
-            end = take(ends, index, start)
+            end, later = after(start)
             low = locate(thresholds, cash, index, start, jnp.maximum(end - 1, start)).low
-            reaches = (start == lowest) | (take(thresholds, index, start) <= cash + slack)
-            reaches &= (end == last) | (take(thresholds, index, end) >= cash - slack)
             choice = self._choice(grids, rule, wealth, low, rows)
             level = self.level(choice, future, rows)
-            counts = reaches & (search.start < last) & jnp.isfinite(choice.outlay.log_x + level)
-            first, second = (counts & (level > other) for other in search.levels)
-
-            def ranked(new: Array, old: tuple[Array, Array]) -> tuple[Array, Array]:
-                return jnp.where(first, new, old[0]), jnp.where(
-                    first, old[0], jnp.where(second, new, old[1])
-                )
-
-            start = take(starts, index, jnp.minimum(end + 1, last))
-            more = (search.start < last) & (take(least_ahead, index, start) <= cash + slack)
+            better = (search.start < last) & (level > search.level)
+            better &= jnp.isfinite(choice.outlay.log_x)
             return _Search(
-                jnp.where(more, start, last), ranked(low, search.lows), ranked(level, search.levels)
+                jnp.where(search.start < last, later, last),
+                jnp.where(better, low, search.low),
+                jnp.where(better, level, search.level),
             )
 
         # No run that ends before the thresholds first reach the cash can offer anything.
-        start = locate(highest, cash - slack, index, lowest).low
-        none = jnp.full(start.shape, -jnp.inf, cash.dtype)
-        search = _Search(start, (start, start), (none, none))
-        _, (best, second), (_, level) = lax.while_loop(
-            lambda x: (x.start < last).any(), visit, search
-        )
-        return best, jnp.where(level > -jnp.inf, second, best)
+        first = locate(highest, cash, index, lowest).low
+        none = jnp.full(first.shape, -jnp.inf, cash.dtype)
+        search = _Search(jnp.where(after(first)[1] < last, first, last), first, none)
+        return lax.while_loop(lambda x: (x.start < last).any(), visit, search).low
 
 
 def _runs(thresholds: Cells, lowest: Int[Array, "rows 1"]) -> tuple[Array, Array, Array, Array]:
@@ -205,6 +231,7 @@ def _runs(thresholds: Cells, lowest: Int[Array, "rows 1"]) -> tuple[Array, Array
     return -behind[:, ::-1], ends.astype(jnp.int32), starts.astype(jnp.int32), least
 
 
-def _cell_sizes(grid: Float[Array, "1 grid"]) -> Float[Array, "1 grid"]:
-    """Those at the ends are exactly there."""
-    return jnp.pad((grid[:, 2:] - grid[:, :-2]) / 2, ((0, 0), (1, 1)))
+def _neighbors(values: Cells) -> Float[Array, "2 rows points"]:
+    """Those before and after each point. The ends are exactly there, and stand for themselves."""
+    ends = values[:, :1], values[:, -1:]
+    return jnp.stack([jnp.hstack([ends[0], x, ends[1]]) for x in (values[:, :-2], values[:, 2:])])
