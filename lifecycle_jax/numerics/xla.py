@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.extend.mlir import ir
 from jax.interpreters import ad, batching, mlir
@@ -91,6 +92,19 @@ if jax.__version_info__[:2] <= _LAST_TESTED:
     batching.defvectorized(_one_kernel)
     ad.deflinear2(_one_kernel, lambda cotangent, _: (cotangent,))
     mlir.register_lowering(_one_kernel, _mark_call, cacheable=False)
+
+
+def once(tree: Found) -> Found:
+    """`tree` itself, whose floats are then computed once, and not again by each of their readers.
+
+    XLA copies a cheap formula into every kernel that reads it, however long the formula is, and
+    each copy is compiled and run. It does not copy a division. This one is by 1, but for NaN.
+    """
+
+    def kept(x: Any) -> Any:
+        return x / jnp.where(x == x, jnp.ones_like(x), 2) if eqx.is_inexact_array(x) else x
+
+    return jax.tree.map(kept, tree)
 
 
 def varying_axes(kind: Any) -> frozenset:

@@ -13,6 +13,7 @@ from ...core.felicity import Utility
 from ...core.period import Choice, Period
 from ...numerics.kernels import log
 from ...numerics.roots import rising_root
+from ...numerics.xla import once
 from .stage import Column
 from .value import Cells, Scalar
 
@@ -113,7 +114,7 @@ class Proportional(Budget):
         budget, goods = self.cash(wealth) - self.A * saved, self.period.E * self.X
         earns = jnp.where(self.Z * budget < endowment * goods, wage, 0)
         x = (budget + earns * endowment) / (goods + earns * self.Z)
-        return Outlay(x * self.X, self._labor(x), log(x) - self.log_return)
+        return Outlay(x * self.X, self._labor(x), once(log(x) - self.log_return))
 
     def least_wealth(self, saved: Column, scale: Scalar) -> Column:
         period = self.period

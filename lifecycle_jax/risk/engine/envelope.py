@@ -17,6 +17,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ...numerics.kernels import log
+from ...numerics.xla import once
 from ..grids import Bracket, between, every_state, locate, take
 from .budget import Outlay
 from .options import mean_log_x, shares_in_cells
@@ -137,7 +138,7 @@ class Envelope(Saving):
                 jnp.where(richer > best.saved, richer, best.saved),
             ]
         )
-        lowest = self._spread(grids.lowest)[None]
+        saved, lowest = once(saved), self._spread(grids.lowest)[None]
         lottery = locate(grids.saved, saved, every_state(1)[None], lowest).clipped()
         outlay = jax.vmap(budget.spend, (None, 0))(wealth, saved)
 
@@ -160,7 +161,7 @@ class Envelope(Saving):
         lottery = between(rule.thresholds, budget.cash(wealth), index, low).clipped()
         rises = lottery.width(rule.thresholds) > 0
         lottery = lottery._replace(weight=jnp.where(rises, lottery.weight, 0))
-        saved = jnp.where(self.saves, lottery.read(grids.saved), 0)
+        saved = once(jnp.where(self.saves, lottery.read(grids.saved), 0))
         return Choice(budget.spend(wealth, saved), saved, low, lottery.weight)
 
     def _safety_net(self, grids: Grids, like: Choice, rows: Rows | None) -> Choice:

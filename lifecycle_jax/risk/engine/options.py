@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ...numerics.kernels import log
+from ...numerics.xla import once
 from .stage import Column, Grids, Stage
 from .value import Cells, ExpectedUtility, Scalar, Value
 
@@ -84,7 +85,7 @@ def shares_in_cells(levels: Sequence[Cells], available: Array, scale: Scalar | N
     for one, other in itertools.combinations(range(len(levels)), 2):
         both = available[one] & available[other]
         gap = jnp.where(both, levels[one] - levels[other], 0)
-        wins = jnp.where(both, share_above(gap, _span(gap), scale), available[one])
+        wins = once(jnp.where(both, share_above(gap, once(_span(gap)), scale), available[one]))
         for which, chance in ((one, wins), (other, 1 - wins)):
             some = chance > jnp.finfo(chance.dtype).eps
             against = (1 - chance) / jnp.where(some, chance, 1)

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from ...core.additions import Bequest
 from ...core.felicity import Felicity, Utility
 from ...numerics.kernels import log
+from ...numerics.xla import once
 from ..grids import Bracket, every_state, locate, share_below, stretches
 from .budget import Budget, Outlay, in_rows
 from .stage import Column, Grids, Stage
@@ -147,7 +148,7 @@ class Saving(Stage):
         """The value of a choice, best or not."""
         (discount,) = self._in(rows, self._spread(jnp.where(self.goes_on, self.discount, 0)))
         future = jnp.where(self.goes_on, self.utility.read(self.lottery(choice, rows), later), 0)
-        return self.utility.add(self.flow(choice, rows), discount, future)
+        return once(self.utility.add(self.flow(choice, rows), discount, future))
 
     def level_of(self, decision: Any, later: Value, rows: Rows | None = None) -> Cells:
         """The value of what `decide` gives."""

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from ...core.felicity import Felicity, Utility, felicity_of_log
 from ...numerics.kernels import divide, log, matmul
+from ...numerics.xla import once
 from ..grids import Bracket, take
 
 Cells = Float[Array, "rows points"]
@@ -68,7 +69,7 @@ class ExpectedUtility(eqx.Module):
         )
         least = jnp.exp(take(value.log_x, bracket.state, bracket.low))
         level = None if value.level is None else self.read(bracket.clipped(), value)
-        return Value(log(jnp.where(x > 0, x, least)), level)
+        return once(Value(log(jnp.where(x > 0, x, least)), level))
 
     def read(self, bracket: Bracket, value: Value) -> Array:
         """The level between grid points, where it bends as the utility of x does.
@@ -126,7 +127,7 @@ class ExpectedUtility(eqx.Module):
 
 def euler_mean(chances: Float[Array, "rows draws"], log_x: Cells, gamma: Scalar) -> Cells:
     """log E[x^(-1/gamma)]^-gamma: the sure x that has the draws' mean marginal value."""
-    middle = midrange(log_x)
+    middle = midrange(log_x := once(log_x))
     return middle - gamma * log(matmul(chances, jnp.exp((middle - log_x) / gamma)))
 
 
