@@ -9,7 +9,7 @@ import jax
 
 import lifecycle_jax as lc
 from lifecycle_jax.numerics import xla
-from lifecycle_jax.numerics.jaxprs import widest
+from lifecycle_jax.numerics.jaxprs import Size
 
 from .harness import Row, main, race
 from .households import draw, draw_general, params_of
@@ -18,7 +18,7 @@ from .households import draw, draw_general, params_of
 def compiled(function: Callable[..., Any], *args: Any, plain: bool) -> tuple[float, Callable]:
     """The processor's time to compile it, and a call of it."""
     traced = jax.jit(lambda *args: function(*args)).trace(*args)
-    options = {} if plain else xla.compiler_options(widest(traced.jaxpr.jaxpr))
+    options = {} if plain else xla.compiler_options(Size.of(traced.jaxpr.jaxpr))
     lowered, start = traced.lower(), time.process_time()
     program = lowered.compile(options)
     return time.process_time() - start, lambda: program(*args)

@@ -49,7 +49,7 @@ def solve(params: Params, method: Method = "exact") -> Plan:
     params = checked(params)
     _check_method(params, method)
     plan = _solve(params, method)
-    if not is_traced(code := plan.status) and code.ndim == 0 and (code := int(np.asarray(code))):
+    if not is_traced(plan) and plan.status.ndim == 0 and (code := int(np.asarray(plan.status))):
         report(params, Status(code))
     return plan
 

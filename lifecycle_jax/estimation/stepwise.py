@@ -60,7 +60,7 @@ def _goes_on(state: State, until: int) -> bool:
     return bool(np.asarray(state.status) == RUNNING and np.asarray(state.steps) < until)
 
 
-@functools.partial(program, small=2**21)
+@functools.partial(program, small=2**22, brief=False)
 def _slopes(
     model: Model, box: Box, z: Float[Array, " n"], directions: Float[Array, "some n"]
 ) -> tuple[PyTree, Float[Array, "some m"]]:

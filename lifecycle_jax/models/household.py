@@ -1,7 +1,6 @@
 """The main household, from wages, taxes and a life table."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -153,7 +152,7 @@ def bequest_of(x: Mapping[str, Array], mortality: Array) -> Bequest | None:
     return Bequest(weight, x["bequest_shift"], x.get("bequest_elasticity"))
 
 
-@partial(program, brief=True)
+@program
 def _build(inputs: dict[str, Array], retired: Any, first_age: int, annuities: bool) -> Params:
     x, valid = screen_inputs(inputs, INPUTS, periods=retired.shape[-1], used=_used(retired))
     retired = with_axes(retired, x["wage"].ndim)

@@ -18,6 +18,8 @@ from ..core.params import Params, check_periods, join_batches
 from ..core.plan import Plan
 from ..core.solve import solve
 from ..core.status import Status
+from ..numerics.compiling import program
+from ..numerics.kernels import previous, running_product
 
 MAX_PERIODS = 100_000
 
@@ -121,16 +123,22 @@ def with_axes(x: Any, axes: int) -> Any:
     return x.reshape((1,) * (axes - x.ndim) + x.shape)
 
 
+@program
 def cumulative_weights(discount: Array, survival: Array) -> Array:
     """beta_s = prod_{i<s} discount_i survival_i, along the last axis.
 
     A weight that underflows stays at the least positive float. The solver reports that as an
     overflow, whereas a 0 would silently end the life.
     """
-    factors = jnp.roll(discount * survival, 1, axis=-1).at[..., 0].set(1)
-    alive = jnp.cumsum(factors == 0, axis=-1) == 0
-    weights = jnp.maximum(jnp.cumprod(factors, axis=-1), jnp.finfo(factors.dtype).tiny)
-    return jnp.where(alive, weights, 0)
+
+    @functools.partial(jnp.vectorize, signature="(s)->(s)")
+    def weights(factors: Array) -> Array:
+        factors, period = previous(factors, 1), jnp.arange(len(factors))
+        alive = period < jnp.min(jnp.where(factors == 0, period, len(factors)))
+        product = running_product(jnp.where(alive, factors, 1))
+        return jnp.where(alive, jnp.maximum(product, jnp.finfo(factors.dtype).tiny), 0)
+
+    return weights(discount * survival)
 
 
 def explain_failure(

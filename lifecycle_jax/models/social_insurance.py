@@ -1,7 +1,6 @@
 """Zhao's household under China's pension and health insurance for urban employees."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -158,7 +157,7 @@ def _check_account(given: Mapping[str, Any]) -> None:
         )
 
 
-@partial(program, brief=True)
+@program
 def _net_terms(
     inputs: dict[str, Array], retired: Any, for_life: bool
 ) -> tuple[dict[str, Any], tuple[Array, ...], EarnedPension | None]:

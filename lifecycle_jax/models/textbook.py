@@ -1,6 +1,5 @@
 """The textbook model of Maurer's lecture: fixed labor, and wealth that differs at birth."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -75,7 +74,7 @@ def textbook(
     return _build(inputs, working)
 
 
-@partial(program, brief=True)
+@program
 def _build(inputs: dict[str, Array], working: Any) -> Params:
     x, valid = screen_inputs(inputs, INPUTS, periods=len(working), used={"wage": working})
     return Params(

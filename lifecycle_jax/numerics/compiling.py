@@ -15,12 +15,12 @@ from jaxtyping import Array, PyTree
 from ..base.progress import is_tracing
 from . import cache
 from .devices import WHOLE, local_devices
-from .jaxprs import no_collection, widest
+from .jaxprs import Size, no_collection
 from .xla import SMALL, compiler_options
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-_Options = Callable[[int], dict[str, Any]]
+_Options = Callable[[Size], dict[str, Any]]
 
 _HELD = 32  # compiled forms of one function. Each takes hundreds of Linux's 65,530 memory mappings
 _COMPILING = threading.RLock()
@@ -28,15 +28,18 @@ _PROGRAMS: weakref.WeakSet[Callable] = weakref.WeakSet()
 
 
 def program(
-    function: Callable[Arguments, Returned], small: int = SMALL, *, brief: bool = False
+    function: Callable[Arguments, Returned], small: int = SMALL, *, brief: bool | None = None
 ) -> Callable[Arguments, Returned]:
     """Compile a module's own function, which depends on nothing but its arguments.
 
     Arrays are traced, and all other leaves are static, as for `eqx.filter_jit`: so turn Python's
     numbers into arrays first. Inside another trace it is a plain `jax.jit`. Outside, the compiler
-    is set to suit its size, and after `cache_programs` a later process need not trace it. With no
-    array of more than `small` numbers, it is compiled in a quick way, and if its work is also
-    `brief` beside that of calling it, with no optimizing at all.
+    is set to suit its size, and after `cache_programs` a later process need not trace it.
+
+    Args:
+        small: With no array of more numbers than this, it is compiled in a quick way.
+        brief: True if its work is brief beside that of calling it, so that it needs no optimizing.
+            False to optimize it even where the command line has turned that off.
     """
 
     def flat(static: _Static, *arrays: Array) -> tuple[list[Array], _Static]:
@@ -108,7 +111,7 @@ def _split(tree: PyTree) -> tuple[list[Array], _Static]:
 class _Exported(NamedTuple):
     code: bytes
     result: _Static
-    widest: int
+    size: Size
 
 
 @no_collection()
@@ -135,14 +138,14 @@ def _compile(
             exported = jax.export.export(jax.jit(lambda *arrays: run(*arrays)[0]))(*shapes)
         except (NotImplementedError, ValueError):  # a callback, or a call with no stable form
             return None
-        return _Exported(bytes(exported.serialize()), result, widest(jaxpr.jaxpr))
+        return _Exported(bytes(exported.serialize()), result, Size.of(jaxpr.jaxpr))
 
     if identity and is_plain and (kept := cache.remembered(identity, export)):
-        return _imported(kept, run.__name__, options(kept.widest))
+        return _imported(kept, run.__name__, options(kept.size))
     jaxpr, result = jax.make_jaxpr(run, return_shape=True)(*shapes)
     if not result[0]:
         return lambda *_: result
-    return jax.jit(run, compiler_options=options(widest(jaxpr.jaxpr)))
+    return jax.jit(run, compiler_options=options(Size.of(jaxpr.jaxpr)))
 
 
 def _imported(kept: _Exported, name: str, options: dict[str, Any]) -> Callable[..., Any]:

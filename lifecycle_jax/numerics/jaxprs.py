@@ -39,6 +39,18 @@ def widest(program: Jaxpr) -> int:
     return max(sizes, default=1)
 
 
+class Size(NamedTuple):
+    """What decides how much a program gains from being optimized."""
+
+    widest: int
+    has_loops: bool
+
+    @classmethod
+    def of(cls, program: Jaxpr) -> "Size":
+        names = {step.primitive.name for step in equations(program)}
+        return cls(widest(program), not names.isdisjoint(["while", "scan"]))
+
+
 class Fingerprint(NamedTuple):
     """Equal for programs with the same operations, settings and constants, and for no others.
 

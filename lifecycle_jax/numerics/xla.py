@@ -5,6 +5,7 @@ by `benchmarks/compiler.py`.
 """
 
 import functools
+import os
 import re
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ from jax.extend.mlir import ir
 from jax.interpreters import ad, batching, mlir
 
 from ..base.machine import cores
+from .jaxprs import Size
 
 Found = TypeVar("Found")
 
@@ -31,16 +33,19 @@ REVERSE_ONLY = "custom_lin"
 
 _LAST_TESTED = (0, 12)
 SMALL = 4096  # numbers in an array, up to which the older code generator makes as quick a kernel
+_TINY = 256  # likewise, up to which a kernel that runs once takes less time than its call
 
 
-def compiler_options(widest: int, small: int = SMALL, brief: bool = False) -> dict[str, Any]:
-    """The CPU compiler's settings for a program whose largest array has `widest` numbers."""
+def compiler_options(size: Size, small: int = SMALL, brief: bool | None = None) -> dict[str, Any]:
+    """The CPU compiler's settings for a `program`."""
     if jax.default_backend() != "cpu":
         return {}
     quick = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": cores()}
-    if jax.config.read("jax_disable_most_optimizations") or (brief and widest <= small):
+    is_off = jax.config.read("jax_disable_most_optimizations")
+    is_off &= brief is not False or "JAX_DISABLE_MOST_OPTIMIZATIONS" in os.environ
+    if is_off or (size.widest <= small if brief else size.widest <= _TINY and not size.has_loops):
         wanted = quick | {"xla_backend_optimization_level": 0}
-    elif widest <= small or jax.config.values.get("jax_optimization_level") == "O1":
+    elif size.widest <= small or jax.config.values.get("jax_optimization_level") == "O1":
         wanted = quick | {"xla_backend_optimization_level": 1}
     else:  # XLA uses vectors of 256 bits even where a CPU has 512
         wanted = {"xla_cpu_prefer_vector_width": 512}

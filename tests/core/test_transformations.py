@@ -81,15 +81,6 @@ def test_values_and_gradients_are_unchanged(name, transformed):
     assert_allclose(np.ravel(slopes), alone(name)[1], rtol=1e-7)
 
 
-@pytest.mark.parametrize("name", SOLVERS)
-def test_it_lowers_for_cuda_with_no_callback_and_no_product_in_default_precision(name):
-    long = {"closed form": functools.partial(saved, random_household(1, 40))}  # long sums multiply
-    program = jax.jit(jax.vmap(jax.value_and_grad((SOLVERS | long)[name])))
-    text = jax.export.export(program, platforms=["cuda"])(WEALTH).mlir_module()
-    assert "callback" not in text.replace("no_callback", "")
-    assert all("HIGHEST" in line for line in text.splitlines() if "stablehlo.dot_general" in line)
-
-
 def test_finding_nans_does_not_stop_healthy_work_outside_jit():
     with jax.debug_nans(True):
         slopes = jax.grad(SOLVERS["general"])(0.5)

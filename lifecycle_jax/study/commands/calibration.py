@@ -16,7 +16,7 @@ from ..errors import within
 from ..files.document import name_key
 from ..files.loading import Study
 from ..files.schema import GivenTarget
-from ..kinds import HOUSEHOLD, kind_of
+from ..kinds import kind_of
 from ..kinds.base import Findings, Outcomes
 from ..kinds.setup import Setup, setup_of
 from ..output.record import Record
@@ -86,10 +86,11 @@ def _calibrate(study: Study, progress: Any, with_solution: bool) -> Findings:
         problem |= {"draws": options.bootstrap, "seed": options.seed, "progress": progress is True}
         refits = estimation.bootstrap(model_moments, fit, **problem)
     found = report_fit(fit, refits, comparisons)
-    if kind is HOUSEHOLD and not with_solution:  # the solution of another kind may hold a warning
-        return found
     estimate = {name: np.asarray(x) for name, x in fit.estimate.items()}
-    solution = kind.solve(setup.with_values(placed(estimate, free.placements)))
+    fitted = setup.with_values(placed(estimate, free.placements))
+    if kind.warnings and not with_solution:
+        return found._replace(warnings=[*found.warnings, *kind.warnings(fitted)])
+    solution = kind.solve(fitted)
     return found._replace(
         figures=found.figures | solution.figures,
         details=found.details | solution.tables | solution.details,

@@ -57,7 +57,7 @@ def _gradient(discount: Discounts) -> Results:
 
 
 def _general(discount: Discounts) -> Results:
-    more = {"preferences": Separable(0.3), "tax": ProgressiveTax(0.2, 0.15, 0.3)}
+    more: Any = {"preferences": Separable(0.3), "tax": ProgressiveTax(0.2, 0.15, unit=0.3)}
     return solve_batch(_households(discount, **more)).consumption
 
 

@@ -7,7 +7,7 @@ long. The guess here changes no result beyond rounding.
 import math
 
 from ..files.forms import NESTED
-from ..files.keywords import ages_of
+from ..files.keywords import HOUSEHOLDS, ages_of
 from ..files.loading import Study
 from ..files.shocks import DRAWS, MENUS
 
@@ -24,6 +24,8 @@ def is_brief(study: Study, command: str) -> bool:
     An equilibrium counts as one solve: it takes as many times longer to compile as to run.
     """
     content, options, inputs = study.content, study.content.calibrate, study.inputs
+    if content.shocks and study.model in HOUSEHOLDS and command == "calibrate":
+        command = "solve"  # the search sees to its own program
     refits = command == "calibrate" and options and (options.starts or options.bootstrap)
     if refits or content.types or command not in _SOLVES:
         return False

@@ -53,6 +53,8 @@ class Kind(NamedTuple):
     """Pure, for JAX to transform."""
     total: Callable[[Setup, Callable[[Params, Path], PyTree]], PyTree] | None = None
     """Sums a function of a household and of its people by age, where there is foresight."""
+    warnings: Callable[[Setup], Sequence[str]] | None = None
+    """Those of `solve`, where they can be had for less."""
 
 
 def paths_of(plan: Plan) -> dict[str, Array]:

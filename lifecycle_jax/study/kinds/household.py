@@ -144,4 +144,4 @@ def _total(setup: Setup, function: Callable[[Params, Path], PyTree]) -> PyTree:
     return function(params, people)
 
 
-HOUSEHOLD = Kind(_solve, lambda setup: Outcomes(totals(setup), {}), _total)
+HOUSEHOLD = Kind(_solve, lambda setup: Outcomes(totals(setup), {}), _total, warnings=lambda _: ())

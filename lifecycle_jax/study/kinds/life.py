@@ -1,5 +1,6 @@
 """A life under risk, or a population of types who each live one."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -165,4 +166,8 @@ def _policy(setup: Setup, life: risk.LifeCycle) -> tuple[Table, list[Panel]]:
     ]
 
 
-LIFE_CYCLE = Kind(_solve, _outcomes)
+def _warnings(setup: Setup) -> Sequence[str]:
+    return (_solve_types(setup) if setup.named else lived(setup).life).warnings
+
+
+LIFE_CYCLE = Kind(_solve, _outcomes, warnings=_warnings)
