@@ -57,7 +57,8 @@ def _gradient(discount: Discounts) -> Results:
 
 
 def _general(discount: Discounts) -> Results:
-    more: Any = {"preferences": Separable(0.3), "tax": ProgressiveTax(0.2, 0.15, unit=0.3)}
+    tax = ProgressiveTax(rate=0.2, progressivity=0.15, unit=0.3)
+    more: Any = {"preferences": Separable(0.3), "tax": tax}
     return solve_batch(_households(discount, **more)).consumption
 
 
