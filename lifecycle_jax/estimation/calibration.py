@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, PyTree
 
 from ..base.checks import SHARE_BELOW_ONE, Numbers, count, require
 from ..base.errors import NoSolutionError, ParameterError, warn
+from ..base.memory import require_memory
 from ..base.progress import checkpoints, is_tracing, report
 from ..numerics.compiling import program
 from ..numerics.rows import map_rows
@@ -109,6 +110,8 @@ def own_nans() -> Generator[None]:
 def find(posed: Posed, search: Search, progress: bool | Progress) -> Fit:
     """The fit. On known values, it reports as it goes, and raises or warns at the end."""
     problem, starts = posed.problem, posed.starts
+    sizes = {"starts": starts.size // starts.shape[-1], "steps": search.max_steps}
+    require_memory(32, "Lower starts or max_steps.", field="max_steps", **sizes)
     with own_nans():
         if is_tracing((problem, search, starts)):
             return fit_once(problem, search, starts)

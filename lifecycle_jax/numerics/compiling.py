@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 import equinox as eqx
 import jax
 import numpy as np
-from jax.sharding import NamedSharding, SingleDeviceSharding
+from jax.sharding import NamedSharding
 from jaxtyping import Array, PyTree
 
 from ..base.progress import is_tracing
 from . import cache
 from .devices import WHOLE, local_devices
 from .jaxprs import Size, no_collection
-from .xla import SMALL, compiler_options
+from .xla import SMALL, call_uncommitted, compiler_options
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -112,25 +112,23 @@ class _Exported(NamedTuple):
     code: bytes
     result: _Static
     size: Size
+    is_spread: bool
 
 
 @no_collection()
 def _compile(
     nested: Any, static: _Static, arrays: list[Array], identity: Any, options: _Options
 ) -> Callable[..., Any]:
-    """A function of such arrays: from the cache, if it has an `identity` and they have no mesh."""
+    """A function of such arrays: from the cache, if it has an `identity` and no mesh but ours."""
 
     def run(*arrays: Array) -> Any:
         return nested(static, *arrays)
 
     run.__name__ = nested.__name__
     types = list(map(jax.typeof, arrays))
-    meshes = [jax.sharding.get_abstract_mesh(), *(x.sharding.mesh for x in types)]
-    is_plain = all(mesh.empty for mesh in meshes)
-    shapes = [
-        jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) if is_plain else x
-        for x in types
-    ]
+    meshes = {x.sharding.mesh for x in types if not x.sharding.mesh.empty}
+    is_ours = jax.sharding.get_abstract_mesh().empty and meshes <= {local_devices().abstract_mesh}
+    shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in types]
 
     def export() -> _Exported | None:
         jaxpr, (_, result) = jax.make_jaxpr(run, return_shape=True)(*shapes)
@@ -138,10 +136,13 @@ def _compile(
             exported = jax.export.export(jax.jit(lambda *arrays: run(*arrays)[0]))(*shapes)
         except (NotImplementedError, ValueError):  # a callback, or a call with no stable form
             return None
-        return _Exported(bytes(exported.serialize()), result, Size.of(jaxpr.jaxpr))
+        code = bytes(exported.serialize())
+        return _Exported(code, result, Size.of(jaxpr.jaxpr), exported.nr_devices > 1)
 
-    if identity and is_plain and (kept := cache.remembered(identity, export)):
+    kept = cache.remembered(identity, export) if identity and is_ours else None
+    if kept and (kept.is_spread or not meshes):  # a program for one device cannot be divided
         return _imported(kept, run.__name__, options(kept.size))
+    shapes = shapes if is_ours and not meshes else types
     jaxpr, result = jax.make_jaxpr(run, return_shape=True)(*shapes)
     if not result[0]:
         return lambda *_: result
@@ -152,22 +153,12 @@ def _imported(kept: _Exported, name: str, options: dict[str, Any]) -> Callable[.
     exported, anchor = jax.export.deserialize(bytearray(kept.code)), None
     if not exported.out_avals:
         return lambda *_: ([], kept.result)
-    if exported.nr_devices > 1:  # `jit` learns of the devices from an argument that is on them
+    if kept.is_spread:  # `jit` learns of the devices from an argument that is on them
         anchor = jax.device_put(np.zeros(()), NamedSharding(local_devices(), WHOLE))
 
     def run(_: Array | None, *arrays: Array) -> Any:
-        return exported.call(*arrays), kept.result
+        found = exported.call(*arrays) if kept.is_spread else call_uncommitted(exported, *arrays)
+        return found, kept.result
 
     run.__name__ = name
-    anywhere = jax.jit(run, compiler_options=options, keep_unused=True)
-    if anchor is not None:
-        return functools.partial(anywhere, anchor)
-    # Its results are committed to a device, and would compile it again if they came back as inputs.
-    first = SingleDeviceSharding(jax.local_devices()[0])
-    on_first = jax.jit(run, in_shardings=first, compiler_options=options, keep_unused=True)
-
-    def call(*arrays: Array) -> Any:
-        elsewhere = any(getattr(x, "sharding", first) != first for x in arrays)
-        return (anywhere if elsewhere else on_first)(None, *arrays)
-
-    return call
+    return functools.partial(jax.jit(run, compiler_options=options, keep_unused=True), anchor)

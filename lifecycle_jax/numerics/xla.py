@@ -112,6 +112,22 @@ def once(tree: Found) -> Found:
     return jax.tree.map(kept, tree)
 
 
+def call_uncommitted(exported: jax.export.Exported, *arrays: Any) -> Any:
+    """`exported.call`, whose results `jit` would commit to a device even if no argument is.
+
+    They would then be refused beside arrays on several devices, and compile others again.
+    """
+    return _hidden_call.bind(*arrays, exported=exported)
+
+
+_hidden_call = Primitive("exported_call")
+_hidden_call.multiple_results = True
+_hidden_call.def_abstract_eval(lambda *_, exported: exported.out_avals)
+mlir.register_lowering(
+    _hidden_call, mlir.lower_fun(lambda *arrays, exported: exported.call(*arrays)), cacheable=False
+)
+
+
 def varying_axes(kind: Any) -> frozenset:
     """The axes of a `shard_map` along which values of this type may differ between devices."""
     return getattr(getattr(kind, "manual_axis_type", None), "varying", frozenset())

@@ -12,6 +12,7 @@ from jax.experimental.compilation_cache import compilation_cache
 import lifecycle_jax as lc
 from lifecycle_jax.numerics import cache
 from lifecycle_jax.numerics.compiling import program
+from lifecycle_jax.numerics.devices import local_devices
 
 TRACES = []
 
@@ -139,3 +140,22 @@ def test_a_program_for_two_devices_is_kept():
 @pytest.mark.usefixtures("anew")
 def test_it_still_differentiates():
     assert jax.grad(lambda x: program(power)({"a": x}, 3)[0]["a"])(2.0) == 12
+
+
+@pytest.mark.usefixtures("anew")
+def test_results_may_go_to_any_device_as_those_of_plain_jit_may():
+    rows = program(power)({"a": np.arange(100.0)}, 1)[0]["a"]
+    assert not rows.committed
+    assert program(doubled)(rows) == 9900
+    second = jax.device_put(rows, jax.devices()[1])
+    assert program(power)({"a": second}, 1)[0]["a"].devices() == second.devices()
+
+
+@pytest.mark.usefixtures("anew")
+def test_rows_that_are_spread_already_need_no_second_trace():
+    rows = jax.device_put(np.ones(100), jax.NamedSharding(local_devices(), jax.P("rows")))
+    assert program(doubled)(rows) == 200
+    before = len(TRACES)
+    assert program(doubled)(rows) == 200
+    assert len(TRACES) == before
+    assert program(power)({"a": 2 * rows}, 3)[0]["a"].sum() == 800

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ...base.checks import as_floats
 from ...base.display import Table, require_one
 from ...base.errors import ParameterError
+from ...numerics.compiling import program
 from ...numerics.fixed_point import MAX_ITERATIONS, Stop
 from .. import markov
 from ..decisions import OnGrid
@@ -117,7 +117,7 @@ def rough(result: Stationary) -> list[str]:
     return rough_means(result.mean_error, "points in asset_grid")
 
 
-@jax.jit
+@program
 def _mean_error(result: Stationary) -> Float[Array, ""]:
     household, grid = result.policy.household, result.policy.asset_grid
     coarse = eqx.tree_at(lambda h: h.asset_grid, household, halved(grid))
