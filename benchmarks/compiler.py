@@ -30,6 +30,7 @@ def run() -> Iterator[Row]:
     one = closed.select(0).replace(k_min=0.0)
     works = {
         "one general household": (lc.solve, general.select(0)),
+        "a plan's utility, which has no loop": (lc.utility, one, lc.solve(one)),
         "24 households": (lc.solve_batch, lc.Params(**draw(24))),
         "a life under risk": (lc.risk.solve_life_cycle, one, chain.levels(), chain.transition),
         "16,384 households": (lc.solve_batch, closed),

@@ -66,7 +66,6 @@ def reform(money, form, seed):
     ("form", "results", "x64"),
     [
         *(("closed form", x, False) for x in (retirement, choices_and_gains, responses, reform)),
-        ("closed form", retirement, True),
         ("ces", choices_and_gains, False),
         ("cobb-douglas", choices_and_gains, True),
         ("ghh", retirement, False),

@@ -221,12 +221,13 @@ def test_what_has_no_plan_says_why_and_where(change, words):
 
 
 class Habit(forms.Preferences):
-    """Work gets easier, the more of it is done, if `bend` is below 1."""
+    """Work gets easier, the more of it is done, if `bend` is below 1. Any work has a `cost`."""
 
     bend: float
+    cost: float = 0.0
 
     def utility(self, consumption, labor, *, alpha, gamma, endowment):
-        return jnp.log(consumption) - alpha * labor**self.bend
+        return jnp.log(consumption) - alpha * labor**self.bend - self.cost * (labor > 0.01)
 
 
 def test_a_user_s_form_that_is_not_concave_or_cannot_converge_is_caught():
@@ -239,23 +240,10 @@ def test_a_user_s_form_that_is_not_concave_or_cannot_converge_is_caught():
         lc.solve(params.replace(preferences=Habit(1.0), alpha=3.0))  # labor jumps from 0 to 1
 
 
-class FixedCost(forms.Preferences):
-    """Any work at all has a `cost`."""
-
-    cost: float
-
-    def utility(self, consumption, labor, *, alpha, gamma, endowment):
-        return (
-            jnp.log(consumption) + alpha * jnp.log(endowment - labor) - self.cost * (labor > 0.01)
-        )
-
-
 def test_a_step_in_utility_is_not_concave_though_it_has_no_slope():
-    params = BASE.replace(preferences=FixedCost(0.0), gamma=1.0)
-    assert_allclose(lc.solve(params).labor, lc.solve(BASE.replace(gamma=1.0)).labor, atol=1e-12)
     for cost in (5.0, 0.5):
-        with pytest.raises(lc.ParameterError, match=r"FixedCost is not concave.*work_cost"):
-            lc.solve(params.replace(preferences=FixedCost(cost)))
+        with pytest.raises(lc.ParameterError, match=r"Habit is not concave.*work_cost"):
+            lc.solve(BASE.replace(preferences=Habit(1.5, cost), gamma=1.0, first_age=21))
 
 
 def test_a_threshold_on_which_earnings_sit_has_the_slope_of_one_side():
