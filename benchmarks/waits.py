@@ -46,6 +46,9 @@ WAITS = {
     "us-economy": Wait(
         "`solve us-economy`", "solve us-economy --set economy.depreciation={}", again=True
     ),
+    "us-ageing": Wait(
+        "`compare us-ageing`", "compare us-ageing --set economy.interest_tax={}", again=True
+    ),
 }
 
 

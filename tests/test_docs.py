@@ -50,6 +50,13 @@ def test_toml_blocks_load_in_place_of_the_us_study_s_tables(block, tmp_path):
     assert all(getattr(content, name) for name in tables)
 
 
+@pytest.mark.manual
+def test_the_fiscal_study_runs_beside_the_shipped_ones_data(tmp_path):
+    path = lc.study.new(tmp_path, "us-ageing")
+    path.write_text(blocks(ROOT / "docs/fiscal-scenarios.md", "toml")[0], "utf-8")
+    assert not lc.study.compare(lc.study.load(path)).warnings
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.S | re.M)

@@ -68,6 +68,11 @@ def is_zero(value: Any) -> bool:
     return not is_traced(value) and not differs(value, 0)
 
 
+def on_host(tree: Any) -> Any:
+    """`tree` in NumPy's arrays, with which to compute compiles nothing, unless it is traced."""
+    return tree if is_traced(tree) else jax.device_get(tree)
+
+
 def namespace(tree: Any) -> Any:
     """`jax.numpy` if any leaf is traced, and else NumPy, which compiles nothing."""
     return jnp if is_traced(tree) else np

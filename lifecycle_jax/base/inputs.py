@@ -113,6 +113,7 @@ INPUTS = {
     "population": path(POSITIVE),
     "birth_growth": Input(GROWTH_RATE),
     "migration": path(GROWTH_RATE),
+    "first_migration": path(GROWTH_RATE),
     "efficiency": path(NONNEGATIVE),
     "heirs": path(NONNEGATIVE),
     # The firm
@@ -126,7 +127,7 @@ INPUTS = {
     "interest_tax": Input(Domain(high=1, ends="(]"), unit="% of interest"),
     "consumption_tax": path(GROWTH_RATE, unit="% of consumption"),
     "pension_tax": Input(SHARE_BELOW_ONE, unit="% of wages"),
-    "replacement_rate": Input(NONNEGATIVE),
+    "replacement_rate": Input(NONNEGATIVE, unit="% of mean earnings"),
     "spending": Input(FINITE, label="Public spending", unit=OF_OUTPUT),
     "transfers": Input(FINITE, unit=OF_OUTPUT),
     "debt": Input(FINITE, label="Public debt", unit=OF_OUTPUT),

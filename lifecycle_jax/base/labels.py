@@ -15,6 +15,7 @@ from .axes import Axis, Labelled, is_named, labelled
 from .checks import Numbers, is_traced
 from .errors import ParameterError, warn
 from .profiles import Profile
+from .years import FIRST_CALENDAR_YEAR
 
 
 def age_span(name: str, value: Numbers) -> range | None:
@@ -95,13 +96,26 @@ def by_year(name: str, value: Numbers) -> Numbers:
     """Data with an axis named year, in order of time and with no gap. Apply `by_age` after it."""
     if (data := labelled(name, value)) is None or (axis := data.find("year")) is None:
         return value
-    found = _positions(name, data.axes[axis], "year")
+    found = year_positions(name, data.axes[axis])
     if len(found) < len(data.axes[axis].labels) or not found:
         return value  # dates or words
     if len(found) <= max(found) - min(found):
         message = f"{name} is given for {_runs(found, 'year')}, but needs every year in between."
         raise ParameterError(message, field=name)
     return data.take(axis, [found[year] for year in sorted(found)])
+
+
+def first_year_of(name: str, value: Numbers | None) -> int | None:
+    """The first of the calendar years that label `value`, if any do."""
+    if (data := labelled(name, value)) is None or (axis := data.find("year")) is None:
+        return None
+    first = min(year_positions(name, data.axes[axis]), default=0)
+    return first if first >= FIRST_CALENDAR_YEAR else None
+
+
+def year_positions(name: str, axis: Axis) -> dict[int, int]:
+    """Where each year is."""
+    return _positions(name, axis, "year")
 
 
 def age_order(ages: Axis) -> list[int]:

@@ -34,10 +34,12 @@ class Update(NamedTuple):
     done: int
     total: int | None = None
     note: str = ""
+    part: str = ""
 
     def __str__(self) -> str:
         count = f"step {self.done:,}" if self.total is None else f"{self.done:,} of {self.total:,}"
-        return f"{self.task}: {count}{self.note and ', '}{self.note}"
+        task = f"{self.part}, {self.task.lower()}" if self.part else self.task
+        return f"{task}: {count}{self.note and ', '}{self.note}"
 
 
 Listener = Callable[[Update], object]
@@ -54,6 +56,16 @@ def watching(listener: Listener | bool) -> Generator[None]:
         yield
     finally:
         _LISTENER.reset(token)
+
+
+@contextlib.contextmanager
+def naming(part: str) -> Generator[None]:
+    """Within the block, reports say which `part` of a larger task they are of."""
+    if not part or (listener := _LISTENER.get()) is None:
+        yield
+        return
+    with watching(lambda update: listener(update._replace(part=part))):
+        yield
 
 
 def report(task: str, done: int, total: int | None = None, note: str = "") -> None:

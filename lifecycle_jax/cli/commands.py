@@ -111,6 +111,23 @@ def elasticities(
 
 
 @app.command()
+def compare(
+    context: typer.Context,
+    study: StudyName,
+    wrt: Annotated[
+        list[str] | None,
+        typer.Option(metavar="INPUT", help="Differentiate the headline numbers. May be repeated."),
+    ] = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    full: Full = False,
+    settings: Settings = None,
+) -> None:
+    """Solve a study's reforms against one baseline, and set them side by side."""
+    run(context, study, as_json, out, full, settings, wrt=wrt)
+
+
+@app.command()
 def batch(
     context: typer.Context,
     study: StudyName,

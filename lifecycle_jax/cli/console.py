@@ -86,13 +86,13 @@ def progress_line() -> Generator[None]:
 
 def _logger() -> Callable[[object], None]:
     """Work that is over in a moment leaves no line."""
-    last: dict[str, float] = {}
+    last = {"parts": time.monotonic()}  # which share a clock, since each may be brief
 
     def log(update: Any) -> None:
-        now = time.monotonic()
-        if now - last.setdefault(update.task, now) >= _LOG_SECONDS:
+        now, clock = time.monotonic(), "parts" if update.part else update.task
+        if now - last.setdefault(clock, now) >= _LOG_SECONDS:
             _tell(str(update))
-            last[update.task] = now
+            last[clock] = now
 
     return log
 

@@ -50,6 +50,8 @@ class Preferences(Addition):
 
     _has_needs: ClassVar[bool] = True
     """Whether u may be defined only above some positive consumption."""
+    _splits_periods: ClassVar[bool] = False
+    """Whether a period may start at work and end in retirement."""
 
     @abc.abstractmethod
     def utility(

@@ -92,7 +92,8 @@ def conditions(life: Life) -> list[Condition]:
 def draws_and_accrues(life: Life) -> Mask:
     """The periods that would add to a pension which they are paid."""
     assert life.pension is not None
-    return (life.pension.accrual > 0) & (life.pension.payout > 0)
+    whole = life.preferences is None or not life.preferences._splits_periods
+    return (life.pension.accrual > 0) & (life.pension.payout > 0) & whole
 
 
 def is_valid(life: Life) -> Bool[Array, ""]:

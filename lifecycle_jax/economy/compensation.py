@@ -21,6 +21,7 @@ from ..core.utility import paths_of, utility_terms
 from ..numerics.roots import rising_root
 from .calendar import ByCohort, Calendar, Yearly
 from .households import Each
+from .part_year import quickest
 from .setting import Setting
 
 _REACH = 0.25  # the longest step of a lump sum, as a share of the consumption that is left
@@ -49,13 +50,15 @@ class Compensating(Authority):
 
     old: tuple[ByCohort, ByCohort, ByCohort]
     """The consumption, labor and saving with which each cohort's new plan is compared."""
+    time: ByCohort
+    """The time for work that it had under the old one."""
 
     def grants(
         self, setting: Setting, calendar: Calendar, params: Params, interest: Yearly, x: Yearly
     ) -> Grants:
         lived = params.beta != 0
         gain = jnp.where(lived[..., :1], x[0], 0) * jnp.ones_like(params.beta)
-        sums = each_household(_lump_sum, params, *self.old, gain)
+        sums = each_household(_lump_sum, params, *self.old, self.time, gain)
         owed = _repaid_by(-calendar.total(on_entry(params, sums)), setting, calendar, interest)
         consumption = calendar.total(jnp.where(lived[..., :1], self.old[0], 0))
         stake = _repaid_by(consumption, setting, calendar, interest)[0]
@@ -102,14 +105,17 @@ def _repaid_by(flow: Yearly, setting: Setting, calendar: Calendar, interest: Yea
     return jax.lax.scan(earlier, beyond, (flow, setting.trend, interest), reverse=True)[1]
 
 
-def _lump_sum(params: Params, consumption: Path, labor: Path, saved: Path, gain: Path) -> Scalar:
+def _lump_sum(
+    params: Params, consumption: Path, labor: Path, saved: Path, time: Path, gain: Path
+) -> Scalar:
     """What makes a household as well off as with the old plan, and (1 + gain) times its goods."""
-    aim = utility_terms(params, consumption, labor, saved, 1 + gain[0])
+    aim = utility_terms(params.replace(lbar=time), consumption, labor, saved, 1 + gain[0])
     unit = jax.lax.stop_gradient(jnp.sum(jnp.where(params.beta != 0, consumption, 0)))
 
     def excess(share: Scalar) -> Scalar:
         granted = params.replace(F=params.F + on_entry(params, unit * share))
-        change = utility_change(aim, utility_terms(granted, *paths_of(granted, solve(granted))))
+        plan = solve(quickest(granted))
+        change = utility_change(aim, utility_terms(granted, *paths_of(granted, plan)))
         return jnp.where(jnp.isnan(change) & (share < 1), -jnp.inf, change)
 
     return unit * rising_root(excess, jnp.zeros_like(unit), -jnp.inf, jnp.inf, reach=_REACH)

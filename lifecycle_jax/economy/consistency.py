@@ -3,17 +3,15 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from ..base.checks import POSITIVE, Numbers, is_traced, namespace, require
 from ..base.errors import ParameterError
 from ..base.inputs import INPUTS
 from ..base.labels import paths_by_age
+from ..base.years import dated
 from ..core.additions import Addition, check_addition, numbers_of, rules_of
 from ..models.household import check_bequest
-from ..models.lexis import stable_population
 from .inputs import Entry
 from .types import Types, check_shares
 
@@ -33,11 +31,15 @@ def steady_migration(economy: Any, people: Numbers) -> Array:
         message = f"population has shape {people.shape}, but must be ({ages},), by age."
         raise ParameterError(message, field="population")
     rows = {x.name: x.rows(ages)[0] for x in entries_of(economy)}
-    natives = stable_population(rows.get("types.survival", rows["survival"]), rows["birth_growth"])
+    xp = namespace((rows, people, economy.types))
+    staying = rows.get("types.survival", rows["survival"]) / (1 + rows["birth_growth"])
+    natives = xp.cumprod(
+        xp.concatenate([xp.ones_like(staying[..., :1]), staying[..., :-1]], -1), -1
+    )
     if economy.types is not None and natives.ndim > 1:
-        natives = jnp.sum(economy.types.shares[:, None] * natives, 0)
-    surplus = people / natives
-    return jnp.append(surplus[1:] / surplus[:-1] - 1, 0)
+        natives = xp.sum(xp.asarray(economy.types.shares)[:, None] * natives, 0)
+    surplus = xp.asarray(people) / natives
+    return xp.concatenate([surplus[1:] / surplus[:-1] - 1, xp.zeros_like(surplus[:1])])
 
 
 def entries_of(economy: Any) -> list[Entry]:
@@ -67,6 +69,9 @@ def check_shapes(economy: Any) -> None:
         raise ParameterError(message, field="pension_accrual")
     for x in entries_of(economy):
         x.check_shape(ages)
+    if "first_migration" in years_given(economy):
+        message = f"first_migration is that of one year, and must be a scalar or ({ages},), by age."
+        raise ParameterError(message, field="first_migration")
     for name in years_given(economy).keys() - {"efficiency"}:
         if economy.types is not None and name in economy.types.inputs():
             message = f"{name} varies by year, but the types have their own. Vary types.{name}."
@@ -89,7 +94,8 @@ def check_values(economy: Any) -> None:
     """Raise on a known value outside its domain, naming its year and age."""
     ages = economy.ages
     for x in entries_of(economy):
-        x.check_values(ages, economy.first_age)
+        with dated(dict(economy.first_years).get(x.name)):
+            x.check_values(ages, economy.first_age)
     if economy.types is not None:
         check_shares(economy.types.shares)
     for name, part in parts_of(economy).items():
@@ -97,10 +103,6 @@ def check_values(economy: Any) -> None:
             check_addition(name, jax.device_get(part), economy.first_age)
     inputs = {x.name.removeprefix("types."): x.value for x in entries_of(economy)}
     check_bequest(inputs, annuities=economy.annuities)
-    if (age := economy.retirement_age) is not None and not is_traced(age):
-        for value in np.extract(np.asarray(age) % 1, age)[:1]:
-            message = f"retirement_age is {value:g}, but must be a whole number."
-            raise ParameterError(message, field="retirement_age", value=float(value))
 
 
 def of_types(types: Types | None) -> list[Entry]:

@@ -7,17 +7,21 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from ..base.checks import is_traced
 from ..base.errors import NoSolutionError, ParameterError
+from ..base.progress import is_tracing
+from ..base.years import name_year
 from ..core.params import Params
 from ..core.solve import solve
 from ..core.status import Status
 from ..models.generations import name_cohort
 from ..numerics.implicit import Root
 from .consistency import check_values
+from .debt import closing_instrument
 from .economy import Economy, instruments_of
 from .markets import books_of
 from .results import Transition
-from .setting import CLOSURES, Setting, conflicts, setting_of
+from .setting import CLOSURES, Setting, conflicts, features_of, setting_of
 from .status import EquilibriumStatus
 from .steady import End, Settled, settle
 from .world import World
@@ -25,12 +29,14 @@ from .world import World
 _SCAN = np.linspace(0, 1, 21)[:-1]
 
 
-def explain_inputs(economy: Economy) -> None:
-    """Raise if the inputs are at fault, alone or together."""
+def explain_inputs(economy: Economy, end: End) -> None:
+    """Raise if the inputs behind an `end` are known to be at fault, alone or together."""
+    if is_traced(end.valid) or end.valid or is_tracing(end):
+        return
     check_values(economy)
-    for years, field, message in conflicts(setting_of(economy, float)[0]):
+    for years, field, message in conflicts(setting_of(economy, features_of(economy), float)[0]):
         if years.any():
-            place = f" in year {np.argmax(years) + 1}" if len(years) > 1 else ""
+            place = f" in {name_year(np.argmax(years) + 1)}" if len(years) > 1 else ""
             raise ParameterError(message.format(place), field=field)
 
 
@@ -87,7 +93,7 @@ def explain_transition(result: Transition, world: World, root: Root) -> NoReturn
     )
     advice = "Phase the change in over more years, lengthen the horizon, and use float64."
     if market == "budget":
-        closes = CLOSURES[int(setting.closes[0])]
+        closes = closing_instrument(setting)
         rate = np.asarray(getattr(result, instruments_of(closes)[0]))[year - 1]
         advice = (
             f"No {closes} was found that closes it: the search ended at {rate:.3g}, and the year "
@@ -95,11 +101,26 @@ def explain_transition(result: Transition, world: World, root: Root) -> NoReturn
             "change in."
         )
     raise NoSolutionError(
-        f"No transition was found in {result.steps} steps: in year {year}, "
+        f"No transition was found in {result.steps} steps: in {name_year(year)}, "
         f"{_describe(market, miss)}. {advice}",
         field=market,
         period=year,
         value=miss,
+    )
+
+
+def explain_debt(longest: Transition, setting: Setting, reached: int, wanted: int) -> NoReturn:
+    """Raise, where debt can float for the `reached` years of the `longest` path and no more."""
+    debt, closes = float(np.asarray(longest.debt)[reached]), closing_instrument(setting)
+    turn = "cut the deficit" if debt > float(np.asarray(longest.debt)[0]) else "cut the surplus"
+    raise NoSolutionError(
+        f"Debt cannot be brought back if it floats until {name_year(wanted)}: the rule must start "
+        f"by {name_year(reached + 1)}, when debt is {debt:.0%} of output. For any later start, no "
+        f"{closes} was found that brings it back. Set free_years to {reached} or less, lower the "
+        f"speed, or {turn} in those years, as the rule's setting can.",
+        field="free_years",
+        period=reached + 1,
+        value=debt,
     )
 
 
@@ -109,7 +130,7 @@ def _explain_budget(subject: str, end: End, first_age: int | None) -> None:
     It traces the Laffer curve, by letting spending close the budget at one rate after another.
     """
     setting = jax.device_get(end.setting)
-    closes = CLOSURES[int(setting.closes)]
+    closes = closing_instrument(setting)
     if not closes.endswith("_tax"):
         return
     open_ended = setting.replace(closes=setting.closes * 0 + CLOSURES.index("spending"))

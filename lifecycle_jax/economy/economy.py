@@ -9,6 +9,7 @@ import numpy as np
 from ..base.checks import Numbers, as_common_floats, whole_number
 from ..base.errors import ParameterError, replaced, suggest
 from ..base.inputs import Input, inputs_of
+from ..base.labels import first_year_of
 from ..core.additions import check_kind, numbers_of, rules_of, with_numbers
 from ..core.params import ADDITIONS
 from ..core.preferences import Preferences
@@ -25,12 +26,14 @@ from .consistency import (
     to_the_last_age,
 )
 from .inputs import BETWEEN_AGES, in_order
+from .projection import projected
 from .risky import RISK, risk_inputs
 from .types import Types
 
 Closure = Literal[
-    "spending", "transfers", "wage_tax", "interest_tax", "income_tax", "consumption_tax"
-]
+    "spending", "transfers", "wage_tax", "interest_tax", "income_tax", "consumption_tax",
+    "pension_tax",
+]  # fmt: skip
 PARTS = ("preferences", "tax", "types")
 
 
@@ -56,7 +59,7 @@ class Fundamentals(eqx.Module):
     """Floor on the wealth carried out of each age."""
     _: dataclasses.KW_ONLY
     retirement_age: Numbers | None = None
-    """If given, efficiency counts as 0 from this age on. It needs `first_age`."""
+    """If given, work ends at this age, which may be 66.25. It needs `first_age`."""
     preferences: Preferences | None = None
     leisure_weight: Numbers | None = None
     family_size: Numbers | None = None
@@ -73,6 +76,8 @@ class Fundamentals(eqx.Module):
     """From this year to the next."""
     migration: Numbers = 0.0
     """Net arrivals at the next age, for each person who reaches it. They bring as much wealth."""
+    first_migration: Numbers | None = None
+    """After a surprise, the `migration` from year 0 to year 1, if not that of the old state."""
     world_interest: Numbers = None
     """If given, capital moves in or out until it earns this."""
     replacement_rate: Numbers = None
@@ -99,6 +104,7 @@ class Economy(Fundamentals):
         pension = pension_tax wage L / (people whose efficiency is 0)
         G Debt[t+1] = (1 + interest) Debt + Spending + Transfers - Revenue
 
+    With `pensions_in_budget`, pensions less what `pension_tax` raises are an outlay too.
     G is 1 + `productivity_growth`, and all amounts of money are divided by its trend. Inputs by
     age are scalars or `(ages,)`, and the rest are scalars. The `after` of a transition may also
     vary by year, along a new first axis: `(years,)`, or for inputs by age `(years, ages)` or
@@ -126,12 +132,17 @@ class Economy(Fundamentals):
     annuities: bool = eqx.field(static=True, default=True)
     closes: Closure = eqx.field(static=True, default="spending")
     """What adjusts to balance each year's budget. "income_tax" is one rate on all income."""
+    pensions_in_budget: bool = eqx.field(static=True, default=False)
+    """If so, `pension_tax` is a given rate, and the budget pays for what it leaves uncovered."""
     first_age: int | None = eqx.field(static=True, default=None)
+    first_years: tuple[tuple[str, int], ...] = eqx.field(static=True, default=(), repr=False)
+    """Each input that was labelled by calendar year, and the first of its years."""
 
     def __post_init__(self) -> None:
         """Make every number a float array, with labelled data in order, and check them."""
         types, first_age = self.types, self.first_age
-        _check_choices(types, self.annuities, self.closes)
+        _check_choices(self)
+        self.pensions_in_budget = bool(self.pensions_in_budget)
         first_age = None if first_age is None else whole_number("first_age", first_age)
         self.first_age, self.annuities = first_age, bool(self.annuities)
         typed_ages = max((x.ages for x in of_types(types)), default=0)
@@ -143,6 +154,8 @@ class Economy(Fundamentals):
             check_kind(name, part, *ADDITIONS[name])
             given, rules = given | numbers_of(name, part), rules | rules_of(name, part)
         paths = [name for name, rule in rules.items() if rule.by_age]
+        dates = {name: year for name, x in given.items() if (year := first_year_of(name, x))}
+        self.first_years = tuple(sorted((dict(self.first_years) | dates).items()))
         arrays = as_common_floats(in_order(given, paths, first_age, typed_ages))
         for name, part in parts_of(self).items():
             setattr(self, name, with_numbers(name, part, arrays))
@@ -171,6 +184,8 @@ class Economy(Fundamentals):
 
         A dotted name reaches into a part, as in `economy.replace(**{"tax.rate": 0.3})`.
         """
+        kept = (x for x in self.first_years if not {x[0], x[0].partition(".")[0]} & changes.keys())
+        changes = {"first_years": tuple(kept)} | changes
         for key in [key for key in changes if key.partition(".")[0] in PARTS and "." in key]:
             name, _, field = key.partition(".")
             if (part := changes.get(name, getattr(self, name))) is None:
@@ -180,7 +195,8 @@ class Economy(Fundamentals):
 
     def long_run(self) -> Self:
         """The economy in which every input has reached its last row."""
-        return self.replace(**{x.name: x.last() for x in entries_of(self) if x.years})
+        last = {x.name: x.last() for x in entries_of(self) if x.years}
+        return self.replace(**last | {"first_migration": None})
 
     def with_population(self, people: Numbers) -> Self:
         """A copy with the `migration` that holds steady this table of people by age.
@@ -189,6 +205,21 @@ class Economy(Fundamentals):
         follow it with a transition to an economy with other `migration`.
         """
         return self.replace(migration=steady_migration(self, people))
+
+    def with_projection(
+        self, people: Numbers | None, survival: Numbers | None = None
+    ) -> tuple[Self, Self]:
+        """The `before` and `after` of a transition whose population is that of a projection.
+
+        Both tables are `(years, ages)`, and the first year of `people` is year 0. Labelled ones
+        may be long or wide, and may give every fifth year. Births and migration are whatever makes
+        the population match in every year given, and after that, the last rates go on. With
+        `people` for year 0 alone, or None, they are this economy's own.
+
+            before, ageing = economy.with_projection(people, survival)
+            path = transition(before, ageing, start_year=2026)
+        """
+        return projected(self, people, survival)
 
 
 def instruments_of(closes: str) -> tuple[str, ...]:
@@ -202,13 +233,24 @@ def require_economy(economy: Any) -> None:
         raise ParameterError(f"Expected an Economy, but got {type(economy).__name__}.")
 
 
-def _check_choices(types: Any, annuities: Any, closes: Any) -> None:
+def _check_choices(economy: Economy) -> None:
+    types, closes = economy.types, economy.closes
     if not isinstance(types, Types | None):
         message = f"types must be Types(shares, efficiency), but it is {types!r:.80}."
         raise ParameterError(message, field="types")
-    if not isinstance(annuities, int | np.bool_) or annuities not in (True, False):
-        message = f"annuities is {annuities!r:.80}, but must be True or False."
-        raise ParameterError(message, field="annuities")
+    for name in ("annuities", "pensions_in_budget"):
+        if not isinstance(x := getattr(economy, name), int | np.bool_) or x not in (True, False):
+            raise ParameterError(f"{name} is {x!r:.80}, but must be True or False.", field=name)
     if not isinstance(closes, str) or closes not in get_args(Closure):
         message = f"{closes!r:.60} cannot close the budget. {suggest(closes, get_args(Closure))}"
         raise ParameterError(message, field="closes")
+    if closes == "pension_tax" and not economy.pensions_in_budget:
+        message = "pension_tax can close the budget only with pensions_in_budget. Set that too."
+        raise ParameterError(message, field="closes")
+    promised = economy.replacement_rate is not None or economy.pension_accrual is not None
+    if economy.pensions_in_budget and not promised:
+        raise ParameterError(
+            "With pensions_in_budget, pension_tax no longer sets the pension. Give a "
+            "replacement_rate or a pension_accrual.",
+            field="pensions_in_budget",
+        )

@@ -62,7 +62,7 @@ class Bases(NamedTuple):
 
 
 class Revenue(NamedTuple):
-    """What each tax raises, as a share of output. The pension tax has a budget of its own."""
+    """What each tax raises, as a share of output. The pension tax's is `contributions`."""
 
     wage_tax: Yearly
     interest_tax: Yearly
@@ -80,6 +80,11 @@ def scale(setting: Setting, calendar: Calendar, output: Yearly) -> Yearly:
     return jnp.where(setting.held_output > 0, setting.held_output * calendar.count(), output)
 
 
+def headcount(setting: Setting, calendar: Calendar) -> tuple[Yearly, Yearly]:
+    """The retirees, and the people of working age."""
+    return calendar.count(1 - setting.working), calendar.count(setting.working)
+
+
 def policy_at(
     setting: Setting, calendar: Calendar, output: Yearly, squeeze: Yearly | None, earned: Yearly
 ) -> Policy:
@@ -90,11 +95,9 @@ def policy_at(
     pensions, as a share of earnings.
     """
     earnings = (1 - setting.capital_share) * output
-    retirees, workers = (
-        calendar.count(x) for x in (setting.efficiency == 0, setting.efficiency > 0)
-    )
+    retirees, workers = headcount(setting, calendar)
     promised = setting.replacement_rate / workers
-    pension_tax = jnp.where(setting.sets_pension, promised * retirees + earned, setting.pension_tax)
+    pension_tax = jnp.where(setting.pays_its_way, promised * retirees + earned, setting.pension_tax)
     shared = setting.pension_tax / jnp.where(retirees > 0, retirees, jnp.inf)
     pension = jnp.where(setting.sets_pension, promised, shared) * earnings
 
@@ -105,6 +108,7 @@ def policy_at(
         rate = jnp.where(setting.moves("wage_tax"), 1 - pension_tax, 1) * taken
         closing = {"wage_tax": rate, "interest_tax": rate, "transfers": -squeeze}
         closing["consumption_tax"] = jnp.expm1(squeeze)
+        closing["pension_tax"] = (1 - setting.wage_tax) * taken
         own |= {name: jnp.where(setting.moves(name), x, own[name]) for name, x in closing.items()}
     transfer = own.pop("transfers") * scale(setting, calendar, output) / calendar.count()
     return Policy(pension, transfer, **own)

@@ -7,6 +7,7 @@ import abc
 from typing import NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
@@ -15,6 +16,7 @@ from ..analysis.welfare import Equivalent, equivalent, utility_change
 from ..core.batch import each_household
 from ..core.closed_form import Paths
 from ..core.conditions import Point
+from ..core.felicity import felicity
 from ..core.life import Path, Scalar
 from ..core.optimum import optimum_again, optimum_near
 from ..core.params import Params, additions, batch_shape
@@ -23,6 +25,7 @@ from ..core.utility import paths_of, utility, utility_terms
 from ..models import lexis
 from ..numerics.isolation import isolating
 from .calendar import ByCohort
+from .part_year import is_separable, quickest, with_time_of
 
 Each = Float[Array, "*types_and_cohorts"]
 
@@ -109,6 +112,7 @@ class Foresight(Households):
         return self.respond_near(params, None)
 
     def first_guess(self, params: Params) -> Point | None:
+        params = quickest(params)
         none = jnp.full((*batch_shape(params), params.periods), jnp.nan, params.beta.dtype)
         return Point(none, none, none) if additions(params) else None
 
@@ -116,7 +120,7 @@ class Foresight(Households):
         def one(params: Params, *guess: Path) -> tuple[Plan, Point | None]:
             return optimum_near(params, Point(*guess) if guess else None)
 
-        return self._behavior(params, *each_household(one, params, *guess or ()))
+        return self._behavior(params, *each_household(one, quickest(params), *guess or ()))
 
     def respond_again(self, params: Params, plan: Plan, guess: Point | None) -> Behavior:
         def one(params: Params, *paths: Path) -> Paths:
@@ -124,7 +128,8 @@ class Foresight(Households):
 
         if guess is None:
             return self.respond(params)
-        paths = each_household(one, params, plan.consumption, plan.labor, plan.wealth, *guess)
+        found = plan.consumption, plan.labor, plan.wealth
+        paths = each_household(one, quickest(params), *found, *guess)
         return self._behavior(
             params, Plan(**paths._asdict(), status=plan.status, first_age=plan.first_age), guess
         )
@@ -151,19 +156,25 @@ class Foresight(Households):
 
     def gain(self, old: Lives, new: Lives, scale: ByCohort, leisure: bool = False) -> Each:
         def one(params: Params, *paths: Path) -> Equivalent:
-            (consumption, labor, saved), after = paths[:3], utility_terms(params, *paths[3:])
+            (consumption, labor, saved), after = paths[:3], tree.unflatten(paths[3:])
             before = utility_terms(params, consumption, labor, saved)
 
             def added(factor: Scalar) -> Scalar:
-                work = 1 - factor * (1 - labor) if leisure else labor
+                if is_separable(params.preferences) and not leisure:
+                    goods = before.terms[0]  # f(factor c) - f(c) = c^curvature f(factor)
+                    size = jnp.sum(goods.weight * goods.amount**goods.curvature)
+                    return size * felicity(factor, goods.curvature[0])
+                work = params.lbar - factor * (params.lbar - labor) if leisure else labor
                 return utility_change(
                     before, utility_terms(params, consumption, work, saved, factor)
                 )
 
             return equivalent(added, utility_change(before, after))
 
-        paths = (*restated(old, new.params, scale), *paths_of(new.params, new.plan))
-        return each_household(isolating(one), new.params, *paths).gain
+        felt = each_household(utility_terms, new.params, *paths_of(new.params, new.plan))
+        terms, tree = jax.tree.flatten(felt)
+        judge, paths = with_time_of(old.params, new.params), restated(old, new.params, scale)
+        return each_household(isolating(one), judge, *paths, *terms).gain
 
 
 def restated(old: Lives, params: Params, scale: ByCohort) -> tuple[ByCohort, ByCohort, ByCohort]:

@@ -11,6 +11,7 @@ from ..base.checks import Numbers, is_traced, name_period, namespace
 from ..base.errors import ParameterError
 from ..base.inputs import Input
 from ..base.labels import age_span, by_year, paths_by_age
+from ..base.years import name_year
 
 BETWEEN_AGES = ("survival", "migration")
 """The inputs that lead from one age to the next, so that the last age's is not used."""
@@ -87,7 +88,7 @@ class Entry(NamedTuple):
         for index in np.argwhere(~self.rule.domain.holds(rows))[:1].tolist():
             value = float(rows[tuple(index)])
             place = f" in bracket {index.pop() + 1}" if self.rule.listed else ""
-            place += f" in year {index[0] + 1}" if self.years else ""
+            place += f" in {name_year(index[0] + 1)}" if self.years else ""
             place += f" for type {index[1]}" if self.types else ""
             place += f" at {name_period(index[-1], first_age)}" if self.ages else ""
             raise ParameterError(
@@ -123,6 +124,7 @@ def in_order(
     if "efficiency" in spans and retirement is not None and not is_traced(retirement):
         _check_retirees(spans["efficiency"], np.min(retirement))
     needed: dict[str, Any] = dict.fromkeys(BETWEEN_AGES, np.arange(ages) < ages - 1)
+    needed["first_migration"] = needed["migration"]
     labelled = {name: given[name] for name in spans}
     return given | (paths_by_age(labelled, first_age, ages, needed) if ages > 1 else {})
 

@@ -23,6 +23,7 @@ from ..numerics.implicit import Root
 from . import government
 from .calendar import Yearly
 from .compensation import Grants, on_entry
+from .debt import closing_debt
 from .government import Bases, Revenue
 from .households import Lives
 from .world import (
@@ -119,9 +120,13 @@ def _equations(
     abroad = log_intensity(setting, jnp.where(setting.is_open, setting.world_interest, 1))
     residuals["capital"] = jnp.where(setting.is_open, abroad - x["capital"], residuals["capital"])
     if "budget" in x:
-        residuals["budget"] = jnp.where(
-            setting.closed_by("spending"), -x["budget"], residuals["budget"]
-        )
+        idle = setting.closed_by("spending") | setting.floats
+        residuals["budget"] = jnp.where(idle, -x["budget"], residuals["budget"])
+        if setting.debt_speed is not None:
+            # While debt floats, this unknown moves nothing. To pin it would only slow the search,
+            # except in the middle year, from which the search learns.
+            early = jnp.arange(len(idle)) < len(idle) // 2
+            residuals["budget"] = jnp.where(setting.floats & early, 0, residuals["budget"])
     return jnp.stack([residuals[name] for name in setting.markets]), response
 
 
@@ -165,22 +170,26 @@ def books_of(world: World, unknowns: Unknowns, response: Response) -> Books:
     capital, labor = demand(unknowns)
     output = output_of(setting, capital, labor)
     scale = government.scale(setting, calendar, output)
-    closing = Stocks(
-        wealth=sums.wealth,
-        estates=sums.estates,
-        debt=calendar.ahead(setting.debt * scale),
-        owed=jnp.zeros_like(output) if grants is None else calendar.ahead(grants.owed),
-    )
-    wealth, estates, debt, owed = calendar.behind(closing)
+    wealth, estates = calendar.behind(Stocks(sums.wealth, sums.estates, output, output))[:2]
     consumption, worked = sums.consumption, sums.labor
 
     taxed = (x / output for x in (wealth, consumption, sums.taxes))
     revenue = policy.revenue(Bases(1 - setting.capital_share, *taxed), interest)
     transfers = policy.transfer * calendar.count() / output
-    affordable = revenue.total - transfers + (trend * closing.debt - (1 + interest) * debt) / output
-    spending = jnp.where(
-        setting.closed_by("spending"), affordable, setting.spending * scale / output
+    retirees, workers = government.headcount(setting, calendar)
+    pensions = (policy.pension * retirees + sums.earned_pensions) / output
+    contributions = policy.pension_tax * (1 - setting.capital_share)
+    surplus = revenue.total - transfers + jnp.where(setting.in_budget, contributions - pensions, 0)
+    planned = setting.spending * scale / output  # `surplus` is before any spending
+    closing = Stocks(
+        wealth=sums.wealth,
+        estates=sums.estates,
+        debt=closing_debt(setting, calendar, scale, interest, (planned - surplus) * output),
+        owed=jnp.zeros_like(output) if grants is None else calendar.ahead(grants.owed),
     )
+    debt, owed = calendar.behind(closing)[2:]
+    affordable = surplus + (trend * closing.debt - (1 + interest) * debt) / output
+    spending = jnp.where(setting.closed_by("spending"), affordable, planned)
 
     free, next_free = wealth - debt - owed, closing.wealth - closing.debt - closing.owed
     at_home = jnp.where(setting.is_open, capital, free)
@@ -204,6 +213,10 @@ def books_of(world: World, unknowns: Unknowns, response: Response) -> Books:
         "spending": spending,
         "transfers": transfers,
         "debt": (debt + owed) / output,
+        "pensions": pensions,
+        "contributions": contributions,
+        "primary_deficit": spending - surplus,
+        "retirees_per_worker": retirees / workers,
     }
     abroad_pays = (setting.world_interest - interest) / (interest + setting.depreciation)
     residuals = {

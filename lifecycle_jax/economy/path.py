@@ -17,13 +17,15 @@ from . import markets
 from .calendar import ByAge, Calendar, Years
 from .cohorts import Generations
 from .compensation import Compensating, Standing
+from .debt import from_year_zero
 from .households import restated
 from .markets import Books
+from .part_year import with_time_of
 from .results import SteadyState, Transition, reported, withheld
 from .setting import Setting
 from .status import EquilibriumStatus, status_of
 from .steady import End, Settled, settle
-from .world import Unknowns, World, demand, log_intensity, problems
+from .world import Stocks, Unknowns, World, demand, log_intensity, problems
 
 # Up to this size, arrays by cohort stay in the cache, and more compiling makes a search no quicker.
 _program = functools.partial(program, small=2**18)
@@ -36,6 +38,7 @@ class PathInputs(NamedTuple):
     """That of year 0."""
     setting: Setting
     """With a row for each of years 1..T."""
+    first_migration: ByAge
     last: End
     """What `new` was solved from."""
     old: Settled
@@ -120,7 +123,8 @@ def _result(
 def _pose(inputs: PathInputs) -> tuple[World, Unknowns]:
     """The problem, and a first guess."""
     setting, old = inputs.setting, inputs.old.state
-    calendar = Years(_people(inputs), 1 + setting.birth_growth[-1], inputs.old.closing)
+    setting = from_year_zero(setting, old)
+    calendar = Years(_people(inputs), 1 + setting.birth_growth[-1], _opening(inputs))
     params = problems(setting, calendar, old.plan.first_age)
     households, params = inputs.last.households.carry_on(old.lives, params)
     guess = _guess(jax.lax.stop_gradient(inputs), jax.lax.stop_gradient(calendar))
@@ -128,8 +132,17 @@ def _pose(inputs: PathInputs) -> tuple[World, Unknowns]:
     if "compensation" in setting.markets:
         # Where the path leads depends on the path, so its last year stands in for those after it.
         aims = restated(old.lives, params, 1 / _productivity(inputs, calendar))
-        world = world._replace(final=None, authority=Compensating(aims))
+        time = jnp.broadcast_to(with_time_of(old.params, params).lbar, params.beta.shape)
+        world = world._replace(final=None, authority=Compensating(aims, time))
     return world, guess
+
+
+def _opening(inputs: PathInputs) -> Stocks:
+    """What year 0 hands on, with the wealth of any migrants that its steady state lacks."""
+    old, start = inputs.old, inputs.start
+    more = old.state.population * start.survival * (inputs.first_migration - start.migration)
+    brought = jnp.sum((more * old.state.plan.wealth[..., 1:])[..., :-1])
+    return old.closing._replace(wealth=old.closing.wealth + brought)
 
 
 def _people(inputs: PathInputs) -> ByAge:
@@ -138,7 +151,8 @@ def _people(inputs: PathInputs) -> ByAge:
     def since_year_zero(name: str) -> Array:
         return jnp.concatenate([getattr(inputs.start, name)[None], getattr(inputs.setting, name)])
 
-    staying, shares = since_year_zero("staying")[:-1], since_year_zero("shares")
+    first = inputs.start.survival * (1 + inputs.first_migration)
+    staying, shares = since_year_zero("staying")[:-1].at[0].set(first), since_year_zero("shares")
     growth = (shares[1:] / shares[:-1]).T * _per_type(1 + inputs.setting.birth_growth, shares) - 1
     project = jnp.vectorize(lexis.project_population, signature="(s),(t,s),(t)->(t,s)")
     people = project(inputs.old.state.population, jnp.moveaxis(staying, 0, -2), growth)

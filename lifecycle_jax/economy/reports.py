@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import ParameterError
+from ..models.generations import require_same_start
 from .government import RATES
 
 SHARES = "Taxes are rates. Revenue, spending, transfers and debt are shares of output."
+FINANCES = "All but the last two are shares of output. Revenue is without contributions."
 CHANGES = (
     "Wages, pensions and totals per person: the relative change (0.01 is 1%). Rates, and shares "
     "of output: the difference."
@@ -45,6 +47,17 @@ def budget(result: Any) -> dict[str, Any]:
     return rates | revenue | {"revenue": result.revenue.total} | outlays
 
 
+def finances(result: Any) -> dict[str, Any]:
+    """Outlays, receipts and balances, and the ageing behind them."""
+    names = (
+        "pensions spending transfers contributions revenue revenue_with_contributions "
+        "primary_deficit interest_bill deficit debt old_age_ratio retirees_per_worker"
+    )
+    return {name: getattr(result, name) for name in names.split()} | {
+        "revenue": result.revenue.total
+    }
+
+
 def changes(result: Any, baseline: Any) -> dict[str, Any]:
     """`CHANGES`, leaving out what neither has."""
     if not hasattr(baseline, "revenue"):
@@ -56,6 +69,8 @@ def changes(result: Any, baseline: Any) -> dict[str, Any]:
             f"{np.size(result.interest) if result.interest.ndim else 'none'}.",
             field="baseline",
         )
+    if baseline.interest.ndim:
+        require_same_start(result.year, baseline.year)
 
     def levels(x: Any) -> dict[str, np.ndarray]:
         totals = {name: getattr(x, name) / x.people for name in _ALWAYS[3:]}

@@ -1,6 +1,7 @@
 """What `steady_state` and `transition` return."""
 
-from typing import Any, NamedTuple
+import abc
+from typing import Any, NamedTuple, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -21,6 +22,8 @@ from .households import Households, Lives
 from .markets import Books, Response, lives_of
 from .status import SETTLED_WITHIN, EquilibriumStatus
 from .world import World
+
+_ADULT, _OLD = 20, 65
 
 
 class Misses(NamedTuple):
@@ -63,6 +66,14 @@ class _Equilibrium(Result, Rates):
     transfers: Yearly = eqx.field(default=None, kw_only=True)
     debt: Yearly = eqx.field(default=None, kw_only=True)
     revenue: Revenue = eqx.field(default=None, kw_only=True)
+    pensions: Yearly = eqx.field(default=None, kw_only=True)
+    """All that are paid, flat and earned. It and the next two are shares of output."""
+    contributions: Yearly = eqx.field(default=None, kw_only=True)
+    """What `pension_tax` raises."""
+    primary_deficit: Yearly = eqx.field(default=None, kw_only=True)
+    """Spending, transfers and pensions, less revenue and contributions."""
+    retirees_per_worker: Yearly = eqx.field(default=None, kw_only=True)
+    """Those who draw the flat pension, for each person who does not."""
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -72,6 +83,41 @@ class _Equilibrium(Result, Rates):
     @property
     def capital_output_ratio(self) -> Yearly:
         return self.capital / self.output
+
+    @property
+    def revenue_with_contributions(self) -> Yearly:
+        """As a share of output, like the next two."""
+        return self.revenue.total + self.contributions
+
+    @property
+    def interest_bill(self) -> Yearly:
+        return self.interest * self.debt
+
+    @property
+    def deficit(self) -> Yearly:
+        return self.primary_deficit + self.interest_bill
+
+    @property
+    def old_age_ratio(self) -> Yearly:
+        """People aged 65 or more, for each aged 20 to 64 that the model has.
+
+        Where its ages do not span 65, it is `retirees_per_worker`.
+        """
+        people, first_age, types = self._by_age()
+        age = (first_age or 0) + np.arange(people.shape[-1])
+        if first_age is None or not age[0] < _OLD <= age[-1]:
+            return self.retirees_per_worker
+        old, young = people[..., age >= _OLD], people[..., (age >= _ADULT) & (age < _OLD)]
+        return old.sum((*types, -1)) / young.sum((*types, -1))
+
+    @abc.abstractmethod
+    def _by_age(self) -> tuple[Array, int | None, range]:
+        """The population, its first age, and its axis for any types."""
+
+    def fiscal_table(self) -> Table:
+        """Pensions, revenue, deficits and debt as shares of output, and the old-age ratio."""
+        require_one(self.status)
+        return self._table("Public finances", reports.finances(self), [reports.FINANCES])
 
     def budget_table(self) -> Table:
         """Tax rates, and revenue by tax, spending, transfers and debt as shares of output."""
@@ -88,7 +134,7 @@ class _Equilibrium(Result, Rates):
 
     def _table(self, title: str, columns: dict[str, Any], notes: list[str]) -> Table:
         if self.interest.ndim:
-            return Table(title, {"year": np.arange(1, len(self.interest) + 1)} | columns, notes)
+            return Table(title, {"year": cast(Transition, self).year} | columns, notes)
         values = np.array(list(columns.values()))
         return Table(title, {"quantity": np.array(list(columns)), "value": values}, notes)
 
@@ -122,7 +168,11 @@ class SteadyState(_Equilibrium):
     @property
     def people(self) -> Float[Array, ""]:
         """The whole population."""
-        return self.population.sum(tuple(range(self.status.ndim, self.population.ndim)))
+        return self.population.sum((*self._by_age()[2], -1))
+
+    def _by_age(self) -> tuple[Array, int | None, range]:
+        types = range(self.status.ndim, self.population.ndim - 1)
+        return self.population, self.plan.first_age, types
 
     @property
     def everyone(self) -> CrossSection:
@@ -142,8 +192,7 @@ class SteadyState(_Equilibrium):
     @property
     def mean_welfare(self) -> Float[Array, ""]:
         """`welfare` before the type is known."""
-        types = range(self.status.ndim, self.population.ndim - 1)
-        return jnp.sum(self.population[..., 0] * self.welfare, types)
+        return jnp.sum(self.population[..., 0] * self.welfare, self._by_age()[2])
 
     def table(self) -> Table:
         """Prices and totals. `plan.table()` has the paths by age."""
@@ -180,7 +229,7 @@ class Transition(_Equilibrium):
 
     @property
     def year(self) -> np.ndarray:
-        """1..T."""
+        """1..T, or the calendar years from `start_year`."""
         return self.cohorts.year
 
     @property
@@ -190,8 +239,8 @@ class Transition(_Equilibrium):
 
     @property
     def birth_year(self) -> np.ndarray:
-        """Another name for `entry_year`."""
-        return self.entry_year
+        """With a `start_year`, the year of birth. Without, another name for `entry_year`."""
+        return self.cohorts.birth_year
 
     @property
     def population(self) -> Float[Array, "*types years ages"]:
@@ -200,7 +249,11 @@ class Transition(_Equilibrium):
     @property
     def people(self) -> Float[Array, " years"]:
         """The whole population."""
-        return self.population.sum((*range(self.status.ndim, self.population.ndim - 2), -1))
+        return self.population.sum((*self._by_age()[2], -1))
+
+    def _by_age(self) -> tuple[Array, int | None, range]:
+        types = range(self.status.ndim, self.population.ndim - 2)
+        return self.population, self.initial.plan.first_age, types
 
     @property
     def welfare_gain(self) -> Float[Array, "*types cohorts"]:

@@ -26,7 +26,8 @@ from ..risk.finite.welfare import gain_between
 from ..risk.pooling import over_types
 from ..risk.status import or_nan, rough_means
 from .calendar import ByCohort
-from .households import Behavior, Each, Foresight, Households, Lives
+from .households import Behavior, Each, Households, Lives
+from .part_year import with_time_of
 
 RISK = ("shock", "shock_transition", "shock_shares")
 
@@ -49,15 +50,14 @@ def risk_inputs(
     return dict(zip(RISK, (*risks[:2], None if shares is None else risks.shares), strict=True))
 
 
-def households_of(economy: Any) -> tuple[Households, Bool[Array, ""]]:
-    """The solver for an economy's households, and whether its inputs are valid. It is traced."""
-    if economy.shock is None:
-        return Foresight(), jnp.array(True)
-    transition, shares = economy.shock_transition, economy.shock_shares
+def households_of(
+    shock: Array, transition: Array, shares: Array | None, *, ages: int, points: int
+) -> tuple[Households, Bool[Array, ""]]:
+    """The solver for the `RISK` of an economy, and whether that is valid. It is traced."""
     if shares is None:
         shares = default_shares(transition if transition.ndim == 2 else transition[0])
-    risks = Risks(jnp.broadcast_to(economy.shock, (economy.ages, len(shares))), transition, shares)
-    return Risky(risks, economy.grid_points), status_of(risks, jnp.ones(economy.ages, bool)) == 0
+    risks = Risks(jnp.broadcast_to(shock, (ages, len(shares))), transition, shares)
+    return Risky(risks, points), status_of(risks, jnp.ones(ages, bool)) == 0
 
 
 class Risky(Households):
@@ -118,7 +118,9 @@ class Risky(Households):
         scale = jnp.broadcast_to(scale, new.plan.labor.shape)
 
         def one(_: Params, old: LifeCycle, new: tuple[LifeCycle, Array]) -> Array:
-            return gain_between(old._lived(), new[0]._lived(), new[1], leisure).gain
+            params, *lived = new[0]._lived()
+            judged: Any = with_time_of(old.params, params), *lived
+            return gain_between(old._lived(), judged, new[1], leisure).gain
 
         own = (new.detail, scale), len(shape), _rows(shape)
         return _each(one, new.params, (old.detail, len(earlier), index), own)

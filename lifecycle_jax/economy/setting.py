@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool
 
-from ..base.checks import namespace
+from ..base.checks import is_traced, namespace
 from ..core.additions import with_numbers
 from ..models.inputs import with_axes
 from ..models.lexis import retirement_in_force, run_on
@@ -19,6 +19,9 @@ from .economy import Closure, Economy, Fundamentals, instruments_of
 from .types import SHARES_ADD_UP_WITHIN
 
 CLOSURES: tuple[str, ...] = get_args(Closure)
+FLOATS = -1
+"""In place of an index of `CLOSURES`: debt takes up the deficit."""
+INSTRUMENTS = tuple(name for name in CLOSURES if name != "income_tax")
 MARKETS = ("capital", "labor", "budget", "inheritances", "pensions")
 
 
@@ -39,11 +42,33 @@ class Setting(Fundamentals):
     annuities: Any
     is_open: Any
     sets_pension: Any
-    """Whether the pension is given, and its tax adjusts."""
+    """Whether the pension is given. Its tax then adjusts, unless it is `in_budget`."""
+    in_budget: Any
     closes: Any
     """An index of `CLOSURES`."""
     markets: tuple[str, ...] = eqx.field(static=True)
     """The equations that need an unknown."""
+    time: Array | None = None
+    """The share of each age that comes before retirement, or 1 if none does. None is all 1."""
+    debt_speed: Array | None = None
+    """That of a `DebtRule`, if there is one."""
+    as_before: Array | None = None
+    """Under one, 1 in the years in which its value in year 0 adds to what closes the budget."""
+
+    @property
+    def working(self) -> Array:
+        """The share of each age in which one can work. In the rest, one draws the pension."""
+        return share_at_work(self.efficiency, self.time)
+
+    @property
+    def floats(self) -> Array:
+        """Whether debt takes up the deficit."""
+        return self.closes == FLOATS
+
+    @property
+    def pays_its_way(self) -> Array:
+        """Whether `pension_tax` comes out as what the pensions cost."""
+        return self.sets_pension & ~self.in_budget
 
     @property
     def trend(self) -> Array:
@@ -86,7 +111,30 @@ class Conflict(NamedTuple):
     """With a place for the year."""
 
 
-def setting_of(economy: Economy, dtype: Any) -> tuple[Setting, Bool[Array, ""]]:
+class Features(NamedTuple):
+    """The parts of the model that a program holds. Economies with the same share the program."""
+
+    markets: tuple[str, ...]
+    has_floor: bool
+    by_months: bool
+
+
+def features_of(*economies: Economy) -> Features:
+    """Those that any of them needs. An age of retirement that is not known may not be whole."""
+    ages = [x.retirement_age for x in economies if x.retirement_age is not None]
+    needed = {
+        "budget": any(x.closes != "spending" for x in economies),
+        "inheritances": not all(x.annuities for x in economies),
+        "pensions": any(x.pension_accrual is not None for x in economies),
+    }
+    return Features(
+        markets=tuple(name for name in MARKETS if needed.get(name, True)),
+        has_floor=any(x.wealth_floor is not None for x in economies),
+        by_months=is_traced(ages) or any(np.any(np.asarray(x) % 1) for x in ages),
+    )
+
+
+def setting_of(economy: Economy, features: Features, dtype: Any) -> tuple[Setting, Bool[Array, ""]]:
     """The setting, with harmless values in place of bad ones, and whether there were none.
 
     Known inputs are laid out by NumPy, so that no program depends on how they vary by year.
@@ -97,11 +145,16 @@ def setting_of(economy: Economy, dtype: Any) -> tuple[Setting, Bool[Array, ""]]:
         rows = xp.asarray(entry.rows(ages), dtype)
         checks.append(holds := entry.rule.domain.holds(rows))
         x[entry.name] = xp.where(holds, rows, 0.5)
+    if features.by_months:
+        x["time"] = np.ones((1, ages), dtype)
+    if features.has_floor:
+        x.setdefault("wealth_floor", np.full((1, ages), -np.inf, dtype))
     if (retirement := x.pop("retirement_age", None)) is not None:
-        checks.append(retirement % 1 == 0)
-        age = (economy.first_age or 0) + np.arange(ages)[None]
         efficiency, retirement = _equally_long(x["efficiency"], retirement)
-        x["efficiency"] = xp.where(age >= retirement[:, None], 0, efficiency)
+        x["efficiency"], time = _retiring(
+            efficiency, retirement[:, None] - (economy.first_age or 0)
+        )
+        x |= {"time": time} if features.by_months else {}
 
     parts = {name: with_numbers(name, part, x) for name, part in parts_of(economy).items()}
     checks += [each.holds for part in parts.values() for each in part._conditions()]
@@ -127,42 +180,46 @@ def setting_of(economy: Economy, dtype: Any) -> tuple[Setting, Bool[Array, ""]]:
         annuities=np.array([economy.annuities]),
         is_open=np.array([economy.world_interest is not None]),
         sets_pension=np.array([economy.replacement_rate is not None or "pension_accrual" in x]),
+        in_budget=np.array([economy.pensions_in_budget]),
         closes=np.array([CLOSURES.index(economy.closes)], np.int32),
-        markets=_markets(economy),
+        markets=features.markets,
     )
     checks += [~conflict.years for conflict in conflicts(setting)]
     return setting, functools.reduce(operator.and_, (namespace(x).asarray(x).all() for x in checks))
 
 
-def alike(*settings: Setting) -> list[Setting]:
-    """Settings of one year, with the markets and the floor that any of them has."""
-    markets = tuple(x for x in MARKETS if any(x in setting.markets for setting in settings))
-    has_floor = any(setting.wealth_floor is not None for setting in settings)
-
-    def widened(setting: Setting) -> Setting:
-        if has_floor and setting.wealth_floor is None:
-            setting = setting.replace(
-                wealth_floor=np.full(setting.survival.shape, -np.inf, setting.tfp.dtype)
-            )
-        return setting.replace(markets=markets)
-
-    return [widened(setting) for setting in settings]
-
-
 def keeping_retirees(start: Setting, setting: Setting) -> Setting:
     """A setting with a row a year, in which no one who has retired since `start` works again."""
     xp = namespace((start, setting))
-    ends = working_span(xp.concatenate([start.efficiency[None], setting.efficiency]))
-    age = with_axes(np.arange(start.efficiency.shape[-1]), ends.ndim)
-    efficiency = xp.where(age < retirement_in_force(ends), setting.efficiency, 0)
-    return setting.replace(efficiency=efficiency)
+    ends = working_span(xp.concatenate([start.working[None], setting.working]))
+    efficiency, time = _retiring(setting.efficiency, retirement_in_force(ends))
+    return setting.replace(efficiency=efficiency, time=None if setting.time is None else time)
 
 
-def working_span(efficiency: Array) -> Array:
-    """The number of ages up to the last at which one can work, along a last axis of length 1."""
-    xp, ages = namespace(efficiency), efficiency.shape[-1]
-    counts = with_axes(np.arange(1, ages + 1, dtype=np.int32), efficiency.ndim)
-    return xp.max(xp.where(efficiency > 0, counts, 0), -1, keepdims=True)
+def share_at_work(efficiency: Array, time: Array | None) -> Array:
+    """`Setting.working`, by year or by cohort."""
+    xp = namespace((efficiency, time))
+    return xp.where(efficiency > 0, 1 if time is None else time, 0).astype(efficiency.dtype)
+
+
+def working_span(working: Array) -> Array:
+    """The years from entry to the end of all work, along a last axis of length 1."""
+    xp, age = namespace(working), _ages_like(working)
+    return xp.max(xp.where(working > 0, age + working, 0), -1, keepdims=True)
+
+
+def _retiring(efficiency: Array, span: Array) -> tuple[Array, Array]:
+    """`Setting.efficiency` and `Setting.time`, where work ends `span` years after entry.
+
+    At a whole age, the derivative is that of retiring a little earlier.
+    """
+    xp, left = namespace((efficiency, span)), span - _ages_like(efficiency)
+    works = left > np.finfo(left.dtype).eps ** 0.6
+    return xp.where(works, efficiency, 0), xp.where(works & (left <= 1), left, 1)
+
+
+def _ages_like(x: Array) -> np.ndarray:
+    return with_axes(np.arange(x.shape[-1], dtype=x.dtype), x.ndim)
 
 
 def conflicts(setting: Setting) -> list[Conflict]:
@@ -186,7 +243,8 @@ def conflicts(setting: Setting) -> list[Conflict]:
             "some ages, or pension_tax to 0.",
         ),
         Conflict(
-            (s.wage_tax + ~s.sets_pension * s.pension_tax >= 1) & ~s.moves("wage_tax"),
+            (s.wage_tax + ~s.pays_its_way * s.pension_tax >= 1)
+            & ~(s.moves("wage_tax") | s.moves("pension_tax")),
             "wage_tax",
             "wage_tax and pension_tax add up to 1 or more{}, which leaves no reason to work.",
         ),
@@ -202,12 +260,6 @@ def conflicts(setting: Setting) -> list[Conflict]:
             "world's capital.",
         ),
     ]
-
-
-def _markets(economy: Economy) -> tuple[str, ...]:
-    needed = {"budget": economy.closes != "spending", "inheritances": not economy.annuities}
-    needed["pensions"] = economy.pension_accrual is not None
-    return tuple(name for name in MARKETS if needed.get(name, True))
 
 
 def _by_type(x: dict[str, Array], ages: int) -> dict[str, Array]:

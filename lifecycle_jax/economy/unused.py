@@ -12,6 +12,7 @@ from ..base.errors import warn_unused
 from ..models.generations import same_plans
 from ..models.lexis import run_on
 from .consistency import entries_of
+from .debt import DebtRule
 from .economy import Economy, instruments_of
 from .government import RATES
 from .results import Transition
@@ -22,7 +23,9 @@ _REMOVE = "Leave it out."
 _DEFAULTS = {x.name: x.default for x in fields(Economy) if x.default is not MISSING}
 
 
-def warn_of_unused(before: Economy, after: Economy | None = None, hold: str = "share") -> bool:
+def warn_of_unused(
+    before: Economy, after: Economy | None = None, hold: str = "share", rule: DebtRule | None = None
+) -> bool:
     """Warn of what is set, or what a reform changes, to no effect. True if there was any."""
     old, new = dict(_ignored(before)), dict(_ignored(before if after is None else after))
     changed = [] if after is None else _changed(before, after)
@@ -32,6 +35,14 @@ def warn_of_unused(before: Economy, after: Economy | None = None, hold: str = "s
         outlays = {"spending", "transfers", "debt"} - {after.closes}
         if hold == "level" and all(is_zero(getattr(after, name)) for name in outlays):
             found['hold="level"'] = "no spending, transfers or debt are given to hold", _REMOVE
+    if before.first_migration is not None:
+        found["first_migration"] = "a steady state has no first year", "Set it in `after`."
+    if rule is not None and after is not None:
+        for name in (f"The change to {x}" for x in instruments_of(after.closes)):
+            if name in found:
+                found[name] = found[name][0], "While debt floats, the rule's `setting` gives it."
+        if rule.setting is not None and is_zero(rule.free_years):
+            found["The debt rule's setting"] = "it has no free years", "Give it some."
     for name, reason in found.items():
         warn_unused(name, *reason)
     return bool(found)
@@ -39,17 +50,33 @@ def warn_of_unused(before: Economy, after: Economy | None = None, hold: str = "s
 
 def warn_if_unmoved(before: Economy, after: Economy, path: Transition) -> None:
     """Warn of a reform that has left everything as it was, such as a floor that no one reaches."""
-    for name in ("interest", "wage", "pension", "spending", "transfers", "debt", *RATES):
-        now, then = (np.asarray(getattr(x, name)) for x in (path, path.initial))
-        if not np.allclose(now, then, rtol=1e-9, atol=1e-11):
-            return
+    if not _same_prices(path, path.initial):
+        return
     people, first = np.asarray(path.population), np.asarray(path.initial.population)
-    growth = (1 + np.asarray(before.birth_growth).item()) ** path.year[:, None]
+    growth = (1 + np.asarray(before.birth_growth).item()) ** (1 + path.year - path.year[0])[:, None]
     steady = np.allclose(people, growth * np.expand_dims(first, -2), rtol=1e-9, atol=0)
     if steady and same_plans(path.cohorts.plan, path.initial.plan):
         for name in _changed(before, after):
-            if name != "productivity_growth" and name not in instruments_of(before.closes):
+            if name not in (
+                "productivity_growth",
+                "first_migration",
+            ) and name not in instruments_of(before.closes):
                 warn_unused(f"The change to {name}", "it alters no price and no one's plan")
+
+
+def are_same(path: Transition, other: Transition) -> bool:
+    """Whether two known paths have the same prices, people and consumption."""
+    pairs = ((x.population, x.cohorts.plan.consumption) for x in (path, other))
+    return _same_prices(path, other) and all(map(_is_close, *pairs))
+
+
+def _same_prices(path: Transition, other: Any) -> bool:
+    names = ("interest", "wage", "pension", "spending", "transfers", "debt", *RATES)
+    return all(_is_close(getattr(path, name), getattr(other, name)) for name in names)
+
+
+def _is_close(x: Any, y: Any) -> bool:
+    return np.allclose(np.asarray(x), np.asarray(y), rtol=1e-9, atol=1e-11)
 
 
 def _ignored(e: Economy) -> Iterator[tuple[str, Reason]]:
@@ -58,8 +85,8 @@ def _ignored(e: Economy) -> Iterator[tuple[str, Reason]]:
         advice = "To set it, let another instrument close the budget."
         yield name, (f'it comes out as what balances the budget, with closes="{e.closes}"', advice)
     for name in ("replacement_rate", "pension_accrual"):
-        if getattr(e, name) is not None:
-            advice = f"Change {name} instead, or leave that out."
+        if getattr(e, name) is not None and not e.pensions_in_budget:
+            advice = f"Change {name} instead, or set pensions_in_budget."
             yield "pension_tax", (f"it comes out as what pays for the {name}", advice)
     if e.annuities:
         yield "heirs", ("with annuities no one leaves an estate", "Set annuities to false.")

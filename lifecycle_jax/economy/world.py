@@ -14,7 +14,8 @@ from .calendar import Calendar, Yearly
 from .compensation import Authority
 from .government import Policy
 from .households import Households
-from .setting import Setting, working_span
+from .part_year import PartYear
+from .setting import Setting, share_at_work, working_span
 
 Unknowns = Float[Array, "markets *years"]
 
@@ -73,10 +74,14 @@ def problems(setting: Setting, calendar: Calendar, first_age: int | None) -> Par
         if (rows := getattr(setting, name)) is not None:
             x[name] = calendar.at_entry(rows)
     efficiency, pension = by_cohort(setting.efficiency), None
+    time = None if setting.time is None else by_cohort(setting.time)
+    preferences = setting.preferences and calendar.tastes(setting.preferences)
     if "pension_accrual" in x:
         # It is drawn once work has ended for good, and not in an idle year before it is earned.
         age = with_axes(jnp.arange(efficiency.shape[-1]), efficiency.ndim)
-        pension = EarnedPension(x["pension_accrual"] * efficiency, age >= working_span(efficiency))
+        working = share_at_work(efficiency, time)
+        done = (age + 1 >= working_span(working)) | (working > 0)
+        pension = EarnedPension(x["pension_accrual"] * efficiency, done * (1 - working))
     return Params(
         A=trend * jnp.where(calendar.meet(setting.annuities), survival, 1),
         B=1.0,
@@ -88,7 +93,8 @@ def problems(setting: Setting, calendar: Calendar, first_age: int | None) -> Par
         alpha=calendar.at_entry(setting.alpha),
         gamma=gamma,
         k_min=x.get("wealth_floor"),
-        preferences=setting.preferences and calendar.tastes(setting.preferences),
+        lbar=1.0 if time is None else time,
+        preferences=preferences if time is None else PartYear(preferences),
         leisure_weight=x.get("leisure_weight"),
         family_size=x.get("family_size"),
         bequest=bequest_of(x, 1 - survival),
@@ -147,7 +153,8 @@ def facing(world: World, prices: Prices) -> Params:
     by_year = [terms(x) for x in (prices, world.final) if x]
     gross, wage, price, pension, transfer, inheritance = map(world.calendar.meet, *by_year)
     efficiency, heirs = world.params.D, world.params.F
-    income = jnp.where(efficiency == 0, pension, 0) + transfer
+    retired = 0 if world.setting.time is None else (1 - world.params.lbar) * pension
+    income = jnp.where(efficiency == 0, pension, retired) + transfer
     if "inheritances" in world.setting.markets:
         income += inheritance * heirs
     params = world.params.replace(B=gross, D=wage * efficiency, E=price, F=income)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 from ..analysis.welfare import gain_between
 from ..base.display import Result, Table, require_one
 from ..base.errors import ParameterError
+from ..base.years import calendar_year
 from ..core.params import Params
 from ..core.plan import Plan
 from ..numerics.compiling import program
@@ -32,6 +34,8 @@ class Cohorts(Result):
     old_params: Params
     old_plan: Plan
     """The plan that everyone followed until the surprise."""
+    start_year: int | None = eqx.field(default=None, kw_only=True, static=True)
+    """The calendar year of year 1, if it has one."""
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -40,19 +44,19 @@ class Cohorts(Result):
 
     @property
     def year(self) -> np.ndarray:
-        """1..T."""
-        return np.arange(1, self.population.shape[-2] + 1)
+        """1..T, or the calendar years from `start_year`."""
+        return np.arange(self.population.shape[-2]) + (self.start_year or 1)
 
     @property
     def entry_year(self) -> np.ndarray:
         """The year in which each cohort has the model's first age: 2 - ages, ..., T."""
         years, ages = self.population.shape[-2:]
-        return np.arange(2 - ages, years + 1)
+        return np.arange(1 - ages, years) + (self.start_year or 1)
 
     @property
     def birth_year(self) -> np.ndarray:
-        """Another name for `entry_year`."""
-        return self.entry_year
+        """With a `start_year`, the year of birth. Without, another name for `entry_year`."""
+        return self.entry_year - bool(self.start_year) * (self.params.first_age or 0)
 
     @property
     def consumption(self) -> Float[Array, "years ages"]:
@@ -97,6 +101,7 @@ class Cohorts(Result):
         if ours != theirs:
             message = f"The baseline has {theirs} years and ages, but this scenario has {ours}."
             raise ParameterError(message, field="baseline")
+        require_same_start(self.year, baseline.year)
         return self._gain_from(baseline)
 
     def _gain_from(self, baseline: Any) -> Array:
@@ -121,7 +126,19 @@ class Cohorts(Result):
         first_age, entry = self.params.first_age, self.entry_year
         age = (1 if first_age is None else first_age) + 1 - entry
         columns = {"entry_year": entry, "age_in_year_1": age, **gains, "birth_year": entry}
+        if self.start_year:
+            columns = {"birth_year": self.birth_year, **gains, "entry_year": entry}
         return Table("Welfare gain by cohort, as a share of consumption", columns)
+
+
+def require_same_start(years: np.ndarray, baseline: np.ndarray) -> None:
+    """Raise unless a scenario and its baseline start together."""
+    if years[0] != baseline[0]:
+        raise ParameterError(
+            f"The baseline starts in year {baseline[0]}, and this scenario in year {years[0]}. "
+            "Give both the same start_year.",
+            field="baseline",
+        )
 
 
 def same_plans(plan: Plan, old: Plan) -> bool:
@@ -135,6 +152,8 @@ def same_plans(plan: Plan, old: Plan) -> bool:
 def name_cohort(row: int, ages: int, first_age: int | None) -> str:
     """How messages name the cohort in `row`."""
     born = row + 2 - ages
+    if (entry := calendar_year(born)) is not None:
+        return f"The cohort born in {entry - (first_age or 0)}"
     if born >= 1:
         return f"The cohort that enters in year {born}"
     age = f"in period {2 - born} of life" if first_age is None else f"aged {first_age + 1 - born}"

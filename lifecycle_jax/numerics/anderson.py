@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from .implicit import LONGEST_STEP, Equations, Root, largest, probe_size
@@ -52,6 +53,18 @@ def begin(start: Root, fallback: Paths) -> Search:
         milestone=(jnp.inf * one, start.steps),
         done=jnp.array(False),
     )
+
+
+def resume(start: Search, near: Search) -> Search:
+    """`start`, from where the search of a similar problem ended, and with what that learned.
+
+    Both are known, so nothing is compiled.
+    """
+    step = np.asarray(near.last.unknowns) - np.asarray(start.best)
+    # An array that is placed otherwise than the one that it replaces would compile `advance` again.
+    step = jax.device_put(step, start.step.sharding if start.step.committed else None)
+    last = start.last._replace(outcome=near.last.outcome)
+    return start._replace(last=last, step=step, rough=near.rough)
 
 
 def advance(equations: Equations, search: Search, tolerance: Array, until: Array | int) -> Search:

@@ -2,6 +2,7 @@
 
 from .commands.batch import BatchReport, batch
 from .commands.calibration import calibrate
+from .commands.comparing import compare
 from .commands.responses import elasticities
 from .commands.solving import solve
 from .errors import StudyError
@@ -21,6 +22,7 @@ __all__ = [
     "StudyError",
     "batch",
     "calibrate",
+    "compare",
     "elasticities",
     "load",
     "load_record",

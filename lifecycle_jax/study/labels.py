@@ -7,7 +7,7 @@ keep the names themselves.
 import re
 from typing import NamedTuple
 
-from ..base.inputs import FLOW, INPUTS, MONEY
+from ..base.inputs import FLOW, INPUTS, MONEY, OF_OUTPUT
 
 
 class Quantity(NamedTuple):
@@ -26,7 +26,7 @@ ELASTICITY = "% for a rise of 1%"
 
 QUANTITIES = {
     # What rows are by
-    "birth_year": Quantity("Year in which the cohort enters"),
+    "birth_year": Quantity("Year of birth"),
     "entry_year": Quantity("Year in which the cohort enters"),
     "year": Quantity("Year"),
     # A household
@@ -77,6 +77,18 @@ QUANTITIES = {
     "capital_output_ratio": Quantity("Capital over output", "Years of output"),
     "investment": Quantity("Investment", FLOW),
     "output": Quantity("Output", FLOW),
+    # Public finances
+    "contributions": Quantity("Pension contributions", OF_OUTPUT),
+    "deficit": Quantity("Deficit", OF_OUTPUT),
+    "fiscal_gap": Quantity("Fiscal gap", OF_OUTPUT),
+    "interest_bill": Quantity("Interest on the debt", OF_OUTPUT),
+    "old_age_ratio": Quantity("Old-age ratio", "% of working age"),
+    "pensions": Quantity("Pensions", OF_OUTPUT),
+    "percent_of_output": Quantity("% of output"),
+    "primary_deficit": Quantity("Primary deficit", OF_OUTPUT),
+    "revenue": Quantity("Revenue without contributions", OF_OUTPUT),
+    "revenue_with_contributions": Quantity("Revenue with contributions", OF_OUTPUT),
+    "tax_revenue": Quantity("Revenue of the tax schedule", OF_OUTPUT),
     # A distribution
     "sd": Quantity("S.d."),
     "top10": Quantity("Share of the top 10%"),

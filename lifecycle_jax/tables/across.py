@@ -17,8 +17,8 @@ from .sheet import Sheet, Widths
 from .source import Source
 
 _FOOTNOTE = re.compile(r" (\w/|\*+|\[\w\])$")
-_TIME = re.compile(
-    "(calendar)?year(age)?|time(period)?|period|année|jahr|año|an+o|jaar|år|年[份度次]?"
+TIME = re.compile(
+    "(calendar)?year(age)?|time(_?period)?|period|année|jahr|año|an+o|jaar|år|年[份度次]?"
 )
 
 
@@ -43,7 +43,7 @@ def _find_header(sheet: Sheet, source: Source) -> tuple[Row, dict[int, Span]] | 
         steps = {b.first - a.first for a, b in pairwise(ages)}
         in_order = all(step >= 0 for step in steps) or all(step <= 0 for step in steps)
         plausible = source.age is not None or all(span.first <= 150 for span in spans.values())
-        is_named = matches(source.age or "age", row.cells) or _TIME.fullmatch(fold(row.at(0)))
+        is_named = matches(source.age or "age", row.cells) or TIME.fullmatch(fold(row.at(0)))
         has_bands = any(not is_number(row.at(i)) for i in spans)
         is_counted = len(ages) > 2 and in_order and len(steps) <= 3 and steps != {0}
         if len(spans) < 2 or not plausible or not (is_named or has_bands or is_counted):
@@ -142,7 +142,7 @@ def find_across(
             strays.append(Stray(label._replace(column=i + 1), why_no_age(label.cell, key)))
         elif 2 * sum(map(is_number, cells)) < len(cells):
             labels.append(i)
-        elif _TIME.fullmatch(fold(label.cell)):
+        elif TIME.fullmatch(fold(label.cell)):
             years.append(i)
         elif cells and min(spans) < i and re.search(r"\d", plain(header.at(i))):
             strays.append(Stray(label, why_no_age(label.cell, key)))

@@ -68,8 +68,19 @@ def read_path(
         raise StudyError("the ages to read must be whole numbers.", file=source.file)
     wanted = [int(age) for age in ages]
     table = _load(source, [column], folder)
-    if not wanted:
-        return np.empty(0)
+    return path_in(table, source, column, wanted, scale, meaning, warn) if wanted else np.empty(0)
+
+
+def path_in(
+    table: AgeTable,
+    source: Source,
+    column: str,
+    wanted: Sequence[int],
+    scale: float,
+    meaning: Meaning | None,
+    warn: Callable[[str], object],
+) -> Float[np.ndarray, " ages"]:
+    """`read_path`, of a table that has been found and has one column."""
     if source.repeats:
         table = with_band_starts(table)
     spans = {record.span for record in table.records}

@@ -104,3 +104,27 @@ def state_with_everything(**changes):
         "closes": "wage_tax",
     }
     return Economy(**(inputs | changes))
+
+
+def in_deficit(**changes):
+    """Six long periods, and pensions that cost more than their tax brings in."""
+    inputs = {
+        "first_age": 20,
+        "efficiency": [1, 1.2, 1.2, 1, 0, 0],
+        "survival": [0.98, 0.97, 0.95, 0.9, 0.8],
+        "discount": 0.9,
+        "alpha": 1.5,
+        "gamma": 0.5,
+        "capital_share": 0.35,
+        "depreciation": 0.4,
+        "birth_growth": 0.05,
+        "productivity_growth": 0.1,
+        "pensions_in_budget": True,
+        "pension_tax": 0.08,
+        "replacement_rate": 0.4,
+        "wage_tax": 0.1,
+        "spending": 0.12,
+        "debt": 0.05,
+        "closes": "consumption_tax",
+    }
+    return Economy(**(inputs | changes))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import lifecycle_jax as lc
-from lifecycle_jax.economy import EquilibriumStatus, steady_state, transition
+from lifecycle_jax.economy import DebtRule, EquilibriumStatus, steady_state, transition
 from tests.economy.examples import PERIODS, SHORT, example, phased, state_with_everything
 from tests.reference import directional_difference
 
@@ -50,28 +50,41 @@ def test_the_discount_factor_is_calibrated_to_a_capital_output_ratio():
 
 
 def test_a_transition_is_differentiable_in_every_input_and_in_full_precision():
-    before = state_with_everything()
-    after = before.replace(pension_tax=phased(0.08, 0.05, 4), birth_growth=phased(0.05, 0, 4))
+    before = state_with_everything(
+        first_age=0, retirement_age=5.5, pensions_in_budget=True, replacement_rate=0.2
+    )
+    after = before.replace(
+        pension_tax=phased(0.08, 0.05, 4),
+        birth_growth=phased(0.05, 0, 4),
+        retirement_age=[5.6, 5.7],
+        first_migration=np.full(SHORT, 0.02),
+    )
+    inputs = before, after, DebtRule(2, 0.4, 0.21)
     weights = np.cos(np.arange(PERIODS) / 4)
 
-    def outcome(pair):
-        found = transition(*pair, PERIODS, hold="level")
+    def outcome(inputs):
+        found = transition(*inputs[:2], PERIODS, hold="level", debt_rule=inputs[2])
         welfare = found.welfare_gain[:, : 2 * SHORT].sum()
-        by_year = (found.interest + found.pension + found.wage_tax) * weights
-        return welfare + by_year.sum() + found.final.capital
+        by_year = (found.interest + found.pension + found.wage_tax + found.debt) * weights
+        return welfare + by_year.sum() + found.final.capital, found.cohorts.wealth[:, 5]
 
-    assert np.sum(transition(before, after, PERIODS).cohorts.wealth[:, 5] == -0.002) > 0
-    program = jax.jit(jax.grad(outcome)).lower((before, after))
+    program = jax.jit(jax.value_and_grad(outcome, has_aux=True)).lower(inputs)
     products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", program.as_text())
     assert products
     assert all("HIGHEST" in product for product in products)
 
-    gradient = program.compile()((before, after))
-    by_tax = jax.tree.map(jnp.zeros_like, (before, after))
-    by_tax = eqx.tree_at(lambda pair: pair[1].pension_tax, by_tax, jnp.ones(4))
-    by_all = some_direction((before, after), 0)
-    shift = jnp.array([0.1, -0.1])  # so that the shares still add up
-    by_all = eqx.tree_at(lambda pair: [x.types.shares for x in pair], by_all, [shift, -shift])
-    for direction in (by_tax, by_all):
-        expected = directional_difference(outcome, (before, after), direction, 1e-7)
+    program = program.compile()
+    (_, wealth), gradient = program(inputs)
+    assert np.any(np.asarray(wealth) == -0.002)
+    none = jax.tree.map(np.zeros_like, inputs)
+    by_tax = eqx.tree_at(lambda x: x[1].pension_tax, none, np.ones(4))
+    by_age = eqx.tree_at(lambda x: x[1].retirement_age, none, np.ones(2))
+    shift = np.array([0.1, -0.1])  # so that the shares still add up, and years are whole
+    by_all = eqx.tree_at(
+        lambda x: [x[0].types.shares, x[1].types.shares, x[2].free_years],
+        some_direction(inputs, 0),
+        [shift, -shift, np.zeros(())],
+    )
+    for direction in (by_tax, by_age, by_all):
+        expected = directional_difference(lambda x: program(x)[0][0], inputs, direction, 1e-7)
         np.testing.assert_allclose(dot(gradient, direction), expected, rtol=1e-6)

@@ -25,7 +25,6 @@ from tests.economy.examples import (
         ({"survival": np.full(30, 0.9)}, r"\(80,\) by age, \(years, 1\) by year"),
         ({"tfp": []}, r"tfp has shape \(0,\)"),
         ({"efficiency": 1, "survival": 1}, "at least two ages"),
-        ({"retirement_age": 64.5}, "whole number"),
         ({"retirement_age": 65, "first_age": None}, "needs first_age"),
         ({"pension": 0.1}, "Did you mean 'pension_tax'"),
         ({"tfp": [1, 2]}, "tfp is given for 2 years.*long_run"),

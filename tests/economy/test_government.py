@@ -7,9 +7,11 @@ import pytest
 
 import lifecycle_jax as lc
 from lifecycle_jax.base.progress import watching
-from lifecycle_jax.economy import EquilibriumStatus, Types, equilibrium, steady_state, transition
+from lifecycle_jax.economy import EquilibriumStatus, Types, solving, steady_state, transition
 from tests.economy.examples import PERIODS, SHORT, state_with_everything
 
+# One reform serves every closure, and so sets what some of them ignore.
+pytestmark = pytest.mark.filterwarnings("ignore::lifecycle_jax.InputWarning")
 AGE = np.arange(SHORT)
 REFORM = {
     "interest_tax": [0.15, 0.1],
@@ -192,7 +194,7 @@ def test_a_year_whose_budget_cannot_close_is_named():
 
 
 def test_a_transition_reports_its_steps_and_stops_between_them(monkeypatch):
-    monkeypatch.setattr(equilibrium, "_BRIEF", 0)  # as if it were large
+    monkeypatch.setattr(solving, "_BRIEF", 0)  # as if it were large
     before, heard = state_with_everything(), []
     after = before.replace(**REFORM)
     with watching(heard.append):

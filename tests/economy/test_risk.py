@@ -82,6 +82,23 @@ def test_inequality_pools_types_and_ages(reform):
     )
 
 
+def test_units_of_money_and_months_of_retirement_under_risk():
+    def gains(money, age):
+        before = Economy(
+            money * np.ones(6), 1, 0.8, 1.5 / money**4, 0.2, 0.36, 0.4, pension_tax=0.12, wealth_floor=0,
+            first_age=0, retirement_age=4 + 1e-13, shock=[0.7, 1.3], grid_points=60,
+            shock_transition=[[0.8, 0.2], [0.2, 0.8]],
+        )  # fmt: skip
+        path = transition(before, before.replace(pension_tax=0.1, retirement_age=age), 30)
+        assert np.abs(path.misses).max() < 1e-9
+        return np.asarray(path.welfare_gain)[[0, 3, 5, 20]]
+
+    assert_allclose(gains(5e4, 4), [-0.0529, -0.0067, 0.0163, 0.0386], atol=1e-4)
+    assert_allclose(gains(5e7, 4.5), gains(1, 4.5), rtol=1e-8)
+    assert_allclose(gains(1, 4 + 1e-7), gains(1, 4), atol=1e-6)
+    assert_allclose(gains(1, 5 - 1e-7), gains(1, 5), atol=1e-6)
+
+
 def test_a_slope_in_the_chain_and_in_policy():
     def interest(x):
         chain = lc.risk.rouwenhorst(2, x[0], shock_sd=x[1])

@@ -77,7 +77,7 @@ def report_fit(fit: Fit, refits: Bootstrap | None, comparisons: Sequence[Compari
     shown = ("estimate", "se", "loss", "converged", "at_kink", "steps")
     summary = {name: getattr(fit, name) for name in shown}
     summary["j_test"] = {"statistic": statistic, "dof": dof, "p_value": fit.j_test.p_value}
-    summary["rms_miss"] = residuals
+    summary |= {"rms_miss": residuals, "parameters": fit.names, "covariance": fit.covariance}
     if labelled := {x.name: x.axes[0] for x in fit.layout.leaves if x.axes}:
         summary["estimated_at"] = {k: {x.name: x.labels} for k, x in labelled.items()}
     if (each := fit.runs) is not None:

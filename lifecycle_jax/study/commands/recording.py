@@ -31,7 +31,7 @@ def record(command: str, study: Study, find: Callable[[], Findings]) -> Record:
     ours = [str(w.message) for w in caught if issubclass(w.category, _OURS)]
     for other in (w for w in caught if not issubclass(w.category, _OURS)):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    unused = [] if command == "calibrate" else unused_estimates(study)
+    unused = [] if command in ("calibrate", "compare") else unused_estimates(study)
     cautions = list(dict.fromkeys([*study.notes, *unused, *found.warnings, *ours]))
     figures = {
         k: [_in_units(x, study.content) for x in panels] for k, panels in found.figures.items()

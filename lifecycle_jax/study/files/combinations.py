@@ -52,9 +52,10 @@ def model_of(content: StudyFile) -> str:
         raise StudyError("economy.migration: `population` sets it. Remove one of the two.")
     if model == "risk" and not extras:
         raise StudyError("[risk] needs [shocks], for the wage's Markov chain.")
-    if content.baseline is not None and content.after is None:
-        raise StudyError("[baseline] needs an [after] to compare with.")
-    if content.baseline is not None and (content.after or {}).get("compensate"):
+    _check_future(content, model, extras)
+    if (content.baseline is not None or content.projection) and (content.after or {}).get(
+        "compensate"
+    ):
         raise StudyError(
             "after.compensate: it restores the utility of the steady state, and not that of a "
             "[baseline]. Remove one of the two."
@@ -73,6 +74,19 @@ def model_of(content: StudyFile) -> str:
             'solve.method: "clamp" is for [household] or [textbook], alone or with types.'
         )
     return model
+
+
+def _check_future(content: StudyFile, model: str, extras: list[str]) -> None:
+    """Dates and several reforms are for an economy, or for one household's cohorts."""
+    others = content.shocks or content.retirement is not None or {*extras} - {"after"}
+    has_years = model == "economy" or (model in HOUSEHOLDS and not others and not content.type)
+    for name in ("start_year", "reform", "compare", "projection"):
+        needs = "" if name == "projection" else ", or one household with foresight"
+        if getattr(content, name) and not (has_years if needs else model == "economy"):
+            raise StudyError(f"{name}: it needs an [economy]{needs}. Remove it.")
+    stands_alone = content.reform or (model == "economy" and content.start_year)
+    if content.baseline is not None and content.after is None and not stands_alone:
+        raise StudyError("[baseline] needs an [after] to compare with.")
 
 
 def _pick(tables: Iterable[str]) -> str:
@@ -100,7 +114,7 @@ def check_pensions(content: StudyFile, model: str, inputs: dict, tables: dict[st
 
 
 def check_size(content: StudyFile, model: str, inputs: dict, changes: dict[str, dict]) -> None:
-    """Refuse a study that is past a limit, or whose two changes do not fit together."""
+    """Refuse a study that is past a limit."""
     with within(key=model):
         periods = len(ages_of(inputs))
         if model != "risk" and not periods:
@@ -110,13 +124,9 @@ def check_size(content: StudyFile, model: str, inputs: dict, changes: dict[str, 
         with within(key="population.households"):
             cells = content.population.households * periods
             limits.at_most(limits.POPULATION_CELLS, cells, "households times periods")
-    if "years" in changes.get("baseline", {}):
-        raise StudyError("baseline.years: both run for as long, so set `years` in [after].")
-    for name in changes.get("baseline", {}).keys() & {"hold", "compensate"}:
-        raise StudyError(f"baseline.{name}: set it in [after].")
-    if "after" in changes:
-        with within(key="after"):
-            cohorts = changes["after"].get("years", periods) + periods
+    for key in changes:
+        with within(key=key):
+            cohorts = changes[key].get("years", periods) + periods
             limits.at_most(
                 limits.COHORT_CELLS,
                 cohorts * periods * max(len(content.type), 1),

@@ -39,11 +39,11 @@ _PROBLEMS = {
 _PROBLEMS["model_type"] = _PROBLEMS["dict_type"]
 
 
-def read(path: Path, notes: list[str]) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    """A study file's content, or a record's resolved study and any estimates. Adds to `notes`."""
+def read(path: Path, notes: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A study file's content, or a record's resolved study and summary. Adds to `notes`."""
     if path.suffix.lower() == ".json":
         summary = (record := read_document(path)).get("summary")
-        return shallow(record["study"]), summary.get("estimate") if type(summary) is dict else None
+        return shallow(record["study"]), summary if type(summary) is dict else {}
     if (size := path.stat().st_size) > limits.STUDY_BYTES:
         raise StudyError(
             f"it has {size:,} bytes, and the limit for a study is {limits.STUDY_BYTES:,}. Keep "
@@ -70,7 +70,7 @@ def read(path: Path, notes: list[str]) -> tuple[dict[str, Any], dict[str, Any] |
         damaged = (i for i, line in lines if "\ufffd" in line and not line.lstrip().startswith("#"))
         problem = "a byte here is no character. Type the line again, and save the file as UTF-8."
         raise StudyError(problem, file=path.name, row=next(damaged, None))
-    return content, None
+    return content, {}
 
 
 def apply_settings(document: dict[str, Any], settings: Iterable[str], folder: Path) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ...base.checks import Domain
 from ...base.inputs import INPUTS, Input
 from ...economy.economy import Economy
+from ...economy.risky import RISK
 from ...models.household import INPUTS as HOUSEHOLD_INPUTS
 from ...models.household import household
 from ...models.retirement_choice import choose_retirement
@@ -34,7 +35,7 @@ def _keywords(build: Callable[..., Any], rules: Mapping[str, Input], **extra: An
     return Keywords(build, {k: rules.get(k, INPUTS[k]) for k in defaults if k in INPUTS}, defaults)
 
 
-_SET_ELSEWHERE = ("types", "shock", "shock_transition", "shock_shares", "grid_points")
+_SET_ELSEWHERE = (*RISK, "types", "grid_points", "first_migration", "first_years")
 """Keywords of a builder for which a study has tables, such as [[type]]."""
 _RISK: dict[str, Any] = dict.fromkeys(
     ("discount", "interest", "risk_aversion", "alpha", "nu"), REQUIRED

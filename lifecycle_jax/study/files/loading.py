@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from .keywords import HOUSEHOLDS, rules_in
 from .paths import PathReader
 from .provenance import describe
 from .rows import read_types
+from .scenarios import check_dates, checked_changes, read_projection
 from .schema import StudyFile, TypesInFile
 from .sections import Role, checked, checked_choice, checked_shocks
 from .shocks import flat_shocks, shock_rules
@@ -39,6 +40,10 @@ class Study:
     """For its own file and each use of a table: the `key`, `file`, `columns` and `sha256`."""
     estimates: dict[str, Any] | None = None
     """If it was read from the record of a calibration, what that found."""
+    fit: dict[str, Any] = field(default_factory=dict)
+    """Likewise, the whole of its summary."""
+    settings: tuple[str, ...] = ()
+    """Those that it was loaded with."""
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -61,11 +66,10 @@ def load(study: str | os.PathLike[str], *, settings: Iterable[str] = ()) -> Stud
     path = locate(study)
     with within(file=path.name):
         notes: list[str] = []
-        data, estimates = document.read(path, notes)
+        (data, fit), settings = document.read(path, notes), tuple(settings)
         document.apply_settings(data, settings, path.parent)
-        return replace(
-            _resolve(document.validate(StudyFile, data), path, notes), estimates=estimates
-        )
+        found = _resolve(document.validate(StudyFile, data), path, notes)
+        return replace(found, estimates=fit.get("estimate"), fit=fit, settings=settings)
 
 
 def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
@@ -97,12 +101,8 @@ def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
         document.name_key("type", i): check(data, "type", own, "type", i)
         for i, data in enumerate(content.type)
     }
-    changes, bases = {}, dict.fromkeys([*tables, *types, "baseline", "after"], own)
-    for key in ("baseline", "after"):
-        if (data := getattr(content, key)) is not None:
-            changes[key] = check(data, "change", bases[key], key)
-            if key == "baseline":
-                bases["after"] = merged(own, changes[key])
+    changes, base = checked_changes(content, own, check)
+    bases = dict.fromkeys(changes, base) | dict.fromkeys([*tables, *types, "baseline"], own)
     check_size(content, model, own, changes)
     check_pensions(content, model, own, {"retirement": choice} | changes)
 
@@ -118,6 +118,10 @@ def _resolve(content: StudyFile, path: Path, notes: list[str]) -> Study:
         elif content.shocks is not None:
             resolved[key] = content.shocks.model_copy(update=table)
     resolved["type"] = [{"name": key} | resolved.pop(key) for key in types]
+    resolved["reform"] = [resolved.pop(key) for key in changes if key.startswith("reform.")]
+    check_dates(changes, content.start_year)
+    if content.projection is not None:
+        resolved["projection"] = read_projection(content, own, reader)
     if len({x["name"] for x in resolved["type"]}) < len(types):
         raise StudyError("two types have the same name. Rename one.")
     notes += dict.fromkeys(reader.notes)

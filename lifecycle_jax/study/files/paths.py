@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 
 from ...base.errors import StudyError
 from ...base.inputs import Input
@@ -37,7 +36,7 @@ class PathReader:
         content: StudyFile,
     ) -> None:
         self.model, self.folder, self.large_rates = model, folder, content.large_rates
-        self.ages = ages_of(inputs)
+        self.ages, self.start_year = ages_of(inputs), content.start_year
         self.free = content.calibrate.free if content.calibrate else []
         self.key = ""
         """The place in the study that is being read."""
@@ -147,7 +146,10 @@ class PathReader:
         limits.at_most(limits.YEARS, len(years), "years")
         key = column.age or ("year" if column.first_age is None else None)
         values = self._read(name, column.model_copy(update={"age": key}), years)
-        return Schedule(years=list(range(1, len(years) + 1)), values=values)
+        if self.start_year is None:
+            return Schedule(years=list(range(1, len(years) + 1)), values=values)
+        past = min(max(self.start_year - years[0], 0), len(years) - 1)
+        return Schedule(years=list(years[past:]), values=values[past:])
 
     def _check_years(self, rows: list[Any]) -> None:
         limits.at_most(limits.YEARS, len(rows), "years")
@@ -185,22 +187,3 @@ def spread(value: Any, ages: range) -> Any:
     if not isinstance(value, Knots):
         return value
     return (value.multiplier * np.interp(ages, value.ages, value.values)).tolist()
-
-
-def scheduled(schedule: Schedule, old: Any, *, by_age: bool) -> Float[np.ndarray, "years ..."]:
-    """An input by year, and then by age or bracket. It is `old` until the first year listed."""
-    years = np.arange(1, schedule.years[-1] + 1)
-    listed = np.array(schedule.times if schedule.values is None else schedule.values)
-    if schedule.steps:
-        path = listed[np.searchsorted(schedule.years, years, "right") - 1]
-    else:
-        path = np.apply_along_axis(lambda x: np.interp(years, schedule.years, x), 0, listed)
-    if path.ndim == 1 and (by_age or np.ndim(old)):
-        path = path[:, None]
-    if schedule.values is None:
-        path = path * old
-    if (wait := schedule.years[0] - 1) == 0:
-        return path
-    if not by_age and np.shape(old) != path.shape[1:]:
-        raise StudyError("give as many values as it had before, or start in year 1.")
-    return np.where((years <= wait).reshape(-1, *(1,) * (path.ndim - 1)), old, path)

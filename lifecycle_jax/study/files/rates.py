@@ -16,6 +16,11 @@ _MAY_BE_ONE = re.compile(r"mortality|depreciation|copayment|collection_rate|medi
 _ESCAPE = "If a period is so long that it is right, set large_rates = true at the top of the study."
 
 
+def is_rate(name: str) -> bool:
+    """Whether people would give this input in percent."""
+    return bool(_RATE.fullmatch(name))
+
+
 def meaning_of(name: str, large_rates: bool) -> Meaning | None:
     """What the reader of tables must know of an input."""
     if name == "population":

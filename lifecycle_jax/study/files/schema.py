@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_valida
 from ...tables import Source
 from .. import limits
 from .shocks import Shocks
-from .values import Finite, Number, Positive, Section, Span, Values, one_of
+from .values import Finite, Number, Positive, Section, Span, Values, Whole, one_of
 
 
 class Target(Section):
@@ -114,6 +114,56 @@ class Population(Section):
     seed: StrictInt | None = Field(None, ge=0, lt=2**32)
 
 
+class GridInFile(Section, Source):
+    """A table by year and age."""
+
+    column: str | None = None
+    year: str | None = None
+    scale: Finite = 1.0
+    through: Whole | None = None
+
+
+class GivenGrid(Section):
+    years: list[Whole] = Field(min_length=1)
+    values: list[list[Finite]]
+
+
+AnyGrid = Annotated[GivenGrid | GridInFile, one_of(table=GivenGrid, file=GridInFile)]
+
+
+class Projection(Section):
+    """The population's future, from the year before `start_year`."""
+
+    population: AnyGrid | None = None
+    mortality: AnyGrid | None = None
+    survival: AnyGrid | None = None
+
+    @model_validator(mode="after")
+    def _gives_something_once(self) -> Self:
+        if (self.mortality and self.survival) or not any(x for _, x in self):
+            raise ValueError("give `population`, one of `mortality` and `survival`, or both.")
+        return self
+
+
+class Gap(Section):
+    """The arguments of `fiscal_gap`."""
+
+    instrument: str | None = None
+    from_year: Whole | None = None
+    by_year: Whole | None = None
+    debt: Finite | None = None
+
+
+class Compare(Section):
+    baseline: str = Field("No change", min_length=1)
+    """Its name."""
+    year: Whole | None = None
+    through: Whole | None = None
+    gap: Annotated[Gap | bool | None, one_of(flag=StrictBool, table=Gap)] = None
+    wrt: list[str] | None = None
+    intervals: StrictBool = True
+
+
 class TypesInFile(Section, Source):
     """A table with a row for each type, and its `weight`."""
 
@@ -136,6 +186,8 @@ class StudyFile(Section):
     large_rates: StrictBool = False
     """Whether rates of 100% or more are meant, as when a period is decades long."""
     units: Units | None = None
+    start_year: StrictInt | None = Field(None, ge=2, le=limits.YEARS)
+    """The calendar year of year 1."""
 
     household: dict[str, Any] | None = None
     social_insurance: dict[str, Any] | None = None
@@ -150,6 +202,9 @@ class StudyFile(Section):
     shocks: Shocks | None = None
     baseline: dict[str, Any] | None = None
     after: dict[str, Any] | None = None
+    projection: Projection | None = None
+    reform: list[dict[str, Any]] = Field([], max_length=limits.REFORMS)
+    compare: Compare | None = None
 
     solve: Solve = Solve()
     elasticities: Elasticities = Elasticities()

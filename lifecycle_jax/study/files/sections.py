@@ -17,6 +17,7 @@ from .shocks import Shocks, flat_shocks
 from .values import (
     ChangeColumn,
     Column,
+    Debt,
     Finite,
     Knots,
     ListSchedule,
@@ -29,7 +30,8 @@ from .values import (
 )
 
 Role = Literal["model", "type", "change"]
-_OF_A_PATH = {"closes": str, "annuities": StrictBool, "hold": str, "compensate": StrictBool}
+_OF_A_PATH: dict[str, Any] = {"closes": str, "hold": str, "debt_rule": Debt}
+_OF_A_PATH |= dict.fromkeys(("annuities", "pensions_in_budget", "compensate"), StrictBool)
 """The settings that a change to an economy may have."""
 
 

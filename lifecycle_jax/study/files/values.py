@@ -132,6 +132,24 @@ class Schedule(Section):
         return self
 
 
+class Debt(Section):
+    """A `DebtRule`. In a reform, what is left out is as in the baseline."""
+
+    until: Whole | None = None
+    """The last year in which debt floats."""
+    free_years: Annotated[StrictInt, Field(ge=0, le=limits.YEARS)] | None = None
+    speed: Annotated[Finite, Field(gt=0, le=1)] | None = None
+    setting: Annotated[Any, one_of(number=Finite, list=list[Finite], table=Schedule)] = None
+
+    @model_validator(mode="after")
+    def _is_plain(self) -> Self:
+        if self.until is not None and self.free_years is not None:
+            raise ValueError("give either `until` or `free_years`.")
+        if isinstance(self.setting, Schedule) and self.setting.times:
+            raise ValueError("its setting has no old value to multiply. Give `values`.")
+        return self
+
+
 class ListSchedule(Schedule):
     """A schedule for an input that is a list, such as the rates of a tax's brackets."""
 

@@ -1,6 +1,6 @@
 """A whole economy: its steady state, and the path that a surprise sets it on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ from ...base.errors import InputWarning, StudyError, warn
 from ...core.batch import each_household
 from ...core.params import Params
 from ...core.plan import Plan
-from ...economy import Economy, SteadyState, Transition, Types, steady_state, transition
+from ...economy import Economy, SteadyState, Transition, Types, steady_state
 from ...economy.reports import has_government
 from ...economy.risky import RISK, over_types
 from ...risk import LifeCycle
@@ -29,16 +29,14 @@ from .shocks import chain_of
 
 _STATISTICS = ("interest", "wage", "pension", "capital", "output", "capital_output_ratio")
 _OF_GOVERNMENT = ("spending", "transfers", "wage_tax", "interest_tax", "consumption_tax")
-_OF_THE_PATH = ("hold", "compensate")
-_YEARS = 300
 _MUCH_MIGRATION = 0.005  # of all people, in a year
 
 
 def economy_of(setup: Setup, inputs: Inputs | None = None) -> Economy:
     """The `Economy` of a study, or of its later `inputs`. They may give mortality for survival."""
-    inputs, types = inputs or setup.inputs, setup.named
+    inputs, types = inputs or setup.inputs | setup.year_zero, setup.named
     ages, first_age = len(ages_of(inputs)), inputs["first_age"]
-    keywords = {k: x for k, x in assembled(inputs).items() if k not in ("last_age", *_OF_THE_PATH)}
+    keywords = {k: x for k, x in assembled(inputs).items() if k != "last_age"}
     keywords = _with_survival(keywords, first_age)
     efficiency, people = keywords["efficiency"], keywords.pop("population", None)
     keywords["efficiency"] = namespace(efficiency).broadcast_to(
@@ -84,23 +82,6 @@ def _types(own: list[Inputs], economy: Inputs, ages: int) -> Types:
     return Types(weights / weights.sum(), stacked("efficiency_scale", 1.0), **differing)
 
 
-def path_of(setup: Setup, after: Inputs, years: int | None) -> Transition:
-    """The path on which the study's inputs give way to `after`, in NumPy's arrays for a report."""
-    before = economy_of(setup)
-    if "population" in after:  # the migration that held it steady goes on, unless it is changed
-        same, people = after["migration"] is setup.inputs["migration"], after["population"]
-        after = {k: x for k, x in after.items() if k != "population"}
-        after |= {"migration": before.migration} if same else {}
-        if same:
-            _warn_of_migration(before, people)
-    for name in ("mortality", "survival", "discount", "bequest_weight"):
-        lacking = [own for own in setup.named.values() if not own.keys() & _alike(name)]
-        if setup.named and not lacking and after.get(name) is not setup.inputs.get(name):
-            raise StudyError(f"{name} changes, but every [[type]] has its own.")
-    options = {name: after[name] for name in _OF_THE_PATH if name in after}
-    return jax.device_get(transition(before, economy_of(setup, after), years or _YEARS, **options))
-
-
 def _arrivals(economy: Economy, people: Any) -> Float[np.ndarray, " ages"]:
     """The net migrants of each age and year that hold `people` steady, as a share of them all."""
     migration = np.asarray(economy.migration)[:-1]
@@ -108,7 +89,8 @@ def _arrivals(economy: Economy, people: Any) -> Float[np.ndarray, " ages"]:
     return np.append(0, people[1:] * migration / (1 + migration)) / people.sum()
 
 
-def _warn_of_migration(economy: Economy, people: Any) -> None:
+def warn_of_migration(economy: Economy, people: Any) -> None:
+    """Warn if the migration that holds `people` steady is large, since it goes on for ever."""
     arrivals = _arrivals(economy, people)
     if (moved := np.abs(arrivals).sum()) > _MUCH_MIGRATION:
         warn(
@@ -136,8 +118,10 @@ def _with_migration(found: Findings, setup: Setup) -> Findings:
     return found._replace(summary=summary, tables=tables)
 
 
-def _alike(name: str) -> set[str]:
-    return {"mortality", "survival"} if name in ("mortality", "survival") else {name}
+def named_gains(setup: Setup, columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Columns by cohort, with the types' names in place of their numbers."""
+    names = {f"welfare_gain_{i}": f"welfare_gain_{name}" for i, name in enumerate(setup.named)}
+    return {names.get(key, key): x for key, x in columns.items()}
 
 
 def path_findings(
@@ -154,15 +138,14 @@ def path_findings(
         summary["efficiency_gain"] = path.efficiency_gain
         with_leisure = np.ravel(path.welfare_gain_with_leisure[..., -1])
         summary |= {} if setup.named else {"efficiency_gain_with_leisure": with_leisure[0]}
-    names = {f"welfare_gain_{i}": f"welfare_gain_{name}" for i, name in enumerate(setup.named)}
-    gains = tables["cohorts"]
-    gains = gains._replace(columns={names.get(k, k): x for k, x in gains.columns.items()})
-    summary = {names.get(key, key): x for key, x in summary.items()}
+    gains = tables["cohorts"]._replace(columns=named_gains(setup, tables["cohorts"].columns))
+    summary = named_gains(setup, summary)
     scenarios = {"After": path} | ({} if baseline is None else {"Baseline": baseline})
     shown = ["interest", "wage", "pension"]
     if has_government(path):
         details["budget"] = path.budget_table()
-        summary["budget"] = dict(details["budget"].columns)
+        details["finances"] = path.fiscal_table()
+        summary |= {name: dict(details[name].columns) for name in ("budget", "finances")}
         moving = [
             x
             for x in _OF_GOVERNMENT
@@ -181,6 +164,8 @@ def _solve(setup: Setup) -> Findings:
     tables = {"steady_state": state.table()}
     if has_government(state):
         tables["budget"] = state.budget_table()
+    if setup.inputs["pensions_in_budget"]:
+        tables["finances"] = state.fiscal_table()
     plan = state.plan
     if setup.named:  # the mean of each age, and the wealth that the last leaves
         shares = state.population / state.population.sum(0, keepdims=True)

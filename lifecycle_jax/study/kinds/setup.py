@@ -13,6 +13,7 @@ from jaxtyping import Array
 from ...base.checks import Numbers
 from ...base.errors import StudyError, suggest
 from ...core.optimum import Method
+from ...economy.projection import every_year
 from ..errors import within
 from ..files.document import name_key
 from ..files.forms import flat
@@ -20,7 +21,7 @@ from ..files.keywords import HOUSEHOLDS, ages_of, row_keywords, rules_in
 from ..files.loading import Study
 from ..files.paths import spread
 from ..files.rows import as_inputs, known_columns
-from ..files.schema import GivenTypes
+from ..files.schema import GivenTypes, StudyFile
 from ..files.shocks import flat_shocks
 
 Inputs = dict[str, Any]
@@ -45,6 +46,8 @@ class Setup(eqx.Module):
     """What the rows of [types] set, with their weights."""
     contribution_rate: Any = None
     """That of [solve]."""
+    year_zero: Inputs = eqx.field(default_factory=dict)
+    """What a [projection] gives of an economy's first state."""
 
     @property
     def ages(self) -> range:
@@ -180,7 +183,15 @@ def setup_of(study: Study) -> Setup:
         raise StudyError("the types' weights add up to 0. Give one a positive weight.")
     rate = content.solve.contribution_rate
     rate = None if rate is None else np.asarray(rate)
-    return Setup(study.model, content.solve.method, inputs, given, named, table, rate)
+    return Setup(
+        study.model, content.solve.method, inputs, given, named, table, rate, _year_zero(content)
+    )
+
+
+def _year_zero(content: StudyFile) -> Inputs:
+    grids = {name: x for name, x in content.projection or () if x is not None}
+    years = {name: np.array(x.years) - (content.start_year or 1) + 1 for name, x in grids.items()}
+    return {name: every_year(years[name], np.array(x.values))[0] for name, x in grids.items()}
 
 
 def _as_arrays(values: Mapping[str, Any], is_number: Callable[[str, Any], bool]) -> Inputs:

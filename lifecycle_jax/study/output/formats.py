@@ -10,6 +10,7 @@ from typing import Any
 from ...base.display import Table
 from .characters import printable
 
+_WIDEST = 80  # letters in a column of a sheet
 FORMULA = r"^([=+\-@\t\r])"
 """How a cell opens that a spreadsheet would run. An apostrophe before it prevents that."""
 
@@ -33,10 +34,16 @@ def as_csv(table: Table) -> bytes:
 def as_workbook(tables: Mapping[str, Table]) -> bytes:
     """A sheet for each table."""
     from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
 
     book = Workbook(write_only=True)
     for name, table in tables.items():
-        add_rows(book.create_sheet(name[:31]), _rows(table))
+        sheet = book.create_sheet(name[:31])
+        sheet.freeze_panes = "B2"
+        for i, (key, x) in enumerate(table.columns.items(), 1):
+            longest = max(len(text) for text in (key, *x[:100]) if isinstance(text, str))
+            sheet.column_dimensions[get_column_letter(i)].width = min(max(longest + 2, 12), _WIDEST)
+        add_rows(sheet, _rows(table))
     book.save(stream := io.BytesIO())
     return stream.getvalue()
 

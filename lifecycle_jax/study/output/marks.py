@@ -81,6 +81,8 @@ def _series(ax: Any, series: Series) -> Any:
         )
     if style == "level":
         return ax.plot(x, y, ":", color="0.4", label=label)[0]
+    if style == "baseline":
+        return ax.plot(x, y, color="0.15", linewidth=2.2, label=label)[0]
     marker = "D" if len(y) <= 2 else None
     (line,) = ax.plot(x, y, "--" if style == "dashed" else "-", marker=marker, label=label)
     if low is not None:

@@ -18,13 +18,16 @@ from .typesetting import Cell, typeset
 _SHORT_ROWS = 24  # a longer table starts folded
 _EDGE_ROWS = 250
 _LISTED = 8  # a longer list of inputs is shown by its ends
+_BRIEFING = ("headline", "intervals", "generations", "outlook", "fiscal_gap", "sensitivity")
 _SPACES = str.maketrans({".": "\N{PUNCTUATION SPACE}", "0": "\N{FIGURE SPACE}"})
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h1 { line-height: 1.2 }
+figure { margin: 1.5rem 0 }
 img { max-width: 100%; max-height: 90vh }
 section, details { margin-top: 1.5rem; overflow-x: auto }
 summary, caption { font-weight: bold; text-align: left }
-caption { white-space: nowrap; padding-bottom: 0.3rem }
+caption { width: max-content; max-width: min(60rem, 90vw); padding-bottom: 0.3rem }
 table { border-collapse: collapse; border-block: 2px solid; font-variant-numeric: tabular-nums }
 th { border-bottom: 1px solid; vertical-align: bottom }
 th, td { padding: 0.15rem 0.7rem; text-align: left; overflow-wrap: break-word; max-width: 20rem }
@@ -32,17 +35,43 @@ th, td { padding: 0.15rem 0.7rem; text-align: left; overflow-wrap: break-word; m
 td.number { white-space: nowrap }
 .note { font-size: 90%; margin: 0.3rem 0 }
 .warning { background: #fff3cd; border-left: 4px solid #e0a800; padding: 0.5rem 1rem }
+@media print {
+  body { font-size: 9.5pt; line-height: 1.35; max-width: none; margin: 0; padding: 0 }
+  section, figure { break-inside: avoid; overflow: visible }
+  h2 { break-after: avoid }
+  th, td { padding: 0.1rem 0.4rem }
+  img { max-height: 12.5cm }
+  details:not([open]) { display: none }
+}
 """
 
 
 def as_page(record: Record, images: Mapping[str, bytes]) -> str:
-    """Warnings, the main tables and the PNG `images`; then the rest, and what it was made from."""
+    """What was found, with the PNG `images`; then the rest, and what it was made from.
+
+    A report of reforms opens with them in words, and with their headline numbers.
+    """
+    tables = dict(record.tables)
     figures = [
-        f'<p><img alt="{_escape("; ".join(panel.title for panel in record.figures[name]))}" '
-        f'src="data:image/png;base64,{base64.b64encode(image).decode()}"></p>'
+        f'<figure><img alt="{_escape("; ".join(panel.title for panel in record.figures[name]))}" '
+        f'src="data:image/png;base64,{base64.b64encode(image).decode()}"></figure>'
         for name, image in images.items()
     ]
-    main = [name for name in record.headline if count_rows(record.tables[name]) <= _SHORT_ROWS]
+    about = _tag("p", record.study.get("description", ""))
+    warnings = [_tag("p", warning, "warning") for warning in record.warnings]
+    if "scenarios" in tables:
+        said = zip(*tables.pop("scenarios").columns.values(), strict=True)
+        opening = [f"<p>{_tag('b', f'{name}.')} {_escape(words)}</p>" for name, words in said]
+        shown = [_table(tables.pop(name)) for name in _BRIEFING if name in tables]
+        main = [*opening, shown[0], *warnings, *figures, *shown[1:], _tag("h2", "The model"), about]
+        # Each scenario's every year is too much for a page.
+        tables = {k: x for k, x in tables.items() if next(iter(x.columns)) != "scenario"}
+        main.append(
+            _tag("p", "These tables, and every year of every scenario, are in tables.xlsx.")
+        )
+    else:
+        short = [name for name in record.headline if count_rows(tables[name]) <= _SHORT_ROWS]
+        main = [about, *warnings, *(_table(tables.pop(name)) for name in short), *figures]
     keys, values = zip(*_inputs(record.study), strict=True)
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
     parts = [
@@ -50,11 +79,8 @@ def as_page(record: Record, images: Mapping[str, bytes]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"{_tag('title', record.title)}<style>{_STYLE}</style></head><body>",
         _tag("h1", record.title),
-        _tag("p", record.study.get("description", "")),
-        *(_tag("p", warning, "warning") for warning in record.warnings),
-        *(_table(record.tables[name]) for name in main),
-        *figures,
-        *(_table(x, folded=True) for name, x in record.tables.items() if name not in main),
+        *main,
+        *(_table(x, folded=True) for x in tables.values()),
         _table(Table("Inputs", {"key": keys, "value": values}), folded=True),
         _table(_sources(record.sources)) if record.sources else "",
         _tag("p", f"Made by the command {record.command}, with {versions}."),

@@ -32,6 +32,7 @@ from .series import (
 
 _MOST_CHANGES = 5
 _MOST_TYPES = 8
+_SETTLED = 0.03  # of the range over which a path moves
 _LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
@@ -163,11 +164,26 @@ def reform_panels(
         tables = {label: _per_person(table) for label, table in tables.items()}
         old = (np.asarray(getattr(first.old_plan, name))[: len(people)] for name in paths)
         label, before = "Year 1 on the old plan", [np.average(x, weights=people) for x in old]
+    ages = first.population.shape[-1]
+    years = _years_that_matter([x.columns[name] for x in tables.values() for name in names], ages)
+    span = [first.year[0] - 1, first.year[years - 1]]
+    paths = compared({k: _first_rows(x, years) for k, x in tables.items()}, names)
     panels = [
-        panel._replace(series=[*panel.series, Series(label, [0, first.year[-1]], [y, y], "level")])
-        for panel, y in zip(compared(tables, names), map(float, before), strict=True)
+        panel._replace(series=[*panel.series, Series(label, span, [y, y], "level")])
+        for panel, y in zip(paths, map(float, before), strict=True)
     ]
-    return [*panels, gains_panel(gains)]
+    return [*panels, gains_panel(_first_rows(gains, ages - 1 + years))]
+
+
+def _years_that_matter(paths: Sequence[Any], ages: int) -> int:
+    """Those until every path has all but settled, and at least a lifetime."""
+    rows = np.array(paths)
+    moving = np.abs(rows - rows[:, -1:]) > _SETTLED * np.ptp(rows, 1, keepdims=True) + 1e-9
+    return min(max(len(np.trim_zeros(moving.any(0), "b")) + 1, ages), rows.shape[1])
+
+
+def _first_rows(table: Table, count: int) -> Table:
+    return table._replace(columns={k: np.asarray(x)[:count] for k, x in table.columns.items()})
 
 
 def _per_person(years: Table) -> Table:

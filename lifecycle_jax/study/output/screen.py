@@ -1,17 +1,26 @@
 """A command's tables on one screen."""
 
 import math
+import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...base.display import Table
-from ..labels import quantity
 
 _SAMPLED_ROWS = 20  # shared by the long tables
 _FEWEST_ROWS = 4
-_NAMED_ROWS = {"parameter": math.inf, "target": 10}  # a longer list is left to its notes
+_NAMED_ROWS = {
+    "parameter": math.inf,
+    "target": 10,
+    "scenario": math.inf,
+}  # a longer list is left to its notes
 _OTHER_NAMED_ROWS = 24
+_PROSE_WIDTH = 100
+_EXACT = {"year", "birth_year", "entry_year", "share", "se", "percent"}
+IN_WORDS = "what_changes"
+"""The column of a table that is shown as a paragraph for each row."""
 
 
 def count_rows(table: Table) -> int:
@@ -19,16 +28,24 @@ def count_rows(table: Table) -> int:
     return len(next(iter(table.columns.values())))
 
 
-def without_synonyms(table: Table) -> Table:
-    """Without a column that only repeats the first, under an older name."""
-    first, *others = table.columns
-    kept = [first, *(name for name in others if quantity(name) != quantity(first))]
-    return table._replace(columns={name: table.columns[name] for name in kept})
+def for_reading(table: Table) -> Table:
+    """Without what only programs need: an older name of the first column, the revenue of a tax
+    that there is not, and the age of those who are yet to be born."""
+    (first, keys), *others = table.columns.items()
+    columns = {first: keys}
+    for name, x in others:
+        is_synonym = name == "birth_year" and list(x) == list(keys)
+        if not (is_synonym or (name.endswith("_revenue") and not any(x))):
+            columns[name] = [str(y) if y >= 0 else "" for y in x] if name == "age_in_year_1" else x
+    if list(columns) == ["quantity", "value"]:
+        rows = [x for x in zip(*columns.values(), strict=True) if x[1] or "_revenue" not in x[0]]
+        columns = dict(zip(columns, map(list, zip(*rows, strict=True)), strict=True))
+    return table._replace(columns=columns)
 
 
 def abridged(tables: Sequence[Table], width: int) -> tuple[list[Table], bool]:
     """The tables with a sample of the rows of long ones, and whether anything is left out."""
-    tables = [without_synonyms(table) for table in tables]
+    tables = [for_reading(table) for table in tables]
     long = [x for x in tables if not is_named(x) and count_rows(x) > _FEWEST_ROWS]
     most = max(_SAMPLED_ROWS // max(len(long), 2), _FEWEST_ROWS)
     shown, said = [], set()
@@ -44,14 +61,26 @@ def abridged(tables: Sequence[Table], width: int) -> tuple[list[Table], bool]:
 
 def as_text(table: Table) -> str:
     """The table in aligned plain text, with a dash for NaN. With no rows, its title and notes."""
+    if IN_WORDS in table.columns:
+        said = (f"{name}: {words}" for name, words in zip(*table.columns.values(), strict=True))
+        return "\n".join(textwrap.fill(x, _PROSE_WIDTH, subsequent_indent="  ") for x in said)
     if not count_rows(table):
         return "\n".join([table.title, *table.notes])
     cells = zip(table.columns.items(), zip(*table.cells()[1:], strict=True), strict=True)
-    columns = {
-        name: ["-" if x != x else text for x, text in zip(values, texts, strict=True)]
-        for (name, values), texts in cells
-    }
+    in_percent = is_in_percent(table)
+
+    def shown(x: Any, text: str) -> str:
+        return "-" if x != x else f"{x:z.2f}" if in_percent and isinstance(x, float) else text
+
+    columns = {name: list(map(shown, values, texts)) for (name, values), texts in cells}
     return table._replace(columns=columns).text()
+
+
+def is_in_percent(table: Table) -> bool:
+    """Whether it sets scenarios side by side, with its numbers in percent."""
+    return (
+        next(iter(table.columns)) in ("measure", "scenario") and not table.columns.keys() & _EXACT
+    )
 
 
 def is_named(table: Table) -> bool:
@@ -77,6 +106,8 @@ def _rows(table: Table, most: int) -> Sequence[int]:
 
 def _narrowed(table: Table, width: int) -> Table:
     """Without the last columns, if they would run past `width`."""
+    if next(iter(table.columns)) in ("measure", "scenario"):  # no scenario may go missing
+        return table
     widths = [2 + max(map(len, column)) for column in zip(*table.cells(), strict=True)]
     fitting = max(int(np.sum(np.cumsum(widths) - 2 <= width)), 3)
     return table._replace(columns=dict(list(table.columns.items())[:fitting]))

@@ -22,7 +22,7 @@ class Series(NamedTuple):
     label: str
     x: Any
     y: Any
-    style: Literal["line", "dashed", "points", "level", "column"] = "line"
+    style: Literal["line", "dashed", "points", "level", "baseline", "column"] = "line"
     """A "level" is a line of reference, such as the state before a reform."""
     low: Any = None
     high: Any = None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ...base.display import Table
 from ..labels import parameter_label, quantity
 from .rounding import decimals_for, to_decimals
-from .screen import without_synonyms
+from .screen import for_reading, is_in_percent
 
 _AS_PRECISE_AS_SE = ("estimate", "data", "model", "se", "95% low", "95% high")
 _NAMES_OF_ROWS = ("quantity", "statistic", "outcome")
@@ -37,7 +37,7 @@ class Typeset(NamedTuple):
 
 def typeset(table: Table) -> Typeset:
     """A standard error has two figures and brackets, and what it is of has the same decimals."""
-    table = without_synonyms(table)
+    table = for_reading(table)
     columns = [_column(table, name) for name in table.columns]
     notes = [_sentence(note) for note in table.notes]
     if not all(map(math.isnan, table.columns.get("se", ()))):
@@ -64,6 +64,8 @@ def _column(table: Table, name: str) -> list[Cell]:
     if any(isinstance(x, str) for x in values):
         if name == "parameter":
             return [Cell(parameter_label(x)) for x in values]
+        if name == "age_in_year_1":
+            return [Cell(x, "") for x in values]
         return [Cell(quantity(x).label if name in _NAMES_OF_ROWS else str(x)) for x in values]
     if all(isinstance(x, int) for x in values):
         return [Cell(str(x), "") for x in values]
@@ -82,6 +84,8 @@ def _decimals(table: Table, name: str, values: Sequence[Any]) -> list[int]:
     if name == "miss_in_se":
         return [1] * len(values)
     first = next(iter(table.columns))
+    if is_in_percent(table):
+        return [1 if first == "measure" else 2] * len(values)
     if first in ("parameter", *_NAMES_OF_ROWS) or name in _AS_PRECISE_AS_SE:
         return own
     return [decimals_for(values)] * len(values)
