@@ -85,7 +85,8 @@ def test_inequality_pools_types_and_ages(reform):
 def test_units_of_money_and_months_of_retirement_under_risk():
     def gains(money, age):
         before = Economy(
-            money * np.ones(6), 1, 0.8, 1.5 / money**4, 0.2, 0.36, 0.4, pension_tax=0.12, wealth_floor=0,
+            money * np.ones(6), 1, 0.8, 1.5 / money**4, 0.2, 0.36, 0.4,
+            pension_tax=0.12, wealth_floor=0,
             first_age=0, retirement_age=4 + 1e-13, shock=[0.7, 1.3], grid_points=60,
             shock_transition=[[0.8, 0.2], [0.2, 0.8]],
         )  # fmt: skip

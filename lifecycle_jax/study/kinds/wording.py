@@ -102,7 +102,8 @@ def _change(setup: Setup, name: str, old: Inputs, new: Inputs) -> str | None:
         return f"{subject} {way} from {write(start[0])} to {write(end[0])}{of} {when}"
     ratio = end[start != 0] / start[start != 0]
     if len(ratio) and np.ptp(ratio) < 1e-9:
-        return f"{subject} {'rises' if ratio[0] > 1 else 'falls'} by {_percent(abs(ratio[0] - 1))} {when}"
+        way = "rises" if ratio[0] > 1 else "falls"
+        return f"{subject} {way} by {_percent(abs(ratio[0] - 1))} {when}"
     return f"{subject} changes by {'bracket' if rule.listed else 'age'} {when}"
 
 
