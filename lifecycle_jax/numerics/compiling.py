@@ -1,6 +1,7 @@
 """`program`: how the package compiles a function that Python calls."""
 
 import functools
+import sys
 import threading
 import weakref
 from collections.abc import Callable, Hashable, Sequence
@@ -23,6 +24,7 @@ Returned = TypeVar("Returned")
 _Options = Callable[[Size], dict[str, Any]]
 
 _HELD = 32  # compiled forms of one function. Each takes hundreds of Linux's 65,530 memory mappings
+_WORTH_OPTIMIZING = 3_000_000  # cells of a grid, which take about two seconds unoptimized
 _COMPILING = threading.RLock()
 _PROGRAMS: weakref.WeakSet[Callable] = weakref.WeakSet()
 
@@ -74,6 +76,35 @@ def program(
         return result.join(arrays)
 
     _PROGRAMS.add(call)
+    return call
+
+
+def tiered(
+    function: Callable[Arguments, Returned], cells: Callable[Arguments, int]
+) -> Callable[Arguments, Returned]:
+    """A `program` that takes far longer to optimize than to run a few times.
+
+    It is left unoptimized until its calls with the same shapes have worked through so many
+    `cells` that optimizing would have paid.
+    """
+    quick, optimized = program(function, sys.maxsize, brief=True), program(function)
+
+    @functools.lru_cache(_HELD)
+    def work_of(*_: Hashable) -> list[int]:
+        return [0]
+
+    @functools.wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        (arrays, static), size = _split((args, kwargs)), cells(*args, **kwargs)
+        if is_tracing(arrays) or size > _WORTH_OPTIMIZING / 4 or jax.default_backend() != "cpu":
+            return optimized(*args, **kwargs)
+        work = work_of(static, *[x.shape for x in arrays])
+        work[0] += size
+        is_due = work[0] > _WORTH_OPTIMIZING and not jax.config.read(
+            "jax_disable_most_optimizations"
+        )
+        return (optimized if is_due else quick)(*args, **kwargs)
+
     return call
 
 

@@ -1,10 +1,13 @@
 """An AR(1) process as a Markov chain: z' = mean + persistence (z - mean) + shock."""
 
+import math
 from functools import partial
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.scipy.special import log_ndtr, ndtr
 from jaxtyping import Array, Float
@@ -13,6 +16,7 @@ from ..base.checks import FINITE, NONNEGATIVE, POSITIVE, Domain, Numbers, count,
 from ..base.display import Result, Table, require_one
 from ..base.errors import NoSolutionError, ParameterError
 from ..base.labels import by_label, labels_of
+from ..numerics.compiling import program
 from ..numerics.kernels import matmul
 from . import markov
 from .inputs import require_number
@@ -44,7 +48,7 @@ class Chain(Result):
     def shares(self) -> Float[Array, " states"]:
         """The long-run share of each state. If not unique it raises, or is NaN when traced."""
         shares = self._long_run()
-        if not is_traced(shares) and jnp.isnan(shares).any():
+        if not is_traced(shares) and np.isnan(shares).any():
             raise NoSolutionError(markov.describe_groups(self.transition), field="transition")
         return shares
 
@@ -64,10 +68,9 @@ class Chain(Result):
 
     def levels(self, *, mean: Numbers | None = None) -> Float[Array, " states"]:
         """exp(z), or with `mean`, exp(z) scaled to that long-run mean."""
-        levels = jnp.exp(self.values)
         if mean is None:
-            return levels
-        return require_number("mean", mean, POSITIVE) * levels / matmul(self.shares, levels)
+            return jnp.exp(self.values)
+        return _scaled(self.values, self.shares, require_number("mean", mean, POSITIVE))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -110,11 +113,8 @@ def tauchen(
     >>> chain = tauchen(3, 0.95, shock_sd=0.075, mean=0.5, width=2)
     """
     states = count("states", states, 1, MAX_STATES)
-    persistence, spread, mean = _process(persistence, shock_sd, unconditional_sd, mean)
-    width = require_number("width", width, POSITIVE)
-    nodes, transition, shares = _tauchen(states, persistence, width)
-    chain = Chain(mean + spread * nodes, transition)
-    return eqx.tree_at(lambda c: c._shares, chain, shares, is_leaf=lambda x: x is None)
+    process = _process(persistence, shock_sd, unconditional_sd, mean)
+    return _chain(*_tauchen(states, process, require_number("width", width, POSITIVE)))
 
 
 def rouwenhorst(
@@ -133,15 +133,30 @@ def rouwenhorst(
     >>> wage = rouwenhorst(7, 0.966, unconditional_sd=0.5).levels(mean=1)
     """
     states = count("states", states, 1, MAX_STATES)
-    persistence, spread, mean = _process(persistence, shock_sd, unconditional_sd, mean)
-    nodes, transition = _rouwenhorst(states, persistence)
-    return Chain(mean + spread * nodes, transition)
+    return _chain(*_rouwenhorst(states, _process(persistence, shock_sd, unconditional_sd, mean)))
+
+
+class _Process(NamedTuple):
+    persistence: Array
+    spread: Array
+    mean: Array
+    is_of_shocks: bool
+    """Whether `spread` is `shock_sd`."""
+
+    def values(self, nodes: Array) -> Array:
+        """From nodes in unconditional s.d."""
+        own = jnp.sqrt(1 - self.persistence**2) if self.is_of_shocks else 1
+        return self.mean + self.spread / own * nodes
+
+
+def _chain(values: Array, transition: Array, shares: Array) -> Chain:
+    chain = Chain(values, transition)
+    return eqx.tree_at(lambda c: c._shares, chain, shares, is_leaf=lambda x: x is None)
 
 
 def _process(
     persistence: Numbers, shock_sd: Numbers, unconditional_sd: Numbers, mean: Numbers
-) -> tuple[Array, Array, Array]:
-    """The checked persistence, unconditional s.d. and mean."""
+) -> _Process:
     if (shock_sd is None) == (unconditional_sd is None):
         raise ParameterError(
             "Give exactly one spread: shock_sd, the s.d. of each period's shock, or "
@@ -152,11 +167,16 @@ def _process(
     if shock_sd is None:
         spread = require_number("unconditional_sd", unconditional_sd, NONNEGATIVE)
     else:
-        spread = require_number("shock_sd", shock_sd, NONNEGATIVE) / jnp.sqrt(1 - persistence**2)
-    return persistence, spread, require_number("mean", mean, FINITE)
+        spread = require_number("shock_sd", shock_sd, NONNEGATIVE)
+    return _Process(persistence, spread, require_number("mean", mean, FINITE), shock_sd is not None)
 
 
-@jax.jit
+@program
+def _scaled(values: Array, shares: Array, mean: Array) -> Array:
+    return mean * jnp.exp(values) / matmul(shares, jnp.exp(values))
+
+
+@program
 def _covariances(values: Array, transition: Array, shares: Array) -> tuple[Array, Array]:
     """The long-run covariance of z with itself, and with tomorrow's z."""
     gaps = values - values[0]  # exactly 0 if z never varies
@@ -168,10 +188,10 @@ def _even_steps(states: int, like: Array) -> Float[Array, " states"]:
     return (2 * jnp.arange(states, dtype=like.dtype) - (states - 1)) / max(states - 1, 1)
 
 
-@partial(jax.jit, static_argnums=0)
-def _tauchen(states: int, persistence: Array, width: Array) -> tuple[Array, Array, Array]:
-    """Nodes, in unconditional s.d., the transition matrix, and the long-run shares."""
-    nodes = width * _even_steps(states, persistence)
+@partial(program, brief=True)
+def _tauchen(states: int, process: _Process, width: Array) -> tuple[Array, Array, Array]:
+    """The values, the transition matrix, and the long-run shares."""
+    nodes = width * _even_steps(states, persistence := process.persistence)
     borders = (nodes[None, 1:] + nodes[None, :-1]) / 2
     shock = (borders - persistence * nodes[:, None]) / jnp.sqrt(1 - persistence**2)
     ones = jnp.ones((states, 1), shock.dtype)
@@ -180,7 +200,8 @@ def _tauchen(states: int, persistence: Array, width: Array) -> tuple[Array, Arra
     # Each tail is measured from its own end, where a tiny probability does not round to 0.
     upper_tail = nodes[None, :] > persistence * nodes[:, None]
     transition = jnp.where(upper_tail, from_above, from_below)
-    return nodes, transition, _tauchen_shares(shock, upper_tail) if states > 1 else ones[0]
+    shares = _tauchen_shares(shock, upper_tail) if states > 1 else ones[0]
+    return process.values(nodes), transition, shares
 
 
 def _tauchen_shares(borders: Float[Array, "states states-1"], upper_tail: Array) -> Array:
@@ -199,10 +220,10 @@ def _tauchen_shares(borders: Float[Array, "states states-1"], upper_tail: Array)
     return markov.rescaled(stay * markov.long_run_shares(jax.nn.softmax(moves, axis=1)))
 
 
-@partial(jax.jit, static_argnums=0)
-def _rouwenhorst(states: int, persistence: Array) -> tuple[Array, Array]:
+@partial(program, brief=True)
+def _rouwenhorst(states: int, process: _Process) -> tuple[Array, Array, Array]:
     """The state counts how many of `states - 1` coins show heads; each flips with one chance."""
-    flip = (1 - persistence) / 2
+    flip = (1 - process.persistence) / 2
     heads = jnp.arange(states)[:, None]
 
     def add_coin(chances: Array, coin: Array) -> tuple[Array, None]:
@@ -211,4 +232,6 @@ def _rouwenhorst(states: int, persistence: Array) -> tuple[Array, Array]:
 
     no_coins = jnp.zeros((states, states), flip.dtype).at[:, 0].set(1)
     transition, _ = lax.scan(add_coin, no_coins, jnp.arange(states - 1))
-    return (states - 1) ** 0.5 * _even_steps(states, persistence), transition
+    shares = [math.comb(states - 1, n) / 2 ** (states - 1) for n in range(states)]
+    values = process.values((states - 1) ** 0.5 * _even_steps(states, flip))
+    return values, transition, jnp.array(shares, flip.dtype)

@@ -1,5 +1,7 @@
 """Any finite Markov chain: checking it, its long-run shares, and its structure."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -86,7 +88,7 @@ def reached_by_all(transition: Transition) -> Bool[Array, " states"]:
     return reach.all(axis=0)
 
 
-@program
+@functools.partial(program, brief=True)
 def long_run_shares(transition: Transition, otherwise: float = np.nan) -> Float[Array, " states"]:
     """The shares that solve `shares @ transition = shares`, or `otherwise` if not unique.
 

@@ -1,5 +1,6 @@
 """The life cycle under risk, once solved."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ from ...base.checks import Numbers, as_floats, name_period
 from ...base.display import Table, period_labels, require_one
 from ...base.errors import ParameterError
 from ...core.params import Params, arrays
-from ...numerics.compiling import program
+from ...numerics.compiling import program, tiered
 from ..decisions import Decisions
 from ..engine.period import ByAge, in_period
 from ..inequality import Cells, Distributed
@@ -353,7 +354,11 @@ def life_cycle(
     return _life_cycle(params, risks, points, earlier, np.float32(stride))
 
 
-@program
+def _cells_of(params: Params, risks: Risks, points: int, *_: Any) -> int:
+    return params.periods * risks.rows * points * (1 if risks.has_one_shock else 3)
+
+
+@functools.partial(tiered, cells=_cells_of)
 def _life_cycle(
     params: Params, risks: Risks, points: int, earlier: Start | None, stride: Numbers
 ) -> tuple[LifeCycle, Array]:

@@ -164,7 +164,7 @@ def read_risks(
     if shares is None:
         first = transition if transition.ndim == 2 else transition[lived.argmax()]
         born = default_shares(first)
-        if not is_traced(born) and not np.any(born):
+        if not is_traced(born) and not np.asarray(born).any():
             message = f"{markov.describe_groups(first)} Give {names[1]}."
             raise NoSolutionError(message, field=names[1])
     else:
