@@ -89,27 +89,38 @@ def _mark_call(context: Any, result: Any) -> list[Any]:
     return [result]
 
 
-# The identity, as a primitive, because only its lowering knows the platform and the devices.
-_one_kernel = Primitive("as_one_kernel")
-if jax.__version_info__[:2] <= _LAST_TESTED:
-    _one_kernel.def_impl(lambda x: x)
-    _one_kernel.def_abstract_eval(lambda x: x)
-    batching.defvectorized(_one_kernel)
-    ad.deflinear2(_one_kernel, lambda cotangent, _: (cotangent,))
-    mlir.register_lowering(_one_kernel, _mark_call, cacheable=False)
-
-
 def once(tree: Found) -> Found:
     """`tree` itself, whose floats are then computed once, and not again by each of their readers.
 
     XLA copies a cheap formula into every kernel that reads it, however long the formula is, and
-    each copy is compiled and run. It does not copy a division. This one is by 1, but for NaN.
+    each copy is compiled and run. It does not copy a division, so on a CPU this is one, by 1.
+    Derivatives are computed once too.
     """
+    if jax.__version_info__[:2] > _LAST_TESTED:
+        return tree
+    return jax.tree.map(lambda x: _once.bind(x) if eqx.is_inexact_array(x) else x, tree)
 
-    def kept(x: Any) -> Any:
-        return x / jnp.where(x == x, jnp.ones_like(x), 2) if eqx.is_inexact_array(x) else x
 
-    return jax.tree.map(kept, tree)
+def _divide_by_one(x: Any) -> Any:
+    return x / jnp.where(x == x, jnp.ones_like(x), 2)
+
+
+def _identity(name: str) -> Primitive:
+    """A primitive, because only its lowering knows the platform and the devices."""
+    primitive = Primitive(name)
+    primitive.def_impl(lambda x: x)
+    primitive.def_abstract_eval(lambda x: x)
+    batching.defvectorized(primitive)
+    return primitive
+
+
+if jax.__version_info__[:2] <= _LAST_TESTED:
+    _one_kernel, _once = _identity("as_one_kernel"), _identity("once")
+    ad.deflinear2(_one_kernel, lambda cotangent, _: (cotangent,))
+    mlir.register_lowering(_one_kernel, _mark_call, cacheable=False)
+    ad.deflinear2(_once, lambda cotangent, _: (_once.bind(cotangent),))
+    mlir.register_lowering(_once, lambda _, x: [x])
+    mlir.register_lowering(_once, mlir.lower_fun(_divide_by_one, False), platform="cpu")
 
 
 def call_uncommitted(exported: jax.export.Exported, *arrays: Any) -> Any:

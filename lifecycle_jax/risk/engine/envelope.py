@@ -89,7 +89,7 @@ class Envelope(Saving):
         share = on_net.astype(level.dtype)
         if rows is None:
             available = jnp.stack([jnp.ones_like(on_net), wealth >= least])
-            share = shares_in_cells(levels, available, None)[0]
+            share = shares_in_cells(levels, available, jnp.zeros((), level.dtype))[0]
         choices = jax.tree.map(lambda x, y: jnp.concatenate([x, y[None]]), choices, net)
         shares = jnp.concatenate([(1 - share[None]) * shares, share[None]])
         return Mixture(best, choices, shares, on_net)
@@ -149,7 +149,7 @@ class Envelope(Saving):
         # Over the marginal value after the drop, which is the larger.
         slope *= jnp.exp(jnp.where(drops, outlay.log_x[1], 0) / self.utility.gamma)
         share = (1 - slope) / (1 - jnp.exp(-jnp.where(drops, rise, 1)))
-        share = jnp.where(~drops | (share >= 1), 1, jnp.where(share > 0, share, 0))
+        share = once(jnp.where(~drops | (share >= 1), 1, jnp.where(share > 0, share, 0)))
         return Choice(outlay, saved, lottery.low, lottery.weight), jnp.stack([share, 1 - share])
 
     def _choice(
@@ -160,7 +160,7 @@ class Envelope(Saving):
         index = every_state(len(rule.thresholds)) if rows is None else rows
         lottery = between(rule.thresholds, budget.cash(wealth), index, low).clipped()
         rises = lottery.width(rule.thresholds) > 0
-        lottery = lottery._replace(weight=jnp.where(rises, lottery.weight, 0))
+        lottery = lottery._replace(weight=once(jnp.where(rises, lottery.weight, 0)))
         saved = once(jnp.where(self.saves, lottery.read(grids.saved), 0))
         return Choice(budget.spend(wealth, saved), saved, low, lottery.weight)
 

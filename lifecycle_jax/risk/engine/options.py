@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ...numerics.kernels import log
+from ...numerics.pointwise import pointwise
 from ...numerics.xla import once
 from .stage import Column, Grids, Stage
 from .value import Cells, ExpectedUtility, Scalar, Value
@@ -75,7 +76,7 @@ def softmax(levels: ByOption, available: Array, scale: Scalar) -> tuple[ByOption
     return odds / total, (top + scale * log(total))[0]
 
 
-def shares_in_cells(levels: Sequence[Cells], available: Array, scale: Scalar | None) -> ByOption:
+def shares_in_cells(levels: Sequence[Cells], available: Array, scale: Scalar) -> ByOption:
     """`softmax`, averaged over the households that each grid point stands for.
 
     Where the best option changes between two points, the shares then move smoothly with the place
@@ -85,7 +86,7 @@ def shares_in_cells(levels: Sequence[Cells], available: Array, scale: Scalar | N
     for one, other in itertools.combinations(range(len(levels)), 2):
         both = available[one] & available[other]
         gap = jnp.where(both, levels[one] - levels[other], 0)
-        wins = once(jnp.where(both, share_above(gap, once(_span(gap)), scale), available[one]))
+        wins = once(jnp.where(both, _share_above(gap, once(_span(gap)), scale), available[one]))
         for which, chance in ((one, wins), (other, 1 - wins)):
             some = chance > jnp.finfo(chance.dtype).eps
             against = (1 - chance) / jnp.where(some, chance, 1)
@@ -96,13 +97,12 @@ def shares_in_cells(levels: Sequence[Cells], available: Array, scale: Scalar | N
     return shares / shares.sum(0, keepdims=True)
 
 
-def share_above(gap: Array, span: Array, scale: Array | None = None) -> Array:
+@pointwise
+def _share_above(gap: Array, span: Array, scale: Scalar) -> Array:
     """The share above 0 of a gap that is even over `span` around its value, plus logistic noise."""
     some = span > jnp.finfo(gap.dtype).eps * abs(gap)
     ramp = jnp.where(some, 0.5 + gap / jnp.where(some, span, 1), (1 + jnp.sign(gap)) / 2)
     ramp = jnp.where(ramp <= 0, 0, jnp.where(ramp >= 1, 1, ramp))
-    if scale is None:
-        return ramp
     safe = jnp.where(scale > 0, scale, 1)
     span = jnp.maximum(span / safe, _NARROW)
     # The side that is behind is worked out, since a small share keeps its digits.

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from ...core.felicity import Felicity, Utility, felicity_of_log
 from ...numerics.kernels import divide, log, matmul
+from ...numerics.pointwise import pointwise
 from ...numerics.xla import once
 from ..grids import Bracket, take
 
@@ -79,19 +80,8 @@ class ExpectedUtility(eqx.Module):
         levels, so the Bellman equation stays a contraction.
         """
         assert value.level is not None
-        curvature, weight = 1 - 1 / self.gamma, bracket.weight
-        fall = _above_overflow(
-            -bracket.width(value.log_x), curvature
-        )  # the log of x below over above
-        flat = abs(fall) < jnp.finfo(fall.dtype).eps ** (1 / 3)
-        steep = jnp.where(flat, -1, fall)
-        own = log(weight + (1 - weight) * jnp.exp(steep))
-        share_below = jnp.where(
-            flat,
-            (1 - weight) * (1 + weight * fall / (2 * self.gamma)),
-            divide(felicity_of_log(own, curvature), felicity_of_log(steep, curvature)),
-        )
-        return self.average(share_below, *bracket.ends(value.level))
+        share = _share_below(-bracket.width(value.log_x), bracket.weight, self.gamma)
+        return self.average(share, *bracket.ends(value.level))
 
     def average(self, share: Array, one: Array, other: Array) -> Array:
         """The level that is this share of one, and else of the other."""
@@ -114,15 +104,36 @@ class ExpectedUtility(eqx.Module):
 
     def term(self, term: Felicity) -> Array:
         """Its utility, cut off just before it would overflow, as it does at a natural limit."""
-        curvature, tiny = term.curvature, jnp.finfo(term.amount.dtype).tiny
-        logs = _above_overflow(log(jnp.maximum(term.amount, tiny)), curvature)
-        bare = jnp.exp(curvature * logs) / jnp.where(self.is_bare(term), curvature, 1)
-        return term.weight * jnp.where(self.is_bare(term), bare, felicity_of_log(logs, curvature))
+        bare = self.is_bare(term).astype(term.amount.dtype)
+        return term.weight * _felicity(term.amount, jnp.asarray(term.curvature, bare.dtype), bare)
 
     def constant(self, term: Felicity) -> Array:
         """What `term` leaves out."""
         bare = self.is_bare(term)
         return jnp.where(bare, -term.weight / jnp.where(bare, term.curvature, 1), 0)
+
+
+@pointwise
+def _share_below(fall: Array, weight: Array, gamma: Scalar) -> Array:
+    """That of the level at the point below. `fall` is the log of x there over x above."""
+    curvature = 1 - 1 / gamma
+    fall = _above_overflow(fall, curvature)
+    flat = abs(fall) < jnp.finfo(fall.dtype).eps ** (1 / 3)
+    steep = jnp.where(flat, -1, fall)
+    own = log(weight + (1 - weight) * jnp.exp(steep))
+    return jnp.where(
+        flat,
+        (1 - weight) * (1 + weight * fall / (2 * gamma)),
+        divide(felicity_of_log(own, curvature), felicity_of_log(steep, curvature)),
+    )
+
+
+@pointwise
+def _felicity(amount: Array, curvature: Array, bare: Array) -> Array:
+    """f, without its constant where `bare` is 1."""
+    logs = _above_overflow(log(jnp.maximum(amount, jnp.finfo(amount.dtype).tiny)), curvature)
+    power = jnp.exp(curvature * logs) / jnp.where(bare > 0, curvature, 1)
+    return jnp.where(bare > 0, power, felicity_of_log(logs, curvature))
 
 
 def euler_mean(chances: Float[Array, "rows draws"], log_x: Cells, gamma: Scalar) -> Cells:
