@@ -24,6 +24,8 @@ Knots = Float[Array, "*states knots"]
 
 _FEW_KNOTS = 32  # up to which one pass over all is quicker than a loop
 
+_BLUR = 4  # grid points on either side, over which a share below an amount is evened out
+
 BEND = 6.0
 """By default a grid's last step is about exp(BEND), or 400, times its first."""
 
@@ -145,6 +147,30 @@ def _bisect(knots: Knots, queries: Array, state: Array, start: Array, last: Arra
 
     strides = 2 ** np.arange((knots.shape[-1] - 2).bit_length(), dtype=np.int32)[::-1]
     return lax.scan(halve, start, jnp.asarray(strides))[0]
+
+
+def part_below(
+    grid: Float[Array, " grid"], amount: Float[Array, "rows 1"], least: Float[Array, "rows 1"]
+) -> Float[Array, "rows grid"]:
+    """The part of each point's households who hold no more than `amount`, where none hold less
+    than `least`. Those at the first point are exactly there.
+
+    A few states leave wealth in lumps, so the exact share is a staircase, with a slope of 0 or
+    none. Each point's households are spread over a few of its neighbors, which evens that out.
+    """
+
+    def index(wealth: Array) -> Array:
+        steps = jnp.diff(grid)[None, :]
+        return _within_one((wealth - grid[None, :-1]) / jnp.where(steps > 0, steps, 1)).sum(1)
+
+    points, place = np.arange(len(grid), dtype=grid.dtype)[None, :], index(amount)[:, None]
+    width = jnp.clip(place - index(least)[:, None], 1, _BLUR)
+    along = _within_one(0.5 + (place - points) / (2 * width))
+    return jnp.where(points == 0, amount >= grid[0], along**2 * (3 - 2 * along))
+
+
+def _within_one(x: Array) -> Array:
+    return jnp.where(x <= 0, 0, jnp.where(x >= 1, 1, x))
 
 
 def stretches(values: Float[Array, "... grid"]) -> tuple[Array, Array]:

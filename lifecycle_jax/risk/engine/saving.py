@@ -14,7 +14,7 @@ from ...core.additions import Bequest
 from ...core.felicity import Felicity, Utility
 from ...numerics.kernels import log
 from ...numerics.xla import once
-from ..grids import Bracket, every_state, locate, share_below, stretches
+from ..grids import Bracket, every_state, locate, part_below
 from .budget import Budget, Outlay, in_rows
 from .stage import Column, Grids, Stage
 from .value import Cells, ExpectedUtility, Scalar, Value, negligible
@@ -172,7 +172,7 @@ class Saving(Stage):
         """The part of the households at each grid point who end the period on their floor."""
         cash = jnp.take_along_axis(policy[0].thresholds, self._spread(grids.lowest), 1)
         most = (cash - self.budget.F) / self.budget.period.B
-        return jnp.where(self.goes_on, share_below(*stretches(grids.wealth[None, :]), most), 0)
+        return jnp.where(self.goes_on, part_below(grids.wealth, most, grids.least), 0)
 
     def _estate(self, saved: Cells, weight: Column) -> Felicity:
         assert self.bequest is not None
