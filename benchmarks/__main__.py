@@ -21,6 +21,8 @@ PARTS = (
     "og_core",
     "wage_risk",
     "life_risk",
+    "buffer_stock",
+    "options",
     "risk_economy",
 )
 

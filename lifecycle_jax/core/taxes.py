@@ -167,7 +167,10 @@ class BracketTax(Tax):
             return jnp.diff(x, prepend=-jnp.inf)
 
         starts = jnp.ones_like(self.thresholds, bool).at[..., 0].set(self.thresholds[..., 0] == 0)
-        falls = "it is below the rate before it, so the problem is not concave"
+        falls = (
+            "it is below the rate before it, so the problem is not concave. For a means test, see "
+            "options and consumption_floor in lifecycle_jax.risk.solve_life_cycle"
+        )
         return (
             Condition(starts, "thresholds", "the first threshold must be 0"),
             Condition(rise(self.thresholds) > 0, "thresholds", "thresholds must rise"),

@@ -129,7 +129,8 @@ def _not_found(life: Life, status: Status, first_age: int | None) -> ParameterEr
             f"{name_period(s, first_age)}, so a plan that meets the first-order conditions need "
             "not be the best. u_cc and u_ll must be negative, and u_cc u_ll at least u_cl^2, at "
             "all hours, and it may have no step. Check its signs and its parameters. For a fixed "
-            "cost of work, see work_cost in lifecycle_jax.models.choose_retirement.",
+            "cost of work, see work_cost in lifecycle_jax.models.choose_retirement, or options in "
+            "lifecycle_jax.risk.solve_life_cycle.",
             field="preferences",
             period=s + 1,
         )

@@ -32,6 +32,8 @@ _HELD_FIXED = (
     "and gini of lc.risk.stationary or solve_life_cycle."
 )
 
+_BYTES = 150  # for a household in a period
+
 
 def simulate(
     solution: Policy | Stationary | LifeCycle | Pool,
@@ -79,7 +81,7 @@ def simulate(
         )
 
     periods = count("periods", 100 if periods is None else periods, 1, MAX_ENTRIES)
-    limit_size(MAX_ENTRIES, periods=periods, households=households)
+    limit_size(MAX_ENTRIES, _BYTES, periods=periods, households=households)
     policy = solution if isinstance(solution, Policy) else solution.policy
     grid, transition = policy.asset_grid, policy.household.transition
     if initial_assets is None:
@@ -158,6 +160,7 @@ def _of_lives(
     lives, ages = solution.lives if is_pool else (solution,), solution._ages()
     limit_size(
         MAX_ENTRIES,
+        _BYTES,
         periods=len(ages),
         types=sum(x.status.size for x in lives),
         households=households,

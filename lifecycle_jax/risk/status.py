@@ -57,7 +57,8 @@ class Status(StatusCode):
     NOT_CONCAVE = (
         7,
         "Utility is not concave, or marginal tax rates fall, so a policy that meets the "
-        "first-order conditions need not be the best. Check the signs in the preferences.",
+        "first-order conditions need not be the best. Check the signs in the preferences. For a "
+        "fixed cost of work or a means test, give solve_life_cycle options or a consumption_floor.",
     )
     NEGATIVE_INCOME = (
         8,

@@ -86,7 +86,9 @@ def test_a_stationary_population(population):
     grid, mass = np.asarray(population.policy.asset_grid), np.asarray(population.distribution)
     found, expected = measures(population, "assets"), plainly(grid, mass.sum(0))
     assert_allclose(found[:3], expected[:3])
-    assert_allclose(found[3:], expected[3:], rtol=0.05, atol=0.02)
+    # The first point's households are exactly there, and any other's end midway to the next.
+    edges = np.r_[grid[0], (grid[1:-1] + grid[2:]) / 2, grid[-1]]
+    assert_allclose(found[3:], np.interp([0.1, 0.5, 0.9], mass.sum(0).cumsum(), edges), atol=1e-12)
     assert_allclose(population.mean("income"), population.mean_consumption)
 
 
@@ -105,6 +107,22 @@ def test_slopes_in_the_chain_and_in_patience():
         assert found[:3].all()
         expected = directional_difference(lambda x: slope(x, x)[0], x, change, 1e-7)
         assert_allclose(found, expected, rtol=1e-5, atol=1e-7)
+
+
+def test_the_share_at_the_floor_has_the_slope_of_a_fine_grids_trend():
+    chain = risk.rouwenhorst(5, 0.95, unconditional_sd=0.5)
+    inputs = {"wage": 1.0, "interest": 0.03, "alpha": 1.5, "gamma": 0.5, "wealth_floor": 0}
+
+    def share(discount, points=200):
+        params = lc.household(**inputs, discount=discount)
+        found = risk.solve_life_cycle(params, levels, chain.transition, grid_points=points)
+        return found.share_at_floor[8]
+
+    levels, fine = chain.levels(mean=1), jax.jit(lambda x: share(x, 1000))
+    slope, trend = jax.jit(jax.jacfwd(share)), (fine(0.972) - fine(0.967)) / 0.005
+    ratios = np.array([slope(x) for x in np.linspace(0.967, 0.972, 11)]) / trend
+    assert ratios.mean() == pytest.approx(1, abs=0.15)
+    assert ratios.max() < 2.2 * ratios.min()
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,9 @@ def retiring(scale, cost=1.0, **changes):
 @pytest.mark.parametrize(
     ("scale", "expected"), [(0.2, [0.8720, 2.068, 0.9955, 0.3904]), (0, [0.8748, 2.039, 1, 0.3818])]
 )
-def test_retiring_for_good(scale, expected):
+def test_retiring_for_good(scale, expected, recwarn):
     life = on_host(retiring(scale))
+    assert bool(recwarn.list) == (scale == 0)  # lumps of wealth leave late hours over 2% off
     shares = life.option_shares[:, 0]
     assert_allclose(
         [life.mean_consumption[0], life.mean_wealth[9], *shares[[9, 14]]], expected, rtol=5e-3
@@ -53,6 +54,7 @@ def test_in_and_out_of_work():
     assert_allclose(found, [0.5101, 0.5398, 1.0996, 0.9055, 0.1914], rtol=5e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The grid may leave")
 def test_medical_bills():
     life = risk.solve_life_cycle(
         household(D=0, F=0.6, k1=2),
@@ -125,7 +127,7 @@ def test_slopes_count_those_who_cross_a_jump():
         return jnp.stack([life.option_shares[:, 0].sum(), life.mean_wealth.sum()])
 
     slope = jax.jit(jax.jacfwd(lambda cost: outcomes(cost, 200)))
-    fine = jax.jit(lambda cost: outcomes(cost, 1500))
+    fine = jax.jit(lambda cost: outcomes(cost, 1000))
     expected = (fine(1.05) - fine(0.95)) / 0.1
     assert_allclose(
         np.mean([slope(x) for x in np.linspace(0.955, 1.045, 10)], 0), expected, rtol=0.05
@@ -156,6 +158,26 @@ def test_a_benefit_by_the_age_of_retiring_is_kept_for_life():
     assert set(age) == {3, 4, 5}
     other = panel.income - 0.03 * panel.assets
     assert_allclose(other[:, -1], 0.5 * np.array([0.8, 1, 1.2])[age - 3])
+
+
+def test_twin_options_change_no_plan_with_a_tax_a_bequest_draws_and_survival_by_state():
+    params = household(
+        beta=0.96 ** np.arange(6),
+        alpha=0.6,
+        preferences=lc.preferences.CobbDouglas(),
+        tax=lc.ProgressiveTax(0.2, 0.1, on="income"),
+        bequest=lc.Bequest(np.eye(6)[5], 0.3),
+    )
+    risks = CHAIN | {"transitory": risk.Shock([0.8, 1.2], [0.5, 0.5]), "survival": [0.9, 0.98]}
+    risks |= {"health_share": [0.2, 0], "grid_points": 100}
+    concave = on_host(risk.solve_life_cycle(params, **risks))
+    twins = risk.Option(), risk.Option(cost=0.1 * np.log(3))
+    life = on_host(risk.solve_life_cycle(params, **risks, options=twins, taste_scale=0.1))
+    assert_allclose(life.option_shares, np.tile([0.75, 0.25], (6, 1)), atol=1e-5)
+    for name in ("mean_wealth", "mean_labor", "mean_tax", "survivors"):
+        assert_allclose(getattr(life, name), getattr(concave, name), rtol=1e-6, err_msg=name)
+    freedom = 0.1 * np.log(4 / 3) * params.beta @ concave.survivors
+    assert_allclose(life.utility, concave.utility + freedom, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

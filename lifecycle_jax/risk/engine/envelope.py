@@ -64,7 +64,7 @@ class Envelope(Saving):
         return super().rule(grids, later)._replace(future=later)
 
     def decide(self, grids: Grids, rule: Rule, wealth: Cells, rows: Rows | None = None) -> Mixture:
-        """In all rows, each point of `wealth` stands for those around it. In `rows`, it is exact."""
+        """In all rows, each point of `wealth` stands for those near it. In `rows`, it is exact."""
         assert rule.future is not None
         least = grids.least
         if self.consumption_floor is not None:  # no one lives on so little, with a floor to take
@@ -186,7 +186,7 @@ class Envelope(Saving):
         highest, ends, starts, least_ahead = _runs(thresholds, self._spread(grids.lowest))
 
         def after(start: Array) -> tuple[Array, Array]:
-            """Where the run ends, and where the next starts, or `last` if no more reach the cash."""
+            """The run's end, and the next one's start, or `last` if none reaches the cash."""
             end = take(ends, index, start)
             start = take(starts, index, jnp.minimum(end + 1, last))
             return end, jnp.where(take(least_ahead, index, start) <= cash, start, last)

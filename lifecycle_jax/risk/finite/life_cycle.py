@@ -21,6 +21,7 @@ from .result import LifeCycle, grid_warnings, life_cycle
 from .risks import read_risks
 from .solution import status_of_life
 
+_BYTES = 900, 600, 150  # for a cell, with its check: with options, with more shocks, and with one
 _NEXT_TO_NOTHING = 1e-3  # of the scale of wealth: a shortfall that is only the floors' margins
 
 
@@ -102,7 +103,8 @@ def solve_life_cycle(
     extensions |= {"initial_wealth": initial_wealth, "risk_aversion": risk_aversion}
     extensions |= {"taste_scale": taste_scale, "consumption_floor": consumption_floor}
     risks = with_extensions(risks, params, lived, extensions)
-    points = require_points(grid_points, params.periods, risks.rows)
+    each = _BYTES[risks.has_one_shock + risks.is_concave]
+    points = require_points(grid_points, params.periods, risks.rows, each)
     result, spare = life_cycle(params, risks, points)
     if not is_traced(result):
         if int(result.status):
@@ -112,11 +114,11 @@ def solve_life_cycle(
     return result
 
 
-def require_points(grid_points: int, periods: int, states: int) -> int:
+def require_points(grid_points: int, periods: int, states: int, bytes_each: int = 0) -> int:
     """A number of grid points that leaves the problem within its limits."""
     points = count("grid_points", grid_points, 2, MAX_GRID_POINTS)
     limit_size(MAX_CELLS, states=states, grid_points=points)
-    limit_size(MAX_ENTRIES, periods=periods, states=states, grid_points=points)
+    limit_size(MAX_ENTRIES, bytes_each, periods=periods, states=states, grid_points=points)
     return points
 
 
