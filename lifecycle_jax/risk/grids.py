@@ -25,6 +25,7 @@ Knots = Float[Array, "*states knots"]
 _FEW_KNOTS = 32  # up to which one pass over all is quicker than a loop
 
 _BLUR = 4  # grid points on either side, over which a share below an amount is evened out
+_BLURRED = 2000  # grid points, with which that has fallen to one
 
 BEND = 6.0
 """By default a grid's last step is about exp(BEND), or 400, times its first."""
@@ -164,7 +165,9 @@ def part_below(
         return _within_one((wealth - grid[None, :-1]) / jnp.where(steps > 0, steps, 1)).sum(1)
 
     points, place = np.arange(len(grid), dtype=grid.dtype)[None, :], index(amount)[:, None]
-    width = jnp.clip(place - index(least)[:, None], 1, _BLUR)
+    width = jnp.clip(
+        place - index(least)[:, None], 1, np.clip(_BLURRED / len(grid), 1, _BLUR).item()
+    )
     along = _within_one(0.5 + (place - points) / (2 * width))
     return jnp.where(points == 0, amount >= grid[0], along**2 * (3 - 2 * along))
 

@@ -116,8 +116,8 @@ def test_random_problems_against_brute_force(seed, scale, recwarn):
 
 
 def test_slopes_count_those_who_cross_a_jump():
-    # Wealth at birth is spread out, so that the exact means are smooth too.
-    start = risk.Shock(np.linspace(0.1, 3, 30), np.ones(30) / 30)
+    # No one is at the least wealth, where a lump would cross at once and the exact means jump.
+    start = risk.Shock(np.linspace(0, 3, 31), np.r_[0, np.ones(30) / 30])
 
     def outcomes(cost, points):
         options = risk.RetireForGood(cost, BENEFIT)
