@@ -1,5 +1,6 @@
 """Running a study: setting the process up for it, and printing and saving what is found."""
 
+import gc
 import shutil
 from pathlib import Path
 
@@ -26,9 +27,12 @@ def load(context: typer.Context, name: str, settings: list[str] | None) -> "stud
     """The study, with JAX set up to run it, unless the process is someone else's."""
     if context.obj is not OWN_PROCESS:
         return studies.load(name, settings=settings or ())
+    gc.disable()  # what is imported lasts, and need never be searched for garbage
     configure_jax()
     from ..study.commands.effort import is_brief
 
+    gc.freeze()
+    gc.enable()
     study = studies.load(name, settings=settings or ())
     if is_brief(study, context.info_name or ""):
         set_default("jax_disable_most_optimizations", True)

@@ -5,6 +5,7 @@ model is compiled once for all starts and refits, and a CPU's cores share those,
 """
 
 import functools
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,14 +13,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Float
 
 from ..base.machine import cores
 from ..numerics.compiling import program
 from ..numerics.devices import on_threads
 from .domains import Box
 from .loop import RUNNING, Search, State, step
-from .model import Model, evaluate
+from .model import Model, evaluate, flatten
 from .problem import Problem
 
 
@@ -47,8 +48,13 @@ def advance(
     directions = np.eye(-(-count // width) * width, count, dtype=states[0].z.dtype)
     parts = directions.reshape(-1, width, count)
     while running := [i for i, x in enumerate(states) if _goes_on(x, until)]:
-        tasks = [(model, problems[i].box, states[i].z, part) for i in running for part in parts]
-        found = iter(on_threads(_slopes, tasks))
+        tasks: list[tuple] = [
+            (_slopes, model, problems[i].box, states[i].z, x) for i in running for x in parts
+        ]
+        if np.asarray(states[0].steps) < 0:  # compile the step on another core meanwhile
+            best = states[0].best
+            tasks.insert(0, (_step, problems[0], search, states[0], best.fitted, best.jacobian))
+        found = iter(on_threads(operator.call, tasks)[-len(running) * len(parts) :])
         for i in running:
             moments, slopes = zip(*(next(found) for _ in parts), strict=True)
             jacobian = np.concatenate(slopes)[:count]
@@ -63,9 +69,10 @@ def _goes_on(state: State, until: int) -> bool:
 @functools.partial(program, small=2**22, brief=False)
 def _slopes(
     model: Model, box: Box, z: Float[Array, " n"], directions: Float[Array, "some n"]
-) -> tuple[PyTree, Float[Array, "some m"]]:
+) -> tuple[Float[Array, " m"], Float[Array, "some m"]]:
     theta = box.decode(z)
-    return evaluate(model, theta, directions * jnp.expand_dims(box.slope(theta), 0))
+    moments, slopes = evaluate(model, theta, directions * jnp.expand_dims(box.slope(theta), 0))
+    return flatten(moments, theta.dtype), slopes
 
 
 @functools.partial(program, brief=True)

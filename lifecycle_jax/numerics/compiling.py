@@ -25,7 +25,7 @@ _Options = Callable[[Size], dict[str, Any]]
 
 _HELD = 32  # compiled forms of one function. Each takes hundreds of Linux's 65,530 memory mappings
 _WORTH_OPTIMIZING = 3_000_000  # cells of a grid, which take about two seconds unoptimized
-_COMPILING = threading.RLock()
+_TRACING = threading.RLock()
 _PROGRAMS: weakref.WeakSet[Callable] = weakref.WeakSet()
 
 
@@ -51,6 +51,8 @@ def program(
     flat.__name__ = function.__name__
     nested, options = jax.jit(flat), functools.partial(compiler_options, small=small, brief=brief)
 
+    first_call = threading.RLock()
+
     @functools.lru_cache(_HELD)
     def held(*_: Hashable) -> list[Callable[..., Any]]:
         return []
@@ -69,10 +71,11 @@ def program(
         name = function.__module__, function.__qualname__
         is_kept = context and "<" not in function.__qualname__  # not a closure
         identity = (name, static, context) if is_kept else None
-        with _COMPILING:  # other threads wait for this one's program
-            made = compiled[0] if compiled else _compile(nested, static, arrays, identity, options)
-            arrays, result = made(*arrays)
-            compiled[:] = [made]
+        with first_call:  # other threads wait for this one's program
+            with _TRACING:  # which catches warnings, as only one thread may
+                made = compiled or [_compile(nested, static, arrays, identity, options)]
+            arrays, result = made[0](*arrays)
+            compiled[:] = made
         return result.join(arrays)
 
     _PROGRAMS.add(call)
