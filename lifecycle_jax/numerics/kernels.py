@@ -54,7 +54,7 @@ _log.defjvps(lambda dx, _, x: dx / x)
 def _log_of_any(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The series is forty operations to compile in every kernel that uses it, so few do without."""
     found = jnp.log(x) if x.size <= _FEW else _by_device(_log_by_series, jnp.log, x)
-    return jnp.where((x > 0) & (x < jnp.inf), found, jnp.nan)
+    return jnp.where((x >= jnp.finfo(x.dtype).tiny) & (x < jnp.inf), found, jnp.nan)
 
 
 _log_by_size = jax.jit(_log_of_any)  # traced once for each shape
