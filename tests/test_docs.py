@@ -38,7 +38,11 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "block",
-    [x for n in ("studies", "targets", "reforms") for x in blocks(ROOT / f"docs/{n}.md", "toml")],
+    [
+        x
+        for n in ("studies", "targets", "reforms", "buffer-stock", "options")
+        for x in blocks(ROOT / f"docs/{n}.md", "toml")
+    ],
 )
 def test_toml_blocks_load_in_place_of_the_us_study_s_tables(block, tmp_path):
     path = lc.study.new(tmp_path)

@@ -93,14 +93,15 @@ def error_of_means(means: dict[str, Any], rough: dict[str, Any], points: int) ->
 
     Errors fall about fourfold as points double, which would make them a third of the gap. Kinks
     make that uneven, so twice as much is allowed. Each mean is measured against itself, or if it
-    is near 0, against a tenth of its largest size, or for wealth, of that of consumption. A share
+    is near 0, against a tenth of its largest size, or for assets, of that of consumption. A share
     is measured against 1.
     """
     xp: Any = jnp if is_traced((means, rough)) else np  # which compiles nothing
     means, rough = jax.tree.map(xp.asarray, (means, rough))
     errors = []
     for name, mean in means.items():
-        peak = xp.maximum(abs(mean).max(), means["consumption"].max() if name == "wealth" else 0)
+        least = means["consumption"].max() if name in ("wealth", "stocks") else 0
+        peak = xp.maximum(abs(mean).max(), least)
         size = xp.maximum(abs(mean), 1 if "share" in name else peak / 10)
         errors.append((abs(rough[name] - mean) / xp.where(size > 0, size, 1)).max())
     error = 2 / 3 * xp.stack(errors).max()

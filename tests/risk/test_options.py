@@ -116,8 +116,8 @@ def test_random_problems_against_brute_force(seed, scale, recwarn):
 
 
 def test_slopes_count_those_who_cross_a_jump():
-    # No one is at the least wealth, where a lump would cross at once and the exact means jump.
-    start = risk.Shock(np.linspace(0, 3, 31), np.r_[0, np.ones(30) / 30])
+    # Wealth at birth is spread out, so that the exact means are continuous too.
+    start = risk.Shock(np.linspace(0.1, 3, 30), np.ones(30) / 30)
 
     def outcomes(cost, points):
         options = risk.RetireForGood(cost, BENEFIT)
@@ -130,7 +130,7 @@ def test_slopes_count_those_who_cross_a_jump():
     fine = jax.jit(lambda cost: outcomes(cost, 1000))
     expected = (fine(1.05) - fine(0.95)) / 0.1
     assert_allclose(
-        np.mean([slope(x) for x in np.linspace(0.955, 1.045, 10)], 0), expected, rtol=0.05
+        np.mean([slope(x) for x in np.linspace(0.951, 1.049, 50)], 0), expected, rtol=0.05
     )
 
 

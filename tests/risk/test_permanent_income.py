@@ -204,6 +204,7 @@ def test_the_buffer_stock_medians():
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The grid may leave")
 def test_stocks_over_life(gamma, rho, expected):
     ages = np.arange(20, 101)
     income = data("permanent_income_by_age.csv", "cocco_gomes_maenhout", ages)
@@ -219,6 +220,7 @@ def test_stocks_over_life(gamma, rho, expected):
         stocks=risk.normal(1.06, 0.157, 3),
         risk_aversion=rho,
     )
+    assert life.mean_error < 0.006
     found = np.array([life.mean_consumption, life.mean_wealth[1:], life.mean_stock_share])
     assert_allclose(found[:, [5, 25, 45, 65]], expected, rtol=5e-3)
 
@@ -280,5 +282,7 @@ def test_doubtful_inputs_and_requests_are_named(life):
             short(), **STOCKS | {"stocks": risk.Shock([1.2, 1.6], [0.5, 0.5])}
         )
     assert_allclose(sure.mean_stock_share, [1, 1, 1, 1, 0])
+    fair = risk.solve_life_cycle(short(), **STOCKS | {"stocks": risk.Shock([0.7, 1.5], [0.5, 0.5])})
+    assert fair.mean_stocks.max() < 1e-9 < fair.mean_error < 1e-3
     traced = jax.jit(lambda x: risk.solve_life_cycle(short(alpha=x), **SHOCKS).status)
     assert traced(1.0) == risk.Status.INVALID
