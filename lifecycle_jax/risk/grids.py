@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float, Int
 
 from ..base.checks import FINITE, POSITIVE, Numbers, count, require
@@ -26,6 +27,9 @@ _FEW_KNOTS = 32  # up to which one pass over all is quicker than a loop
 
 _BLUR = 4  # grid points on either side, over which a share below an amount is evened out
 _BLURRED = 2000  # grid points, with which that has fallen to one
+
+SEARCHED = "searched"
+"""The name under which a gradient keeps the indices that a search has found."""
 
 BEND = 6.0
 """By default a grid's last step is about exp(BEND), or 400, times its first."""
@@ -117,7 +121,7 @@ def locate(
     if highest is None and knots.shape[-1] <= _FEW_KNOTS:
         return between(knots, queries, state, _count(*fixed))
     last = knots.shape[-1] - 2 if highest is None else highest
-    return between(knots, queries, state, _bisect(*fixed, last))
+    return between(knots, queries, state, checkpoint_name(_bisect(*fixed, last), SEARCHED))
 
 
 def between(knots: Knots, queries: Array, state: Array, low: Array) -> Bracket:

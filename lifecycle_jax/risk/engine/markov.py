@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...numerics.kernels import matmul
+from ...numerics.xla import once
 from .stage import Column, Grids, Stage
 from .value import Cells, ExpectedUtility, Value
 
@@ -23,4 +24,6 @@ class Markov(Stage):
         return self.utility.expect(self.transition, later)
 
     def forward(self, policy: None, mass: Cells) -> Cells:
-        return matmul(self.transition.T, mass if self.survival is None else self.survival * mass)
+        # XLA would fold the transpose into a product that is five times as slow.
+        entering = once(self.transition.T)
+        return matmul(entering, mass if self.survival is None else self.survival * mass)

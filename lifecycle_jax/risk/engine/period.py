@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from ..grids import SEARCHED
 from .markov import Markov
 from .options import Options
 from .permanent import Permanent
@@ -22,6 +23,8 @@ from .value import Cells, Scalar, Value
 ByAge = Float[Array, "S rows grid"]
 Policies = dict[str, Any]
 """By the name of the stage."""
+
+_KEEP_SEARCHES = jax.checkpoint_policies.save_only_these_names(SEARCHED)
 
 
 class Period(NamedTuple):
@@ -129,9 +132,13 @@ def find_distributions(
 def scan(step: Callable, start: Any, stacked: Any, reverse: bool = False) -> Any:
     """What `step(state, period)` gives for each period. Scalars in `stacked` serve them all."""
     own, shared = eqx.partition(stacked, lambda x: x.ndim > 0)
-    return lax.scan(
-        lambda state, own: step(state, eqx.combine(own, shared)), start, own, reverse=reverse
-    )[1]
+
+    # A gradient works each period out again, which is quicker than storing all its steps.
+    @functools.partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_SEARCHES)
+    def advance(state: Any, own: Any) -> Any:
+        return step(state, eqx.combine(own, shared))
+
+    return lax.scan(advance, start, own, reverse=reverse)[1]
 
 
 def each_period(function: Callable, *stacked: Any) -> Any:
