@@ -4,6 +4,10 @@ The loop is the same method: endogenous grids backwards, and lotteries forwards.
 grids, while our time includes placing them. HARK's consumer has fixed labor and no distribution.
 """
 
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
 import jax
 import numba
 import numpy as np
@@ -18,7 +22,7 @@ import lifecycle_jax as lc
 
 from .harness import Row, first_call, largest_gap, main, race
 
-AGES, STATES, POINTS = 80, 7, 200
+AGES, STATES, POINTS, LIVES = 80, 7, 200, 32
 INPUTS = {"last_age": 100, "wage": 1.0, "interest": 0.03, "discount": 0.97, "pension": 0.1}
 INPUTS |= {"alpha": 1.5, "gamma": 0.45, "wealth_floor": 0}
 
@@ -34,7 +38,7 @@ def mix(matrix: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
                 out[z, i] += chance * rows[later, i]
 
 
-@numba.njit(fastmath=True, error_model="numpy")
+@numba.njit(fastmath=True, error_model="numpy", nogil=True)
 def loop(
     grids: np.ndarray,
     wages: np.ndarray,
@@ -112,6 +116,18 @@ def hark(incomes: np.ndarray, transition: np.ndarray) -> list:
     return solution.cFunc
 
 
+def _batches(ours: Callable, params: lc.Params, risk: tuple, peer: Callable) -> list[Callable]:
+    """Lives that differ in alpha: in one program, on threads, and by the loop on threads."""
+    alphas, pool = np.linspace(1, 2, LIVES), ThreadPoolExecutor(os.cpu_count())
+    one = jax.jit(lambda alpha: ours(params.replace(alpha=alpha), *risk))
+    together = jax.jit(jax.vmap(one))
+    return [
+        lambda: together(alphas),
+        lambda: list(pool.map(lambda x: jax.block_until_ready(one(x)), alphas)),
+        lambda: list(pool.map(peer, alphas)),
+    ]
+
+
 def run() -> list[Row]:
     chain, params = lc.risk.rouwenhorst(STATES, 0.95, shock_sd=0.15), lc.household(**INPUTS)
     risk = chain.levels(mean=1), chain.transition
@@ -138,6 +154,8 @@ def run() -> list[Row]:
         lambda: slope(params, *risk),
     )
 
+    many = race(*_batches(ours, params, risk, lambda x: loop(*arrays, *numbers[:2], x, numbers[3])))
+
     fixed, incomes = params.replace(alpha=0.0), wages + income[:, None]
     first = [f(y) for f, y in zip(hark(incomes, arrays[3]), incomes[0], strict=True)]
     hark_gap = largest_gap([ours(fixed, *risk)[0][0, :, 0]], [first])
@@ -149,6 +167,13 @@ def run() -> list[Row]:
     )
     return [
         Row(f"{work}: policies, distribution, means", ours_time, peer, loop_time, gap=gap),
+        Row(
+            f"{LIVES} such lives, under `jit(vmap(...))`",
+            many[0],
+            "that loop on every core",
+            many[2],
+        ),
+        Row(f"{LIVES} such lives, one at a time on threads", many[1], "the same", many[2]),
         Row(f"{work}: the plain call, with checks, values and the error estimate", whole_time),
         Row(f"{work}: that call, the first time", cold),
         Row(f"{work}: fixed labor", times[0], "HARK, policies only", times[1], gap=hark_gap),

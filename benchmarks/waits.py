@@ -40,6 +40,11 @@ WAITS = {
     "us-risk": Wait(
         "`calibrate us-risk`", "calibrate us-risk --set household.interest={}", again=True
     ),
+    "buffer-stock": Wait(
+        "`calibrate buffer-stock`", "calibrate buffer-stock --set household.interest={}"
+    ),
+    "portfolio": Wait("`solve portfolio`", "solve portfolio --set household.interest={}"),
+    "us-work": Wait("`calibrate us-work`", "calibrate us-work --set household.interest={}"),
     "risk-economy": Wait(
         "`solve risk-economy`", "solve risk-economy --set economy.birth_growth={}", again=True
     ),
