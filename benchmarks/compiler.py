@@ -41,13 +41,21 @@ def run() -> Iterator[Row]:
         ours, theirs = race(*calls, rounds=15)
         yield Row("the same: running", ours, "the same", theirs)
 
-    calls = [compiled(lc.solve_batch, general, plain=False)[1]]
-    jax.clear_caches()
-    with mock.patch.object(xla, "_LAST_TESTED", (0, 0)):
-        calls.append(compiled(lc.solve_batch, general, plain=False)[1])
-    jax.clear_caches()
-    ours, theirs = race(*calls)
-    yield Row("1,024 general households, with loops as one kernel", ours, "without", theirs)
+    def working(params: lc.Params) -> jax.Array:
+        options = {"options": lc.risk.WorkOrNot(0.5, 0.1), "taste_scale": 0.1, "grid_points": 50}
+        return lc.risk.solve_life_cycle(params, **options).mean_wealth
+
+    for name, work in {
+        "1,024 general households, with loops as one kernel": (lc.solve_batch, general),
+        "a life with options, with values computed once": (working, one),
+    }.items():
+        calls = [compiled(*work, plain=False)[1]]
+        jax.clear_caches()
+        with mock.patch.object(xla, "_LAST_TESTED", (0, 0)):
+            calls.append(compiled(*work, plain=False)[1])
+        jax.clear_caches()
+        ours, theirs = race(*calls)
+        yield Row(name, ours, "without", theirs)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """Permanent and transitory shocks, stocks and Epstein-Zin, against IPOPT and published fits."""
 
-from pathlib import Path
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,11 +9,12 @@ from numpy.testing import assert_allclose
 
 import lifecycle_jax as lc
 from lifecycle_jax import risk
+from lifecycle_jax.study.kinds.life import lived
+from lifecycle_jax.study.kinds.setup import setup_of
 
 from ..reference import directional_difference, on_host
 from .examples import direction, one_leaf_at_a_time
 
-DATA = Path(__file__).parents[2] / "calibration"
 SHOCKS = {
     "permanent": risk.Shock([0.8, 1.2], [0.5, 0.5]),
     "transitory": risk.Shock([0.5, 1.125], [0.2, 0.8]),
@@ -143,40 +142,13 @@ def test_elasticities_and_euler_errors(life):
     assert 0 < life.euler_error < 1e-4
 
 
-def data(file, column, ages):
-    return pd.read_csv(DATA / file, index_col="age")[column].reindex(ages).to_numpy()
+def shipped(name, *settings):
+    return lived(setup_of(lc.study.load(name, settings=settings)))
 
 
 def test_the_buffer_stock_medians():
-    ages = np.arange(25, 91)
-    income, dying = (
-        data("permanent_income_by_age.csv", "carroll", ages),
-        data("us_life_table.csv", "death_prob_mean", ages),
-    )
-    beta = np.cumprod(np.append(1, 0.987 * (1 - dying[:-1])))
-    params = lc.Params(
-        1,
-        1.03,
-        income * (ages < 65),
-        1,
-        income * (ages > 64),
-        beta,
-        0,
-        0,
-        0.5,
-        k_min=0,
-        first_age=25,
-    )
-    life = risk.solve_life_cycle(
-        params,
-        permanent=risk.lognormal(0.1, rule="equiprobable"),
-        transitory=risk.lognormal(0.1, rule="equiprobable", zero_chance=0.005),
-        initial_wealth=risk.Shock([0.17, 0.5, 0.83], np.ones(3) / 3),
-    )
-    bands, people = (
-        [(age, age + 4) for age in range(30, 65, 5)],
-        np.cumprod(np.append(1, 1 - dying[:-1])),
-    )
+    life, people, *_ = shipped("buffer-stock", "household.discount=0.987")
+    bands = [(age, age + 4) for age in range(30, 65, 5)]
     found = 1.03 * life.quantile("wealth_ratio", 0.5, ages=bands, people=people)
     assert_allclose(found, [0.776, 0.992, 1.286, 1.697, 2.295, 2.979, 3.608], rtol=5e-3)
 
@@ -206,20 +178,7 @@ def test_the_buffer_stock_medians():
 )
 @pytest.mark.filterwarnings("ignore:The grid may leave")
 def test_stocks_over_life(gamma, rho, expected):
-    ages = np.arange(20, 101)
-    income = data("permanent_income_by_age.csv", "cocco_gomes_maenhout", ages)
-    beta = np.cumprod(
-        np.append(1, 0.96 * (1 - data("us_life_table.csv", "death_prob_mean", ages[:-1])))
-    )
-    life = risk.solve_life_cycle(
-        lc.Params(
-            1, 1.02, income * (ages < 66), 1, income * (ages > 65), beta, 0, 0, gamma, k_min=0
-        ),
-        permanent=risk.lognormal(0.0106**0.5, 3),
-        transitory=risk.lognormal(0.0738**0.5, 3),
-        stocks=risk.normal(1.06, 0.157, 3),
-        risk_aversion=rho,
-    )
+    life = shipped("portfolio", f"household.gamma={gamma}", f"shocks.risk_aversion={rho}").life
     assert life.mean_error < 0.006
     found = np.array([life.mean_consumption, life.mean_wealth[1:], life.mean_stock_share])
     assert_allclose(found[:, [5, 25, 45, 65]], expected, rtol=5e-3)

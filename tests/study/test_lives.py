@@ -137,3 +137,17 @@ def test_mistakes_are_named(tmp_path, text, setting, message):
 def test_an_economy_refuses_them_by_name():
     with pytest.raises(lc.study.StudyError, match=r"shocks.permanent: \[economy\] cannot honor"):
         lc.study.load("risk-economy", settings=["shocks.permanent.sd=0.1"])
+
+
+def test_us_work_has_the_documented_misses_at_its_estimates():
+    estimates = {
+        "household.discount": 0.969542,
+        "household.bequest_weight": 10.8913,
+        "household.leisure_weight.values": [2.24651, 2.07277, 1.70226, 1.64929, 2.48287],
+        "shocks.work.cost.values": [-0.279927, -0.109029, -0.105062, -0.019919, 0.021921, 0.098762],
+    }
+    study = lc.study.load("us-work", settings=[f"{k}={x}" for k, x in estimates.items()])
+    plan = lc.to_pandas(lc.study.solve(study).tables["plan"]).loc[21:79]
+    share, hours, _ = (np.array(target.value) for target in study.content.target)
+    misses = plan.share_at_work - share, 5200 * plan.labor / plan.share_at_work - hours
+    assert_allclose([np.sqrt(np.mean(x**2)) for x in misses], [0.0247, 53.9], rtol=5e-3)

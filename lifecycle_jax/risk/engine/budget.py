@@ -79,6 +79,13 @@ class Budget(eqx.Module):
         """A method of the core's period, in every cell."""
         return self.each(lambda budget, *cell: method(budget.period, *cell), *values)
 
+    def _in_proportion(self, wealth: Cells, saved: Cells, goods: Array, rest: Array) -> Cells:
+        """With no tax, the x at which x `goods` and x `rest`, or else no work, meet the budget."""
+        wage, endowment = self.period.D, self.period.taste.endowment
+        budget, cost = self.cash(wealth) - self.A * saved, self.period.E * goods
+        earns = jnp.where(rest * budget < endowment * cost, wage, 0)
+        return (budget + earns * endowment) / (cost + earns * rest)
+
     def each(self, function: Callable[..., Found], *values: Array) -> Found:
         """`function(budget, *values)` of scalars, in every cell."""
         shape = jnp.broadcast_shapes(self.period.D.shape, *(x.shape for x in values))
@@ -110,10 +117,7 @@ class Proportional(Budget):
         return self.A * saved + self.period.E * self.X * x - self.period.D * self._labor(x)
 
     def spend(self, wealth: Cells, saved: Cells) -> Outlay:
-        wage, endowment = self.period.D, self.period.taste.endowment
-        budget, goods = self.cash(wealth) - self.A * saved, self.period.E * self.X
-        earns = jnp.where(self.Z * budget < endowment * goods, wage, 0)
-        x = (budget + earns * endowment) / (goods + earns * self.Z)
+        x = self._in_proportion(wealth, saved, self.X, self.Z)
         return Outlay(x * self.X, self._labor(x), once(log(x) - self.log_return))
 
     def least_wealth(self, saved: Column, scale: Scalar) -> Column:
@@ -126,6 +130,25 @@ class Proportional(Budget):
     def _labor(self, x: Cells) -> Cells:
         labor = self.period.taste.endowment - x * self.Z
         return jnp.where((self.period.D > 0) & (labor > 0), labor, 0)
+
+
+class Homothetic(Budget):
+    """`CobbDouglas` or `CES` with no tax: prices alone set the ratio of leisure to goods."""
+
+    def spend(self, wealth: Cells, saved: Cells) -> Outlay:
+        period = self.period
+        wage, (alpha, gamma, endowment, log_alpha) = period.D, period.taste
+        substitution = getattr(period.preferences, "substitution", 1)
+        ratio = jnp.exp(substitution * (log_alpha + period.log_price - period.log_wage))
+        ratio = jnp.where(alpha > 0, ratio, 0) * period.goods_share
+        consumption = self._in_proportion(wealth, saved, jnp.ones_like(ratio), ratio)
+        works = (wage > 0) & (ratio * consumption < endowment)
+        labor = jnp.where(works, endowment - ratio * consumption, 0)
+        # From the leisure itself, which near a natural limit is lost in the rounding of labor.
+        leisure = jnp.where(works, ratio * consumption, endowment)
+        rested = period._replace(taste=period.taste._replace(endowment=leisure))
+        log_marginal = rested.log_marginal(consumption, jnp.zeros_like(leisure))
+        return Outlay(consumption, labor, -gamma * (log_marginal + log(period.B)))
 
 
 def in_rows(tree: Found, rows: Int[Array, "points 1"]) -> Found:

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...core.additions import Bequest
+from ...core.forms import CES, CobbDouglas
 from ...core.life import Life
 from ...core.period import periods_of as within_periods
 from ...numerics.kernels import following, matmul
-from ..engine.budget import Budget, Proportional
+from ..engine.budget import Budget, Homothetic, Proportional
 from ..engine.envelope import Envelope
 from ..engine.epstein_zin import EpsteinZin
 from ..engine.markov import Markov
@@ -150,7 +151,8 @@ def _budget(life: Life, risks: Risks, rows: _Rows, wage: Array, transfer: Array)
     paths = {name: _column(x) for name in _PATHS if (x := getattr(life, name)) is not None}
     period = within_periods(life._replace(D=jnp.where(wage > 0, wage, 0), q=q, tax=tax, **paths))
     plain = life.preferences is None and tax is None
-    return (Proportional.of if plain else Budget)(period, _column(life.A), F)
+    general = Homothetic if tax is None and type(life.preferences) in (CES, CobbDouglas) else Budget
+    return (Proportional.of if plain else general)(period, _column(life.A), F)
 
 
 def _saving(
