@@ -57,6 +57,7 @@ def jacobian(
 
     The shape is the outcome's followed by the input's, so entry `[s, t]` is the response in period
     s to a change in period t that is foreseen from birth. A batch adds leading axes.
+    An `lc.Profile` stands for its values. Ages are whole numbers, and have no derivative.
 
         jacobian(params, of="labor", wrt="D")
         jacobian(inputs, of="wealth", wrt="interest", model=household)

@@ -20,7 +20,10 @@ from ..core.utility import plan_paths, require_plan
 class Optimality(ByAge):
     """A plan's binding bounds, shadow prices and residuals, by age.
 
-    The residuals are relative, allow for the bounds, and are 0 to rounding at the optimum.
+    `on_floor`, `no_work` and `full_time` say where bounds bind, and `marginal_utility` is that of
+    wealth. `budget_residual`, `euler_residual` and `labor_residual` are relative, allow for the
+    bounds, and are 0 to rounding at the optimum. The first is relative to one period's terms, so it
+    grows in a period so lean that they are all lost in the rounding of lifetime sums.
     """
 
     on_floor: Bool[Array, "*batch S"]

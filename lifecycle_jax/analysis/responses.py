@@ -54,7 +54,12 @@ def labor_elasticities(params: Params) -> LaborElasticities:
     """Frisch, Hicks and Marshall elasticities at each age, with or without a borrowing limit.
 
     They are responses to D, with the tax schedule and the accrual of any pension held fixed. With
-    no `preferences` and no tax, Frisch is gamma (lbar - l) / l at an interior optimum.
+    no `preferences` and no tax, Frisch is gamma (lbar - l) / l at an interior optimum. A schedule
+    damps all three, and at a bracket's threshold they are -1.
+
+    Hicks compensates through `k1`, which reaches no further than the first period that ends on the
+    floor. If the floor binds, all of the compensation thus falls on the years up to then, where
+    Hicks can be large. At later ages it equals Marshall.
 
         labor_elasticities(params).hicks
     """
@@ -69,6 +74,7 @@ def marginal_propensities(params: Params | UnderRisk) -> Propensities:
     The household plans again at each age, from the wealth that it then holds. For income that it
     foresees from birth, see `jacobian(params, wrt="F")`. For a life under risk they are means
     over its households, and `earn` counts any transfer that the windfall makes them give up.
+    With perfect foresight, time and memory grow as the square of the periods.
     """
     if isinstance(params, UnderRisk):
         return Propensities(*params._propensities(), params.params.first_age)

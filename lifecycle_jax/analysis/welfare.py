@@ -27,6 +27,14 @@ def welfare_gain(before: Params | UnderRisk, after: Params | UnderRisk) -> Float
     """The share g that makes `before`, with consumption (1 + g) c in every period and labor and
     bequests unchanged, as good as `after`. It is negative if `after` is worse.
 
+    The two may differ in any field, and in length of life. For the household in closed form, with
+    theta = 1 - 1/gamma and c the consumption of `before`,
+
+        (1 + g)^theta = 1 + theta (U_after - U_before) / sum_s beta_s ((1 - q_s) c_s)^theta
+
+    which at gamma = 1 becomes log(1 + g) = (U_after - U_before) / sum beta. Utility is 0 where
+    (1 - q) c and leisure are 1, and a year that is not lived is worth as much as such a year.
+
     The utility of consumption is bounded above for gamma < 1 and below for gamma > 1, so there
     may be no such share. That raises `NoSolutionError`; in a batch or under a JAX transformation
     it gives NaN, as does a household with no plan.

@@ -53,6 +53,14 @@ class Params(eqx.Module):
     Leading axes count households, and a path of shape `(..., 1)` is constant over each one's
     life. Every leaf is a float array, so `jax.grad`, `jax.vmap` and optax take the whole.
     Shapes are checked here and values by `solve`, since a batch may hold bad households.
+
+    Periods with beta = 0 are not lived. They may come before and after the lived ones, so cohorts
+    with different years left fit in one batch. Their other fields are ignored, NaN included, and
+    their outputs and derivatives are 0.
+
+    D = 0, beta = 0 and k_min = -inf are switches, so the derivative in such an entry is 0. At
+    alpha = 0, the plan's first derivative in alpha is that from above if gamma >= 1. For gamma < 1
+    that is infinite, and 0 is given.
     """
 
     A: Float[Array, "..."]

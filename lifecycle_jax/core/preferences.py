@@ -46,6 +46,11 @@ class Preferences(Addition):
     Its fields are parameters like any other: each is one number, or has axes that count
     households. u must be smooth, rise with consumption, and be strictly concave. Nothing else is
     needed, for the other methods find their answers from its derivatives.
+
+    Mark a setting that is no number with `equinox.field(static=True)`. `consumption` is per adult
+    equivalent and net of health spending, and `alpha` includes the leisure weight. Concavity is
+    checked in every period, at the plan's hours and four others: that catches a wrong sign, and is
+    no proof. Each period's choice takes nested searches, so it is slower than a built-in form.
     """
 
     _has_needs: ClassVar[bool] = True

@@ -88,6 +88,52 @@ def calibrate(
         tolerance: Stop once a Gauss-Newton step would lower the loss by less than this share.
         progress: True to report on standard error, or a function of the step and the best loss.
 
+    Labelled data:
+        Extra labels in `se`, `cov` and a bootstrap's `draws` are dropped, and a missing or masked
+        value is an error. What the targets may be depends on what `moments` returns:
+
+            moments returns     targets                               a label in cov
+            an array            a Series, or one column by age        that of the Series
+            a dict of numbers   a dict or a Series                    the key
+            a dict of arrays    a dict of Series, a column for each   (key, label), or
+                                key, or a Series by key and label     (label, key)
+
+        `moments` must return as many values as there are targets, in their order. The exception
+        is an index named age: `moments` goes by rising age, and targets or `args` in another
+        order are sorted, with a warning. A Series by age in `start` is sorted too.
+
+        Data that share no label with the targets are read by position. For `cov` that draws a
+        warning, unless the targets' keys are in sorted order. Whole numbers in an unnamed index
+        count as labels only if both sides have the same ones. Columns in `args` reach `moments`
+        as plain arrays, so for a builder to pick out its ages, let `moments` refer to the Series.
+
+    Convergence:
+        A fit has converged if a full Gauss-Newton step within the bounds would lower the loss by
+        less than `tolerance` of itself, or by no more than rounding. Once steps stop helping,
+        1e-8 of the loss is enough. The test is the same for every optimizer, and small steps
+        alone never pass it. It accepts a minimum on a kink by combining the slopes on both sides.
+        Where a parameter has no effect, the search tries up to 30 points around it before it
+        stops. A start of 0 becomes 0.001 for a parameter that moves in logarithms. Among several
+        starts, one that is infeasible is passed over. Ctrl-C stops a search between two steps.
+
+    Other optimizers:
+        Steps are projected on the bounds, and a step to NaN is halved until the loss is finite.
+        The estimate is the best point seen. An optimizer is offered the extra arguments `value`,
+        `grad`, `value_fn`, `grad_fn` and `obj_fn`. The last is the Gauss-Newton model of the
+        loss, for `sophia`. `lookahead` gets its slow copy, and `optax.partition` can give each
+        parameter its own rate. `sm3` needs every parameter to be an array. An optimizer that
+        needs a gradient for each example, as `dpsgd` does, cannot work.
+
+    With JAX:
+        The search has the precision of the arrays in `start` and `targets`, or JAX's default if
+        they hold only Python numbers. Jacobians use forward mode, whose memory does not grow with
+        the length of the model's loops, unless `moments` has a `custom_vjp`. Under `jit` or
+        `vmap`, `progress` is silent.
+
+        `jax_debug_nans` is off inside the search, which backs out of NaN. To find a NaN in
+        `moments`, call that itself. A `Fit` can hold NaN as a real result, such as the standard
+        error on a bound, and the flag stops there if a `jit` of your own returns that fit.
+
     Example:
         >>> def moments(theta):
         ...     return theta["level"] * jnp.arange(1, 4) ** theta["power"]

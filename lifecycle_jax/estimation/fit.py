@@ -44,7 +44,17 @@ def _chi_squared_tail(statistic: float, dof: int) -> float:
 
 
 class Fit(Result):
-    """Estimates, their precision, and how the search went. Under `vmap`, all gain a first axis."""
+    """Estimates, their precision, and how the search went. Under `vmap`, all gain a first axis.
+
+    `estimate`, `se`, `sensitivity` and the ends of an `interval` have the structure of `start`. A
+    fixed leaf keeps its value, and has an `se` of 0. `names` labels each element, as in "wage[2]"
+    or "wage[age 40]", in the order of `covariance` and `flags`. In `history`, a step that was
+    taken back repeats the entry before it.
+
+    A parameter is flagged as `confounded` if its standard error is over 1,000 times what it would
+    be with the others known, or about 180 times in float32. It `ran_off` if it ended over 10,000
+    times larger or smaller than its start, and is not well determined there.
+    """
 
     estimate: dict[str, PyTree]
     """In the structure of `start`."""

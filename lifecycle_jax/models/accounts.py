@@ -60,8 +60,13 @@ def social_insurance_accounts(**inputs: Any) -> Accounts:
 
         A balance' = B balance + g wage l + medical_transfer - o health_share c
 
-    and personal assets take everything else. Only their sum is constrained, so the account may
-    be overdrawn, and need not end at 0.
+    and personal assets take everything else:
+
+        A assets' = B assets + b wage l + pension - (E - o health_share) c
+
+    Only their sum is constrained, so the account may be overdrawn, and need not end at 0. The
+    result has the `plan`, `personal_assets`, `medical_account` and its `shortfall` below 0, and
+    `outpatient` and `inpatient` spending.
 
         accounts = social_insurance_accounts(pension=0.2, health_share=0.15)
     """
@@ -116,6 +121,7 @@ def contribution_elasticities(rate: str = "firm_pension_rate", **inputs: Any) ->
     """The response of `social_insurance(**inputs)` to scaling `rate` at every age.
 
     `rate` names a contribution rate, or any other input but the ages. Benefits stay as they are.
+    The elasticities of `labor`, `consumption` and `savings` are NaN where the outcome is 0.
 
         contribution_elasticities("worker_pension_rate", pension=0.2).labor
     """

@@ -23,6 +23,10 @@ class Cohorts(Result):
 
     Arrays by year have year 1 in row 0. Arrays by cohort have the oldest first, and follow
     `entry_year`; a cohort's ages before year 1 are unlived, and hold 0.
+
+    `consumption`, `labor`, `wealth` and `population` are by year and age, and `total_consumption`,
+    `total_labor` and `total_wealth` by year. `params`, `plan` and `welfare_gain` are by cohort. A
+    gain is NaN if no share of consumption would make up the difference.
     """
 
     params: Params

@@ -31,7 +31,13 @@ _NO_PLAN = (Status.INFEASIBLE, Status.FLOOR_UNREACHABLE, Status.NEGATIVE_INCOME)
 
 
 class RetirementChoice(Result):
-    """When people retire, and their mean paths. Leading axes count types, and a failure is NaN."""
+    """When people retire, and their mean paths. Leading axes count types, and a failure is NaN.
+
+    `ages`, `shares`, `hazard`, `values`, `plans` and `params` are by candidate. `share_at_work`,
+    `mean_consumption`, `mean_labor`, `mean_wealth` and `mean_pension` are by age. `best_age` and
+    `mean_age` are first ages without work. `expected_utility` is the mean of the best value, tastes
+    included: taste_scale log sum exp(V / taste_scale).
+    """
 
     shares: Float[Array, "*batch candidates"]
     """Of those who retire at each of `ages`, deaths aside."""
@@ -126,6 +132,8 @@ def choose_retirement(
     `work_cost` is in units of utility, and may be a path by age. A `taste_scale` of 0 picks the
     best age. An age with no plan gets a share of 0. Leading axes make a batch of types, as in
     `household`, and all but the best age is differentiable.
+
+    If a candidate has a plan that the solver fails to find, the whole choice fails with its status.
 
         choice = choose_retirement(work_cost=2, taste_scale=0.1, pension_accrual=0.01, **inputs)
     """

@@ -96,6 +96,11 @@ def social_insurance(
     already retired, set `first_age` at or above `retirement_age`. The default taxes, contributions
     and preferences are Zhao's.
 
+    In Zhao's notes, the wage is w, and the two taxes are sigma and mu. The worker's and the firm's
+    rates are theta and eta for the pension, and phi and zeta for medical care. `collection_rate`
+    is z, `medical_account_share` a, `health_share` q, `outpatient_ratio` p, `copayment` cp,
+    `pension` Lambda and `medical_transfer` P.
+
         params = social_insurance(pension=0.2, health_share=0.15, firm_pension_rate=0.16)
     """
     return scheme_of(locals()).params

@@ -139,6 +139,8 @@ def textbook_population(
     By default nothing is drawn: the distribution is cut into `households` slices of equal mass,
     and each household holds its slice's mean, so that mean wealth is exact. A `seed` gives random
     draws instead. Either way the result is differentiable in the two moments of log wealth.
+    It has `plans`, `mean_consumption` and `mean_savings`, and a row of `consumption_quantiles` and
+    of `savings_quantiles` for each of `quantiles`.
 
         population = textbook_population(log_wealth_sd=0.5, interest=0.1)
     """

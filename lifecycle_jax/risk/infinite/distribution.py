@@ -30,7 +30,7 @@ def stationary(
     keeps its mean; then its state moves. A failure raises `NoSolutionError`; under a JAX
     transformation it gives a `status` and NaN. Outside one, it issues a `RiskWarning` if
     the grid may leave the means more than 0.5% off, if households pile up at its top, or if the
-    chain cycles or leaves states for good.
+    chain cycles or leaves states for good. The policy of another household is refused.
 
     >>> stationary(household).mean_assets
     >>> jax.grad(lambda h: stationary(h).mean_assets)(household).interest

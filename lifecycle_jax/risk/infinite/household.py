@@ -39,6 +39,9 @@ class Household(eqx.Module):
     rho is `risk_aversion`, with log c at 1. Every leaf is a float, so `jax.grad`, `jax.vmap` and
     `jax.jit` take a household whole.
 
+    `wage` and `transfer` are levels: one number, or one for each state. With a wage of 0, labor is
+    0, and a state with no income needs a grid that starts above 0.
+
     >>> chain = tauchen(3, 0.95, shock_sd=0.075, mean=0.5, width=2)
     >>> household = Household(
     ...     discount=0.96, interest=0.02, risk_aversion=2, alpha=3, nu=1,

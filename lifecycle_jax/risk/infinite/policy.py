@@ -31,7 +31,12 @@ _NO_VALUE = (
 
 
 class Policy(Result, Decisions):
-    """The decisions at each state and grid point, as (states, grid) arrays."""
+    """The decisions at each state and grid point, as (states, grid) arrays.
+
+    In `consumption`, `labor` and `next_assets`, the budget, labor's first-order condition and all
+    bounds hold to rounding. `resources` are y = (1 + interest) a + wage n + transfer, and
+    `saving_rate` is 1 - c / y. Use `smooth_value`, and not `value`, to compare risk aversions.
+    """
 
     smooth_value: OnGrid
     """`value` with (c^(1-rho) - 1) / (1 - rho) for utility. That drops a constant which has a
@@ -115,7 +120,8 @@ def solve(
 
     It iterates on c^-rho = discount (1 + r) E[c'^-rho] until log consumption moves by less than
     `tolerance`, or as little as the precision allows. A failure raises `NoSolutionError`; under
-    a JAX transformation it gives a `status` and NaN. Derivatives are implicit, in either mode.
+    a JAX transformation it gives a `status` and NaN. Derivatives are implicit, in either mode,
+    so memory does not grow with the iterations. One whose own iteration does not converge is NaN.
 
     >>> policy = solve(household)
     >>> policy.consumption  # (states, grid)

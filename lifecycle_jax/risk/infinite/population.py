@@ -34,7 +34,15 @@ _ROUGH_TOLERANCE = 1e-7  # enough for a solve that only gauges an error
 
 
 class Stationary(Distributed):
-    """The population in the long run."""
+    """The population in the long run.
+
+    It has the `distribution`, `mean_assets`, `mean_consumption`, `mean_labor`, `mean_earnings`,
+    `effective_labor`, `share_at_floor` and `share_at_top`. A statistic such as `gini` takes a name
+    such as "assets" or "next_assets", or any (states, grid) or (grid,) array.
+
+    Shares are accurate to the tolerance absolutely, and not relatively. So do not weigh a huge
+    value by a share that is below it.
+    """
 
     policy: Policy
     distribution: OnGrid
