@@ -11,7 +11,6 @@ from jaxtyping import Array, Int
 
 from ...core.felicity import Utility
 from ...core.period import Choice, Period
-from ...numerics.kernels import log
 from ...numerics.roots import rising_root
 from ...numerics.xla import once
 from .stage import Column
@@ -110,7 +109,7 @@ class Proportional(Budget):
         X = jnp.exp(-gamma * period.log_price) / period.goods_share
         Z = jnp.exp(gamma * (log_alpha - period.log_wage))
         Z *= jnp.where(alpha > 0, 1, jnp.where(gamma == 1, alpha, 0))  # as in `terms_of`
-        return cls(period, A, F, X, Z, gamma * log(period.B))
+        return cls(period, A, F, X, Z, gamma * jnp.log(period.B))
 
     def cash_for(self, log_x: Cells, saved: Cells) -> Cells:
         x = jnp.exp(log_x)
@@ -118,7 +117,7 @@ class Proportional(Budget):
 
     def spend(self, wealth: Cells, saved: Cells) -> Outlay:
         x = self._in_proportion(wealth, saved, self.X, self.Z)
-        return Outlay(x * self.X, self._labor(x), once(log(x) - self.log_return))
+        return Outlay(x * self.X, self._labor(x), once(jnp.log(x) - self.log_return))
 
     def least_wealth(self, saved: Column, scale: Scalar) -> Column:
         period = self.period
@@ -148,7 +147,7 @@ class Homothetic(Budget):
         leisure = jnp.where(works, ratio * consumption, endowment)
         rested = period._replace(taste=period.taste._replace(endowment=leisure))
         log_marginal = rested.log_marginal(consumption, jnp.zeros_like(leisure))
-        return Outlay(consumption, labor, -gamma * (log_marginal + log(period.B)))
+        return Outlay(consumption, labor, -gamma * (log_marginal + jnp.log(period.B)))
 
 
 def in_rows(tree: Found, rows: Int[Array, "points 1"]) -> Found:
@@ -196,12 +195,12 @@ def _spend(budget: Budget, wealth: Scalar, saved: Scalar) -> Outlay:
         # In logs, and measured from all work and no consumption, it is nearly linear.
         cost = _choose(period, log_x, wealth)[1] + most
         lost = abs(cost - room) <= 4 * jnp.finfo(room.dtype).eps * (abs(most) + room)
-        miss = jnp.where(cost > 0, log(jnp.where(cost > 0, cost / room, 1)), -jnp.inf)
+        miss = jnp.where(cost > 0, jnp.log(jnp.where(cost > 0, cost / room, 1)), -jnp.inf)
         return miss - lax.stop_gradient(jnp.where(lost, miss, 0))
 
-    guess = lax.stop_gradient(log(room / 2))
+    guess = lax.stop_gradient(jnp.log(room / 2))
     log_x = rising_root(overspent, guess, -jnp.inf, jnp.inf, reach=_REACH)
     choice, _ = _choose(period, log_x, wealth)
     return Outlay(
-        choice.consumption, choice.labor, log_x - period.taste.gamma * log(choice.gross_return)
+        choice.consumption, choice.labor, log_x - period.taste.gamma * jnp.log(choice.gross_return)
     )

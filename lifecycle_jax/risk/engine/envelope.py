@@ -16,7 +16,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from ...numerics.kernels import log
 from ...numerics.xla import once
 from ..grids import Bracket, between, every_state, locate, take
 from .budget import Outlay
@@ -65,6 +64,17 @@ class Envelope(Saving):
 
     def decide(self, grids: Grids, rule: Rule, wealth: Cells, rows: Rows | None = None) -> Mixture:
         """In all rows, each point of `wealth` stands for those near it. In `rows`, it is exact."""
+        return self._decide(grids, rule, wealth, rows)[0]
+
+    def solve(self, grids: Grids, later: Value) -> tuple[tuple[Rule, Mixture], Value]:
+        """Deciding takes the level, so it need not be worked out again."""
+        rule = self.rule(grids, later)
+        mixture, level = self._decide(grids, rule, grids.wealth[None, :], None)
+        return (rule, mixture), Value(self._log_x(mixture), level)
+
+    def _decide(
+        self, grids: Grids, rule: Rule, wealth: Cells, rows: Rows | None
+    ) -> tuple[Mixture, Cells]:
         assert rule.future is not None
         least = grids.least
         if self.consumption_floor is not None:  # no one lives on so little, with a floor to take
@@ -81,7 +91,7 @@ class Envelope(Saving):
         else:
             choices, shares = super().branches(best)
         if self.consumption_floor is None:
-            return Mixture(best, choices, shares, jnp.zeros_like(level, bool))
+            return Mixture(best, choices, shares, jnp.zeros_like(level, bool)), level
 
         net = self._safety_net(grids, best, rows)
         levels = [self.level(net, rule.future, rows), level]
@@ -92,12 +102,11 @@ class Envelope(Saving):
             share = shares_in_cells(levels, available, jnp.zeros((), level.dtype))[0]
         choices = jax.tree.map(lambda x, y: jnp.concatenate([x, y[None]]), choices, net)
         shares = jnp.concatenate([(1 - share[None]) * shares, share[None]])
-        return Mixture(best, choices, shares, on_net)
+        return Mixture(best, choices, shares, on_net), jnp.where(on_net, *levels)
 
     def backward(self, grids: Grids, policy: tuple[Rule, Mixture], later: Value) -> Value:
-        mixture = policy[1]
-        log_x = mean_log_x(mixture.shares, mixture.choices.outlay.log_x, self.utility.gamma)
-        return Value(log_x, None if later.level is None else self.level_of(mixture, later))
+        level = None if later.level is None else self.level_of(policy[1], later)
+        return Value(self._log_x(policy[1]), level)
 
     def forward(self, policy: tuple[Rule, Mixture], mass: Cells) -> Cells:
         (choices, shares), (options, _, states) = self.branches(policy[1]), self.shape
@@ -122,6 +131,9 @@ class Envelope(Saving):
         own = jnp.where(in_first_run, super().at_floor(grids, policy), 0)
         sides = jnp.where(choices.saved[:2] == best.saved[None], own[None], _neighbors(own))
         return (shares[:2] * sides).sum(0) + jnp.where(self.goes_on, shares[2:].sum(0), 0)
+
+    def _log_x(self, mixture: Mixture) -> Cells:
+        return mean_log_x(mixture.shares, mixture.choices.outlay.log_x, self.utility.gamma)
 
     def _around(
         self, grids: Grids, wealth: Cells, best: Choice, level: Cells
@@ -167,7 +179,9 @@ class Envelope(Saving):
     def _safety_net(self, grids: Grids, like: Choice, rows: Rows | None) -> Choice:
         assert self.consumption_floor is not None
         floor, lowest = self._in(rows, self._spread(grids.floor), self._spread(grids.lowest))
-        log_x = log(self.consumption_floor) + _INDIFFERENT * jnp.minimum(2 * self.utility.gamma, 3)
+        log_x = jnp.log(self.consumption_floor) + _INDIFFERENT * jnp.minimum(
+            2 * self.utility.gamma, 3
+        )
         choice = Choice(
             Outlay(self.consumption_floor, jnp.array(0), log_x), floor, lowest, jnp.array(0)
         )

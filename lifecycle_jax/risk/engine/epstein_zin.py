@@ -7,7 +7,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ...core.felicity import Felicity, Utility, felicity_of_log
-from ...numerics.kernels import log, matmul
+from ...numerics.kernels import matmul
 from .value import Cells, ExpectedUtility, Scalar, Value, euler_mean, midrange
 
 _NEAR_ZERO = 0.01  # the curvature within which a power mean is summed from its excess over 1
@@ -48,7 +48,7 @@ class EpsteinZin(ExpectedUtility):
 
     def add(self, flow: Utility, discount: Array, future: Array) -> Array:
         tiny = jnp.finfo(future.dtype).tiny
-        logs = [log(jnp.maximum(term.amount, tiny)) for term in flow.terms]
+        logs = [jnp.log(jnp.maximum(term.amount, tiny)) for term in flow.terms]
         weights = [*(term.weight for term in flow.terms), discount * self.later_weight]
         return self._combine([weight / sum(weights) for weight in weights], [*logs, future])
 
@@ -79,7 +79,7 @@ def _log_power_mean(mean: Callable[[Callable[[Array], Array]], Array], curvature
     found = mean(lambda x: jnp.where(near, felicity_of_log(x, curvature), jnp.exp(curvature * x)))
     z = jnp.where(near, curvature * found, 0)
     tiny = abs(z) < jnp.finfo(z.dtype).eps ** 0.25
-    ratio = jnp.where(tiny, 1 - z / 2 + z**2 / 3 - z**3 / 4, log(1 + z) / jnp.where(tiny, 1, z))
+    ratio = jnp.where(tiny, 1 - z / 2 + z**2 / 3 - z**3 / 4, jnp.log(1 + z) / jnp.where(tiny, 1, z))
     return jnp.where(
-        near, found * ratio, log(jnp.where(near, 1, found)) / jnp.where(near, 1, curvature)
+        near, found * ratio, jnp.log(jnp.where(near, 1, found)) / jnp.where(near, 1, curvature)
     )

@@ -1,5 +1,6 @@
 """The stage in which households pick one of several options, with taste shocks or without."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +9,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from ...numerics.kernels import log
 from ...numerics.pointwise import pointwise
 from ...numerics.xla import once
 from .stage import Column, Grids, Stage
@@ -44,14 +44,14 @@ class Options(Stage):
         available = self.available(self.allowed, self._apart(grids.wealth[None, :] >= grids.least))
         shares = shares_in_cells(list(levels), available, self.taste_scale)
         _, expected = softmax(levels, available, self.taste_scale)
-        return Shares(shares, expected - (shares * levels).sum(0))
+        return Shares(shares, expected - functools.reduce(jnp.add, shares * levels))
 
     def backward(self, grids: Grids, policy: Shares, later: Value) -> Value:
         log_x = mean_log_x(policy.shares, self._apart(later.log_x), self.utility.gamma)
         if later.level is None:
             return Value(log_x, None)
         levels = self._apart(later.level) - self.cost
-        return Value(log_x, (policy.shares * levels).sum(0) + policy.bonus)
+        return Value(log_x, sum(policy.shares * levels, policy.bonus))
 
     def forward(self, policy: Shares, mass: Cells) -> Cells:
         return (policy.shares * mass[None]).reshape(-1, mass.shape[-1])
@@ -67,13 +67,18 @@ class Options(Stage):
 
 def softmax(levels: ByOption, available: Array, scale: Scalar) -> tuple[ByOption, Cells]:
     """The chance of each option at exactly these levels, and the expected level of the best."""
-    best = jnp.where(available, levels, -jnp.inf).argmax(0, keepdims=True)
-    top, safe = jnp.take_along_axis(levels, best, 0), jnp.where(scale > 0, scale, 1)
+    best, top, safe = 0, levels[0], jnp.where(scale > 0, scale, 1)
+    seen = available[0]
+    for option in range(1, len(levels)):  # a reduction over so short an axis is not vectorized
+        better = available[option] & (~seen | (levels[option] > top))
+        best, top = jnp.where(better, option, best), jnp.where(better, levels[option], top)
+        seen |= available[option]
+    best, top = jnp.broadcast_to(best, top.shape)[None], top[None]
     is_best = jnp.arange(len(levels))[:, None, None] == best
     gaps = jnp.where(available & ~is_best, levels - top, 0)
     odds = jnp.where(available, jnp.where(scale > 0, jnp.exp(gaps / safe), is_best), 0)
-    total = odds.sum(0, keepdims=True)
-    return odds / total, (top + scale * log(total))[0]
+    total = functools.reduce(jnp.add, odds)[None]
+    return odds / total, (top + scale * jnp.log(total))[0]
 
 
 def shares_in_cells(levels: Sequence[Cells], available: Array, scale: Scalar) -> ByOption:
@@ -94,7 +99,7 @@ def shares_in_cells(levels: Sequence[Cells], available: Array, scale: Scalar) ->
     odds = jnp.stack(odds_against)
     finite = available & (odds < jnp.inf)
     shares = jnp.where(finite, 1 / jnp.where(finite, odds, 1), 0)
-    return shares / shares.sum(0, keepdims=True)
+    return shares / functools.reduce(jnp.add, shares)[None]
 
 
 @pointwise
@@ -113,9 +118,9 @@ def _share_above(gap: Array, span: Array, scale: Scalar) -> Array:
 
 def mean_log_x(shares: ByOption, log_x: ByOption, gamma: Scalar) -> Cells:
     """That of the mean marginal value."""
-    least = lax.stop_gradient(jnp.where(shares > 0, log_x, jnp.inf).min(0, keepdims=True))
-    marginal = jnp.exp(jnp.where(shares > 0, least - log_x, 0) / gamma)
-    return least[0] - gamma * log((shares * marginal).sum(0))
+    least = functools.reduce(jnp.minimum, lax.stop_gradient(jnp.where(shares > 0, log_x, jnp.inf)))
+    marginal = jnp.exp(jnp.where(shares > 0, least[None] - log_x, 0) / gamma)
+    return once(least - gamma * jnp.log(functools.reduce(jnp.add, shares * marginal)))
 
 
 def _span(gap: Cells) -> Cells:
@@ -127,4 +132,4 @@ def _span(gap: Cells) -> Cells:
 
 def _softplus(x: Array) -> Array:
     above = jnp.where(x > 0, x, 0)
-    return above + log(1 + jnp.exp(x - 2 * above))
+    return above + jnp.log(1 + jnp.exp(x - 2 * above))

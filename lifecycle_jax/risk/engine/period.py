@@ -86,9 +86,11 @@ class Period(NamedTuple):
         """The value of entering, the best policies or those `given`, and each stage's value."""
         policies, values = dict(given or {}), {}
         for name, stage in reversed(self.stages(**span)):
-            if name not in policies:
-                policies[name] = stage.choose(grids, later)
-            later = values[name] = stage.backward(grids, policies[name], later)
+            if name in policies:
+                later = stage.backward(grids, policies[name], later)
+            else:
+                policies[name], later = stage.solve(grids, later)
+            values[name] = later
         return later, policies, values
 
     def forward(self, policies: Policies, mass: Cells) -> tuple[Cells, dict[str, Cells]]:

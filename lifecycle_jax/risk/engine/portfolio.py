@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ...numerics.kernels import log
 from ...numerics.roots import rising_root
 from ..grids import Bracket, every_state, locate
 from .stage import Grids, Stage
@@ -56,7 +55,7 @@ class Portfolio(Stage):
 
     def backward(self, grids: Grids, policy: Holding, later: Value) -> Value:
         log_x, level = self.utility.at(self._bracket(policy), later)
-        log_x -= self.utility.gamma * log(self._growth(policy.share))
+        log_x -= self.utility.gamma * jnp.log(self._growth(policy.share))
         return self.utility.over_draws(self.chances, Value(log_x, level))
 
     def forward(self, policy: Holding, mass: Cells) -> Cells:

@@ -12,7 +12,6 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ...core.additions import Bequest
 from ...core.felicity import Felicity, Utility
-from ...numerics.kernels import log
 from ...numerics.xla import once
 from ..grids import Bracket, every_state, locate, part_below
 from .budget import Budget, Outlay, in_rows
@@ -88,11 +87,11 @@ class Saving(Stage):
     def euler(self, later: Cells, saved: Cells) -> Cells:
         """The Euler equation: today's log x of income, from that of the wealth `saved`."""
         gamma = self.utility.gamma
-        log_x = later - gamma * log(self.discount / self.budget.A)
+        log_x = later - gamma * jnp.log(self.discount / self.budget.A)
         if self.bequest is None:
             return log_x
         weight, amount, elasticity = self._estate(saved, self.bequest.weight)
-        glow = log(jnp.where(weight > 0, weight, 1)) - log(amount) / elasticity
+        glow = jnp.log(jnp.where(weight > 0, weight, 1)) - jnp.log(amount) / elasticity
         marginal = jnp.where(self.goes_on, _log_sum(glow, -log_x / gamma), glow)
         return jnp.where(weight > 0, -gamma * marginal, log_x)
 
@@ -100,7 +99,7 @@ class Saving(Stage):
         """Invert the Euler equation at each level of saving, and pay for it."""
         saved = grids.saved[None, :]
         thresholds = self.budget.cash_for(self._spread(self.euler(later.log_x, saved)), saved)
-        return Rule(thresholds, later if self.utility.choices_need_levels else None)
+        return Rule(once(thresholds), later if self.utility.choices_need_levels else None)
 
     def bracket(self, grids: Grids, rule: Rule, wealth: Cells, rows: Rows | None = None) -> Bracket:
         """Where wealth lies among the thresholds, and so where on `Grids.saved` it leads."""
@@ -189,6 +188,6 @@ class Saving(Stage):
 
 
 def _log_sum(a: Array, b: Array) -> Array:
-    """`jnp.logaddexp`, whose logarithm a CPU would not vectorize."""
+    """`jnp.logaddexp`, in a fraction of its operations."""
     top = lax.stop_gradient(jnp.maximum(a, b))
-    return top + log(jnp.exp(a - top) + jnp.exp(b - top))
+    return top + jnp.log(jnp.exp(a - top) + jnp.exp(b - top))

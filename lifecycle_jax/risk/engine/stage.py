@@ -47,6 +47,11 @@ class Stage(eqx.Module):
         """The policy, given the value of leaving the stage. None if there is nothing to find."""
         return None
 
+    def solve(self, grids: Grids, later: Value) -> tuple[Any, Value]:
+        """The best policy, and the value of entering the stage with it."""
+        policy = self.choose(grids, later)
+        return policy, self.backward(grids, policy, later)
+
     @abc.abstractmethod
     def backward(self, grids: Grids, policy: Any, later: Value) -> Value:
         """The value of entering the stage and following `policy`."""

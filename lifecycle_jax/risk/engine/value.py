@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ...core.felicity import Felicity, Utility, felicity_of_log
-from ...numerics.kernels import divide, log, matmul
+from ...numerics.kernels import divide, matmul
 from ...numerics.pointwise import pointwise
 from ...numerics.xla import once
 from ..grids import Bracket, take
@@ -48,7 +48,7 @@ class ExpectedUtility(eqx.Module):
     def expect(self, chances: Float[Array, "rows draws"], later: Value) -> Value:
         """The value before a draw among the rows of `later`."""
         level = None if later.level is None else self.mean(chances, later.level)
-        return Value(euler_mean(chances, later.log_x, self.gamma), level)
+        return Value(once(euler_mean(chances, later.log_x, self.gamma)), level)
 
     def mean(self, chances: Float[Array, "rows draws"], levels: Cells) -> Cells:
         """The sure level that is as good as such a draw."""
@@ -65,12 +65,11 @@ class ExpectedUtility(eqx.Module):
 
     def at(self, bracket: Bracket, value: Value) -> Value:
         """The value between grid points. x is linear, and goes on so beyond the top."""
-        x = bracket._replace(weight=jnp.where(bracket.weight < 0, 0, bracket.weight)).read(
-            jnp.exp(value.log_x)
-        )
-        least = jnp.exp(take(value.log_x, bracket.state, bracket.low))
+        knots = once(jnp.exp(value.log_x))
+        x = bracket._replace(weight=jnp.where(bracket.weight < 0, 0, bracket.weight)).read(knots)
+        x = jnp.where(x > 0, x, take(knots, bracket.state, bracket.low))
         level = None if value.level is None else self.read(bracket.clipped(), value)
-        return once(Value(log(jnp.where(x > 0, x, least)), level))
+        return once(Value(jnp.log(x), level))
 
     def read(self, bracket: Bracket, value: Value) -> Array:
         """The level between grid points, where it bends as the utility of x does.
@@ -80,7 +79,7 @@ class ExpectedUtility(eqx.Module):
         levels, so the Bellman equation stays a contraction.
         """
         assert value.level is not None
-        share = _share_below(-bracket.width(value.log_x), bracket.weight, self.gamma)
+        share = once(_share_below(-bracket.width(value.log_x), bracket.weight, self.gamma))
         return self.average(share, *bracket.ends(value.level))
 
     def average(self, share: Array, one: Array, other: Array) -> Array:
@@ -120,7 +119,7 @@ def _share_below(fall: Array, weight: Array, gamma: Scalar) -> Array:
     fall = _above_overflow(fall, curvature)
     flat = abs(fall) < jnp.finfo(fall.dtype).eps ** (1 / 3)
     steep = jnp.where(flat, -1, fall)
-    own = log(weight + (1 - weight) * jnp.exp(steep))
+    own = jnp.log(weight + (1 - weight) * jnp.exp(steep))
     return jnp.where(
         flat,
         (1 - weight) * (1 + weight * fall / (2 * gamma)),
@@ -131,7 +130,7 @@ def _share_below(fall: Array, weight: Array, gamma: Scalar) -> Array:
 @pointwise
 def _felicity(amount: Array, curvature: Array, bare: Array) -> Array:
     """f, without its constant where `bare` is 1."""
-    logs = _above_overflow(log(jnp.maximum(amount, jnp.finfo(amount.dtype).tiny)), curvature)
+    logs = _above_overflow(jnp.log(jnp.maximum(amount, jnp.finfo(amount.dtype).tiny)), curvature)
     power = jnp.exp(curvature * logs) / jnp.where(bare > 0, curvature, 1)
     return jnp.where(bare > 0, power, felicity_of_log(logs, curvature))
 
@@ -139,7 +138,7 @@ def _felicity(amount: Array, curvature: Array, bare: Array) -> Array:
 def euler_mean(chances: Float[Array, "rows draws"], log_x: Cells, gamma: Scalar) -> Cells:
     """log E[x^(-1/gamma)]^-gamma: the sure x that has the draws' mean marginal value."""
     middle = midrange(log_x := once(log_x))
-    return middle - gamma * log(matmul(chances, jnp.exp((middle - log_x) / gamma)))
+    return middle - gamma * jnp.log(matmul(chances, jnp.exp((middle - log_x) / gamma)))
 
 
 def midrange(logs: Cells) -> Float[Array, "1 points"]:

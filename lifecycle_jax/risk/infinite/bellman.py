@@ -11,7 +11,7 @@ from ...core import period as core
 from ...core.forms import ConstantFrisch
 from ...core.preferences import Taste
 from ...numerics.fixed_point import Progress, Step, Stop, affine_fixed_point, fixed_point
-from ...numerics.kernels import log, matmul
+from ...numerics.kernels import matmul
 from ..decisions import OnGrid
 from ..engine.budget import Budget
 from ..engine.markov import Markov
@@ -78,7 +78,7 @@ def find_policies(period: Period, grids: Grids, stop: Stop) -> tuple[Policies, P
         rule, x = saving.rule(grids, later), jnp.exp(saving.euler(later.log_x, wealth))
         bracket = saving.bracket(grids, rule, wealth)
         on_floor, on_top, bracket = bracket.weight < 0, bracket.weight > 1, bracket.clipped()
-        free = log(bracket.read(x) / budget.period.B**gamma)
+        free = jnp.log(bracket.read(x) / budget.period.B**gamma)
         # It follows the mean of tomorrow's, weighted by marginal value, by the propensity to save.
         marginal = jnp.exp((midrange(tomorrow) - tomorrow) / gamma)
         saved, received = bracket.width(grids.saved), bracket.width(rule.thresholds)
