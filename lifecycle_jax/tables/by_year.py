@@ -95,7 +95,9 @@ def _find(
                 return wide
         elif timed and not across and len(others := set(map(plain, row.cells)) - {""}) > 2:
             problem = f"there is no column {column!r}" if column else "`column` is needed"
-            raise sheet.error(f"{problem}. {hint(column or '', sorted(others))}", row.number)
+            keys = {plain(row.at(i)) for i in (*timed, *matches(source.age or "age", row.cells))}
+            choices = hint(column or "", sorted(others - keys))
+            raise sheet.error(f"{problem}. {choices}", row.number)
     raise sheet.error(
         "no table by year and age was found. A long one needs columns of years and of ages, and "
         "`column` to name that of its values; if they have unusual names, set `year` and `age`. A "
@@ -111,7 +113,9 @@ def _labels(cells: Iterable[Cell]) -> dict[int, str]:
 def _wide(
     find: Callable, sheet: Sheet, source: Source, column: str | None, labels: dict[int, str]
 ) -> Callable[[], ByYear] | None:
-    names = [f"{column} / {label}" if column else label for label in labels.values()]
+    # A message offers whole names, such as `2019 / Male`. Each year takes the place of that one.
+    headings = [x for x in (column or "").split(" / ") if x and x not in labels.values()]
+    names = [" / ".join([*headings, label]) for label in labels.values()]
     if (read := find(sheet, source, names)) is None:
         return None
 

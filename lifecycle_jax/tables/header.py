@@ -45,6 +45,7 @@ class Header:
 
     A heading also stands for the blanks on its right, which is how merged cells are saved. It
     ends at a column with nothing below it, and where a heading of a higher row begins.
+    A unit below the first of several years holds for them all.
     The name of the column of ages, at `key`, stands for that column alone.
     """
 
@@ -76,7 +77,9 @@ class Header:
             names_ages = depth == self._level or bool(_AGE.search(texts[key]))
             for i in range(1, len(level)):
                 ends = i in starts or (names_ages and i == key + 1)
-                if not level[i] and not ends and any(lower[i] for lower in below):
+                is_over = not ends and any(lower[i] for lower in below)
+                is_unit = not below and all(map(as_year, self._written[self._level][i - 1 : i + 1]))
+                if not level[i] and (is_over or (is_unit and depth > self._level)):
                     level[i] = level[i - 1]
             if depth >= self._level or names_ages or not texts[0]:  # and so no title or preamble
                 starts |= {i for i in range(1, len(level)) if level[i] != level[i - 1]}

@@ -34,6 +34,11 @@ def read(folder, text, column=None, since=0, year=None, **options):
             ",Men,,All,\nage,2020,2025,2020,2025\n20,1,1,10,20\n21,1,1,11,21\n22,1,1,12,22\n",
             {"column": "All"},
         ),
+        (
+            ",2020,2020,2025,2025\nage,Men,All,Men,All\n20,1,10,1,20\n21,1,11,1,21\n22,1,12,1,22\n",
+            {"column": "2020 / All"},  # as the message for no `column` offers it
+        ),
+        ("age,2020,2025\n,Persons,\n20,10,20\n21,11,21\n22,12,22\n", {"column": "Persons"}),
     ],
 )
 def test_every_layout_gives_the_same_numbers(tmp_path, text, options):
@@ -56,7 +61,7 @@ def test_bands_are_shared_out_and_earlier_years_are_not_read(tmp_path):
 @pytest.mark.parametrize(
     ("text", "column", "message"),
     [
-        (LONG, None, "`column` is needed"),
+        (LONG, None, "`column` is needed. Choose from: 'people'."),
         (LONG.replace("2025,21,21\n", ""), "people", r"21.*in the year 2025"),
         (LONG + "2025,22,23\n", "people", r"22.*in the year 2025"),
         (LONG.replace("2025,21", "soon,21"), "people", "row 6.*'soon' is not a year"),

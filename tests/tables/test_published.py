@@ -288,6 +288,12 @@ def test_the_columns_that_a_message_offers_can_be_read():
         assert [read_column(file, other, [21])[0] for other in offered] == right
 
 
+def test_a_unit_below_several_years_names_none_of_them(path):
+    text = "age,2021,2022\n,Persons,\n21,5,6\n22,7,8\n"
+    offered = advice(r"'(\d+)'", path, text, "Persons", [21])
+    assert [path(text, name, [21]) for name in offered] == [[5], [6]]
+
+
 def test_the_options_that_a_message_offers_work(path):
     text = "n,sex,geo,age,v\n" + "".join(
         f"{age}{value},{sex},{geo},Y{age},{value + age}\n"
