@@ -14,6 +14,7 @@ from matplotlib import pyplot
 
 import lifecycle_jax as lc
 from lifecycle_jax.base.display import Table
+from lifecycle_jax.study.output.page import as_page
 
 from .examples import AGES, KEYWORDS, plan_of, write
 
@@ -50,6 +51,14 @@ def test_the_record_loads_back_whole_and_runs_again(saved):
     assert vars(back) == vars(record)
     assert back.study["household"]["wealth_floor"] == -math.inf
     assert lc.study.calibrate(lc.study.load(out / "record.json")).summary == record.summary
+
+
+def test_a_column_of_zeros_is_a_note_in_the_report(saved):
+    budget = Table("Budget", {"year": [1, 2], "debt": [0.0, 0.5], "transfers": [0.0, 0.0]})
+    page = as_page(dataclasses.replace(saved[0], tables={"budget": budget}, headline=[]), {})
+    assert ">Public debt</th>" in page
+    assert page.count("Transfers") == 1
+    assert "These are 0 in every year: Transfers." in page
 
 
 def test_a_record_of_format_1_still_opens():

@@ -9,10 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...base.display import Table
+from ..labels import quantity
 from .characters import printable
 from .record import Record
 from .rounding import MISSING
-from .screen import count_rows
+from .screen import count_rows, for_reading
 from .typesetting import Cell, typeset
 
 _SHORT_ROWS = 24  # a longer table starts folded
@@ -80,13 +81,26 @@ def as_page(record: Record, images: Mapping[str, bytes]) -> str:
         f"{_tag('title', record.title)}<style>{_STYLE}</style></head><body>",
         _tag("h1", record.title),
         *main,
-        *(_table(x, folded=True) for x in tables.values()),
+        *(_table(_without_zeros(x), folded=True) for x in tables.values()),
         _table(Table("Inputs", {"key": keys, "value": values}), folded=True),
         _table(_sources(record.sources)) if record.sources else "",
         _tag("p", f"Made by the command {record.command}, with {versions}."),
         "</body></html>",
     ]
     return "\n".join(parts)
+
+
+def _without_zeros(table: Table) -> Table:
+    """A table by year, with a note in place of each column that is 0 in every year."""
+    if next(iter(table.columns)) != "year":
+        return table
+    columns = for_reading(table).columns
+    zeros = [k for k, x in columns.items() if all(y == 0 and y is not False for y in x)]
+    if not zeros or len(zeros) >= len(columns) - 1:
+        return table
+    note = f"These are 0 in every year: {', '.join(quantity(name).label for name in zeros)}."
+    kept = {name: x for name, x in columns.items() if name not in zeros}
+    return Table(table.title, kept, [*table.notes, note])
 
 
 def _escape(text: str) -> str:
