@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.checks import differs, is_traced, is_zero
 from ..base.errors import warn_unused
+from ..base.years import name_year
 from ..models.generations import same_plans
 from ..models.lexis import run_on
 from .consistency import entries_of
@@ -43,9 +44,21 @@ def warn_of_unused(
                 found[name] = found[name][0], "While debt floats, the rule's `setting` gives it."
         if rule.setting is not None and is_zero(rule.free_years):
             found["The debt rule's setting"] = "it has no free years", "Give it some."
+        elif _moves_too_late(rule):
+            found[f"The change to {after.closes} after {name_year(int(rule.free_years))}"] = (
+                "debt floats only until then, and later it is whatever brings debt back",
+                "Make the change sooner, or let debt float for longer.",
+            )
     for name, reason in found.items():
         warn_unused(name, *reason)
     return bool(found)
+
+
+def _moves_too_late(rule: DebtRule) -> bool:
+    """Whether a setting that starts in year 1 still changes once debt has stopped floating."""
+    if rule.setting is None or rule.first_year is not None or is_traced(rule):
+        return False
+    return len(np.unique(np.atleast_1d(rule.setting)[int(rule.free_years) - 1 :])) > 1
 
 
 def warn_if_unmoved(before: Economy, after: Economy, path: Transition) -> None:

@@ -125,7 +125,7 @@ def test_the_reforms_are_put_in_words(record):
     )
     assert re.fullmatch(
         r"The wage tax rises from 11% to 13% in 2029\. The consumption tax rises from 1\d\.\d% "
-        r"to 18% in 2027\. As the <board> advised\.",
+        r"to 18% in 2027, for as long as debt floats\. As the <board> advised\.",
         words[2],
     )
 
@@ -188,6 +188,7 @@ def test_a_calibrated_study_starts_from_its_estimates_and_gives_intervals(study,
         assert_allclose(ours[:2], slopes[:2], rtol=1e-4)
         assert_allclose(ours[2:], slopes[2:], rtol=0.02)  # which rest on a gap found to 1e-5
     assert_allclose([found[x]["se"][key] for x, key in keys], np.abs(ours) * se)
+    assert found["No change"]["se"]["pensions"] == 0  # and not an error of rounding
     other = compare(load(tmp_path / "record.json", settings=["economy.discount=0.9"]))
     assert "--set takes the place of the estimate of discount" in other.warnings[0]
 
@@ -213,6 +214,20 @@ def test_a_reform_that_changes_nothing_is_named(study):
     assert "Later has no effect" in found.warnings[0]
 
 
+def test_a_change_to_the_closing_tax_once_debt_has_stopped_floating_is_named(study, record):
+    late = "reform.2.consumption_tax={years=[2027, 2029], values=[0.18, 0.25], steps=true}"
+    found = compare(load(study, settings=[late]))
+    assert "The change to consumption_tax after 2028 has no effect" in found.warnings[0]
+    assert found.tables["scenarios"] == record.tables["scenarios"]
+
+
+def test_a_projection_is_refused_if_its_unit_changes(study):
+    rows = (PEOPLE * [[1], [1], [1e-3], [1e-3]]).tolist()
+    setting = f"projection.population={{years=[2025, 2026, 2027, 2028], values={rows}}}"
+    with pytest.raises(StudyError, match=r"in 2026, and 5\.0882 in 2027\. Give every year"):
+        load(study, settings=[setting])
+
+
 def test_a_households_cohorts_are_compared_too():
     settings = ["start_year=2026", "after={years=90}"]
     reforms = '[{name="Less", interest=0.01}, {interest={years=[2030], values=[0.01]}}]'
@@ -229,6 +244,7 @@ def test_a_households_cohorts_are_compared_too():
         ("start_year=2020", "must give 2019.*Set start_year = 2026"),
         ("baseline.wage_tax.years=[1, 2]", "baseline.wage_tax: 1 is before start_year"),
         ("economy.survival=0.9", "projection.mortality gives it too"),
+        ("economy.migration=0.01", "projection.population sets it"),
         ("projection.mortality.column=q", "Did you mean 'qx'"),
         ("projection.mortality.scale=10", "projection.mortality|dying.csv"),
         ("economy.last_age=26", "efficiency|26"),

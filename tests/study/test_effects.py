@@ -1,11 +1,14 @@
 """Whatever a study sets either changes its result, or is named in a warning or an error."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pytest
 
 import lifecycle_jax as lc
+
+from . import test_retirement
 
 LEAVES_THE_SHAPES = ("retirement_age",)
 
@@ -67,6 +70,33 @@ def test_every_number_of_a_shipped_study_has_an_effect_or_a_warning(name):
 def test_elasticities_say_that_they_leave_the_change_out():
     record = lc.study.elasticities(lc.study.load("cohorts"), wrt=["wage_tax"])
     assert any("[after] has no effect" in x and "run solve" in x for x in record.warnings)
+
+
+def test_new_rules_of_retirement_that_alter_nothing_are_named():
+    record = lc.study.solve(test_retirement.load("[after]\nnormal_age = 27"))
+    assert any("[after] has no effect" in x for x in record.warnings)
+
+
+def test_a_wage_by_state_needs_a_wage():
+    options = "shocks.options={work={}, home={wage=0, wage_by_state=[1, 2]}}"
+    with pytest.raises(lc.study.StudyError, match="multiplies `wage`, which is 0"):
+        lc.study.load("us-risk", settings=[options])
+
+
+def test_a_tax_that_stops_closing_the_budget_is_not_abolished_in_silence():
+    def solve(more=""):
+        after = f'after={{years=40, hold="level", closes="wage_tax"{more}}}'
+        record = lc.study.solve(lc.study.load("fehr-kindermann-tax", settings=[after]))
+        return record, record.summary["scenarios"]["Reform"]["words"]
+
+    record, words = solve()
+    assert re.match(r"The consumption tax falls from [\d.]+% to 0% in year 1", words)
+    (advice,) = re.findall(r"To keep it, set (.*) beside", record.warnings[0])
+    record, _ = solve(f", {advice}")
+    assert record.summary["scenarios"]["Reform"]["headline"]["closing"] == pytest.approx(
+        0, abs=1e-5
+    )
+    assert not record.warnings
 
 
 def test_the_migration_that_a_population_implies_is_shown_and_warned_of():

@@ -120,7 +120,7 @@ def test_a_mistake_gets_a_message_and_status_2(run, setting, words):
         ("[solve]\nmethod = \u201cexact\u201d", "straight quotes"),
         ("", "needs [calibrate]"),
         (TARGET.replace('"alpha"', '"alfa"') + "value = 0.3", "Did you mean 'alpha'?"),
-        (TARGET.replace('"alpha"', '"wage"') + "value = 0.3", "free wage_scale"),
+        (TARGET.replace('"alpha"', '"wage"') + "value = 0.3", 'free "wage.scale"'),
         (TARGET.replace('"alpha"', '"retirement_age"') + "value = 0.3", "no derivative"),
         (TARGET.replace("labor", "labour") + "value = 0.3", "Did you mean 'labor'?"),
         (TARGET + "value = 0.3\nages = [18, 25]", "ages run from 21 to 30"),

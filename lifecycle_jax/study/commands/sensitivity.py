@@ -28,6 +28,7 @@ from ..labels import parameter_label
 from .free import free_inputs, placed
 
 _Z = 1.959963984540054
+_ROUNDING = 1e-11  # a share that moves by less does not move
 _LEVELS = ("debt", "pensions", "closing", "fiscal_gap")
 
 
@@ -133,7 +134,8 @@ def with_sensitivity(
         miss, share = by_name.pop("miss"), by_name.pop("share")
         by_name["fiscal_gap"] = share - share[-1] * miss / miss[-1] + 0 * gaps
     scenarios = found.summary["scenarios"]
-    rows = list(_rows(scenarios, {k: x[: len(directions)] for k, x in by_name.items()}, view))
+    rows = _rows(scenarios, {k: x[: len(directions)] for k, x in by_name.items()}, view)
+    rows = [_without_rounding(row, directions) for row in rows]
     if any(np.isnan(row.slopes).any() and not np.isnan(row.value) for row in rows):
         warn("Some derivatives were not found. Let debt float for fewer years.", InputWarning)
 
@@ -204,6 +206,15 @@ def _rows(scenarios: Mapping[str, Any], slopes: Mapping[str, np.ndarray], view: 
                 value, slope = value - base[name], slope - slopes[name][:, 0]
                 name, caption = f"{name}_change", f"{caption}, less the baseline's"
             yield _Row(scenario, name, caption, float(value), slope)
+
+
+def _without_rounding(row: _Row, directions: Sequence[Direction]) -> _Row:
+    """Pensions that follow earnings are a share of output that no taste moves, so show them so."""
+    moves = row.slopes * [x.value or 1 for x in directions]
+    return row._replace(
+        value=0.0 if abs(row.value) < _ROUNDING else row.value,
+        slopes=np.where(np.abs(moves) < _ROUNDING, 0, row.slopes),
+    )
 
 
 def _named(rows: Sequence[_Row]) -> dict[str, Any]:

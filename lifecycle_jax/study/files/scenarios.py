@@ -22,6 +22,7 @@ from .values import Debt, Schedule
 SHARED = ("years", "hold")
 """What every scenario of a study has alike."""
 ABOUT = ("name", "description")
+_LEAP = 8  # a population that changes by this factor between two of its years has changed its unit
 
 
 def checked_changes(
@@ -107,6 +108,12 @@ def read_projection(content: StudyFile, own: Mapping[str, Any], reader: PathRead
             if isinstance(grid, GridInFile):
                 grid = _read(name, grid, reader, content.start_year - 1)
             _check_grid(name, grid, reader, content.start_year)
+        if (
+            name == "population"
+            and len(grid.years) > 1
+            and (content.economy or {}).get("migration")
+        ):
+            raise StudyError(f"economy.migration: {reader.key} sets it. Remove one of the two.")
         grids[name] = grid
     return Projection.model_construct(**grids)
 
@@ -147,5 +154,15 @@ def _check_grid(name: str, grid: GivenGrid, reader: PathReader, start_year: int)
             f"it is {values[row, age]:g} in {years[row]} at age {ages[age]}, but must be {domain}. "
             "Check `scale`, or lower economy.last_age."
         )
+    if name == "population":
+        _check_unit(years, values.sum(1))
     if not reader.large_rates and (found := find_swap(name, values)):
         raise StudyError(f"it {found[1]}")
+
+
+def _check_unit(years: list[int], people: np.ndarray) -> None:
+    for i in np.flatnonzero(np.abs(np.diff(np.log(people))) > np.log(_LEAP))[:1]:
+        raise StudyError(
+            f"it has {people[i]:.6g} people in {years[i]}, and {people[i + 1]:.6g} in "
+            f"{years[i + 1]}. Give every year in the same unit."
+        )

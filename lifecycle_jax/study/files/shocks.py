@@ -94,6 +94,14 @@ class Option(Section):
     allowed_by_state: list[bool] | None = None
     transition: list[Numbers] | None = None
 
+    @model_validator(mode="after")
+    def _has_a_wage_to_multiply(self) -> Self:
+        if self.wage_by_state is not None and self.wage == 0:
+            raise ValueError(
+                "`wage_by_state` multiplies `wage`, which is 0. Remove one of the two."
+            )
+        return self
+
 
 def _table(section: type[Section]) -> Any:
     """A checked table as a plain one, without the keys that it leaves out."""

@@ -11,7 +11,7 @@ from ...numerics.compiling import program
 from ..output.series import compared
 from .base import Findings, Path, by_age, means_of
 from .life import Lived, lived
-from .retirement import TASTES, WHEN, for_life
+from .retirement import TASTES, WHEN, for_life, warn_if_unchanged
 from .setup import Inputs, Setup, extras_of
 
 _TASTES = re.compile(rf"{TASTES.pattern}|risk_aversion|.*\.cost(_by_state)?")
@@ -43,6 +43,7 @@ def compare_lives(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findi
     else:
         gain = float(welfare_gain(*(x.life for x in lives)))
         verdict = f"Welfare gain: {gain:+.4%} of consumption at every age."
+    warn_if_unchanged(before, then, gain)
     columns = {"outcome": names, "before": list(before.values()), "after": list(then.values())}
     columns["change"] = [then[name] - before[name] for name in names]
     reform = Table("A life under the old rules and under the new", columns, [verdict, _NOTE])

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import jax
+import numpy as np
 
 from ...base.display import Table
-from ...base.errors import warn_unused
+from ...base.errors import InputWarning, warn, warn_unused
 from ...base.progress import naming, report
 from ...base.years import dated
 from ...economy import Transition, unused
+from ...economy.economy import instruments_of
 from ...economy.scenario import Scenario, are_alike
 from ...economy.solving import Attempt, solve
 from ...models import cohorts
@@ -89,8 +91,30 @@ def _transitions(
                 if found and unused.are_same(path, found[0].result):
                     warn_unused(name or "[after]", "it leaves the baseline as it is")
         assert change is not None
+        _warn_of_freed(setup, future, change, case.inputs, path)
         found.append(Solved(change, case.inputs, path, path.table(), case, scenario, attempt))
     return found
+
+
+def freed_instruments(old: Inputs, new: Inputs) -> list[str]:
+    """Those that closed the budget, and no longer do."""
+    were, are = (instruments_of(x.get("closes", "")) for x in (old, new))
+    return [name for name in were if name not in are]
+
+
+def _warn_of_freed(
+    setup: Setup, future: Future, change: Change, inputs: Inputs, path: Transition
+) -> None:
+    """An instrument that stops closing the budget takes its given value, which by default is 0."""
+    given = change.inputs | (future.baseline.inputs if future.baseline else {})
+    for name in freed_instruments(setup.inputs, inputs) if "closes" in change.inputs else ():
+        was = float(getattr(path.initial, name))
+        if name not in given and not np.any(inputs[name]) and abs(was) > 1e-9:
+            warn(
+                f"{change.name}: {name} no longer closes the budget, so it goes from {was:.2%} to "
+                f"0. To keep it, set {name} = {was:.6g} beside `closes`. If 0 is meant, set that.",
+                InputWarning,
+            )
 
 
 def _name(future: Future, reform: Change | None, each: Sequence[Change | None]) -> str:

@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from ...analysis import budget
 from ...base.display import Table
-from ...base.errors import StudyError
+from ...base.errors import StudyError, warn_unused
 from ...models import RetirementChoice, choose_retirement
 from ...numerics.compiling import program
 from ..files.forms import merged
@@ -115,6 +115,7 @@ def compare_rules(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findi
     choices, _, plans = zip(*solved, strict=True)
     before, then = (_measures(choice, totals) for choice, totals, _ in solved)
     gain = float(choices[1].gain_over(choices[0]))
+    warn_if_unchanged(before, then, gain)
     verdict = f"Welfare gain: {gain:+.4%} of consumption at every age."
     if tastes := [name for name in after if TASTES.fullmatch(name)]:
         gain, verdict = (
@@ -137,6 +138,12 @@ def compare_rules(setup: Setup, after: Inputs, baseline: Inputs | None) -> Findi
     tables = {"reform": Table("A life under the old rules and under the new", columns, notes)}
     cautions = [x for choice in choices for x in _cautions(choice)]
     return Findings(summary, tables, {"reform": figure}, details, cautions)
+
+
+def warn_if_unchanged(before: dict[str, float], after: dict[str, float], gain: float) -> None:
+    """Warn of new rules that leave every outcome as it was, such as a floor that no one reaches."""
+    if not abs(gain) > 1e-10 and np.allclose([*before.values()], [*after.values()], 1e-10, 0):
+        warn_unused("[after]", "it alters no one's plan", "Change an input that binds.")
 
 
 def for_life(setup: Setup, inputs: Inputs, table: str, changes: Inputs) -> Inputs:

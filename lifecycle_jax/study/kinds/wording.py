@@ -13,7 +13,7 @@ from ..files.keywords import rules_in, value_of
 from ..files.rates import is_rate
 from ..labels import in_words, quantity
 from .changes import Future
-from .reform import Solved
+from .reform import Solved, freed_instruments
 from .setup import Inputs, Setup
 
 _NAMES = {
@@ -47,12 +47,17 @@ def in_sentences(setup: Setup, future: Future, solved: Solved, base: Solved | No
     old = old if base is None else _shown(base.inputs, base)
     names = [x for x in solved.change.inputs if not x.startswith("debt_rule.") or x == _SETTING]
     closing = instruments_of(solved.inputs.get("closes", ""))[0]
-    changed = dict.fromkeys(closing if name == _SETTING else name for name in names)
-    said = [x for name in changed if (x := _change(setup, name, old, new))]
+    names = [closing if name == _SETTING else name for name in names]
+    names += freed_instruments(old, new)
+    said = [
+        x + ", for as long as debt floats" * (name == closing and bool(_free_years(new)))
+        for name in dict.fromkeys(names)
+        if (x := _change(setup, name, old, new))
+    ]
     if isinstance(solved.result, Transition):
-        said = [*(_ageing(future, solved.result) if base is None else ()), *said]
-        budget = _budget(solved)
-        said += [budget] if base is None or budget != _budget(base) else []
+        said = [*(_ageing(future) if base is None else ()), *said]
+        budget = _budget(future, solved)
+        said += [budget] if base is None or budget != _budget(future, base) else []
     sentences = [in_words(x[:1]) + x[1:] + "." for x in said] or ["Nothing changes."]
     return " ".join([*sentences, solved.change.description]).strip()
 
@@ -64,8 +69,13 @@ def _shown(inputs: Inputs, solved: Solved) -> Inputs:
     shown = dict(inputs)
     for name in instruments_of(inputs["closes"]):
         setting = np.asarray(inputs.get(_SETTING, np.nan))
+        setting = setting[: _free_years(inputs) or 1] if setting.ndim else setting
         shown[name] = np.where(np.isnan(setting), getattr(solved.result.initial, name), setting)
     return shown
+
+
+def _free_years(inputs: Inputs) -> int:
+    return int(inputs.get("debt_rule.free_years", 0))
 
 
 def _change(setup: Setup, name: str, old: Inputs, new: Inputs) -> str | None:
@@ -126,23 +136,25 @@ def _age(age: float) -> str:
     return f"{years} years and {months} month{'s' * (months > 1)}" if months else str(years)
 
 
-def _ageing(future: Future, path: Transition) -> Iterator[str]:
-    if future.projection:
-        last = max(years[-1] for years, _ in future.projection.values())
-        subject = "the population follows" if "population" in future.projection else "lives follow"
-        yield f"{subject} the projection until {last}"
+def _ageing(future: Future) -> Iterator[str]:
+    """A population that is given for one year follows no projection."""
+    for name, (years, _) in future.projection.items():
+        if len(years) > 1:
+            subject = "the population" if name == "population" else name
+            yield f"{subject} follows the projection until {years[-1]}"
+            return
 
 
-def _budget(solved: Solved) -> str:
+def _budget(future: Future, solved: Solved) -> str:
     inputs = solved.inputs
     subject = name_input(inputs["closes"])
     debt = f"{_percent(float(np.ravel(inputs['debt'])[-1]))} of output"
-    if not (free := int(inputs.get("debt_rule.free_years", 0))):
-        return f"{subject} balances the budget each year" + f", with debt at {debt}" * bool(
-            np.any(inputs["debt"])
-        )
+    debt += " on its old trend" * (future.options.get("hold") == "level")
+    if not any(name.startswith("debt_rule.") for name in inputs):
+        held = f", with debt at {debt}" * bool(np.any(inputs["debt"]))
+        return f"{subject} balances the budget each year{held}"
     speed = _percent(float(inputs.get("debt_rule.speed", 0.1)))
-    return (
-        f"until {name_year(free)}, debt takes up the deficit. After that, {subject} moves so that "
-        f"each year debt covers {speed} of the way back to {debt}"
-    )
+    rule = f"{subject} moves so that each year debt covers {speed} of the way back to {debt}"
+    if free := _free_years(inputs):
+        return f"until {name_year(free)}, debt takes up the deficit. After that, {rule}"
+    return rule
