@@ -22,7 +22,10 @@ import jax
 import pytest
 from hypothesis import settings
 
+from lifecycle_jax.numerics import xla
+
 gc.set_threshold(100_000, 50, 1000)  # tracing makes many objects that last
+xla.cores = lambda: 1  # each core has a worker, so compiling on several would only add work
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", 2)
 jax.config.update("jax_numpy_rank_promotion", "raise")

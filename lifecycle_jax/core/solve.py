@@ -12,7 +12,7 @@ import numpy as np
 from ..base.checks import is_traced
 from ..base.errors import ParameterError, suggest
 from ..base.progress import is_tracing
-from ..numerics.compiling import program
+from ..numerics.compiling import program, tiered
 from ..numerics.devices import on_every_core
 from ..numerics.rows import CPU_BLOCK, map_rows
 from .batch import checked, each_household, split
@@ -24,6 +24,7 @@ from .validation import report
 
 _PERIODS = 2560  # of all households in a CPU's block, in closed form
 _MANY = 8192  # from here on it starts in float32, with twice the lanes
+_CELLS = 30_000  # that a general household counts as, so that 100 have its solver optimized
 _SHARE = 2048 * 80  # household-periods that a thread takes at once
 
 
@@ -48,7 +49,7 @@ def solve(params: Params, method: Method = "exact") -> Plan:
     """
     params = checked(params)
     _check_method(params, method)
-    plan = _solve(params, method)
+    plan = (_solve_general if additions(params) else _solve_closed)(params, method)
     if not is_traced(plan) and plan.status.ndim == 0 and (code := int(np.asarray(plan.status))):
         report(params, Status(code))
     return plan
@@ -91,9 +92,12 @@ def cpu_block(params: Params) -> int:
     return max(_PERIODS // params.periods, 1)
 
 
-@program
 def _solve(params: Params, method: Method) -> Plan:
     return each_household(lambda one: optimum(one, method), params)
+
+
+_solve_closed = program(_solve)
+_solve_general = tiered(_solve, lambda params, _: _CELLS * math.prod(batch_shape(params)))
 
 
 @program

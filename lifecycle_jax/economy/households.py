@@ -28,6 +28,7 @@ from .calendar import ByCohort
 from .part_year import is_separable, quickest, with_time_of
 
 Each = Float[Array, "*types_and_cohorts"]
+_TRIALS = 10  # in a usual search
 
 
 class Lives(NamedTuple):
@@ -64,6 +65,10 @@ class Households(eqx.Module):
     @abc.abstractmethod
     def respond(self, params: Params) -> Behavior:
         """Solve them. A search only evaluates this, and a derivative linearizes it once."""
+
+    def cells(self, periods: int) -> int:
+        """The work of an equilibrium with so many periods of households, as `tiered` counts it."""
+        return _TRIALS * periods
 
     def first_guess(self, params: Params) -> PyTree:
         """What `respond_near` starts from, in the shape of `Behavior.guess`."""

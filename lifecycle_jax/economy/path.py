@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from ..models import lexis
 from ..numerics import anderson
-from ..numerics.compiling import program
+from ..numerics.compiling import program, tiered
 from ..numerics.implicit import Root, implicit
 from ..numerics.isolation import blank_unless, isolate
 from ..numerics.toeplitz import solve_linear
@@ -27,9 +27,6 @@ from .status import EquilibriumStatus, status_of
 from .steady import End, Settled, settle
 from .world import Stocks, Unknowns, World, demand, log_intensity, problems
 
-# Up to this size, arrays by cohort stay in the cache, and more compiling makes a search no quicker.
-_program = functools.partial(program, small=2**18)
-
 
 class PathInputs(NamedTuple):
     """What a path is solved from."""
@@ -46,7 +43,16 @@ class PathInputs(NamedTuple):
     tolerance: Float[Array, ""]
 
 
-@_program
+def _cells_of_search(world: World, *_: Any) -> int:
+    return world.households.cells(world.params.beta.size)
+
+
+def _cells_of_ends(inputs: PathInputs, *_: Any) -> int:
+    """To begin or to conclude a search takes less than a tenth of its work."""
+    return inputs.last.households.cells(inputs.setting.efficiency.size) // 20
+
+
+@program
 def solve(inputs: PathInputs) -> Transition:
     """The transition as one program, with derivatives. A failure is a status and NaN."""
     fixed = jax.lax.stop_gradient(inputs)
@@ -59,7 +65,7 @@ def solve(inputs: PathInputs) -> Transition:
     return _result(own, world, root, status, traced=True)
 
 
-@_program
+@functools.partial(tiered, cells=_cells_of_ends)
 def begin(inputs: PathInputs) -> tuple[World, anderson.Search]:
     """The problem, and a search that `advance` takes further and `conclude` reports."""
     world, guess = _pose(inputs)
@@ -67,7 +73,7 @@ def begin(inputs: PathInputs) -> tuple[World, anderson.Search]:
     return world, anderson.begin(markets.untried(world, guess), fallback=guess.at[:2].add(1))
 
 
-@_program
+@functools.partial(tiered, cells=_cells_of_search, is_hot=True)
 def advance(world: World, search: anderson.Search, tolerance: Array, until: Any) -> anderson.Search:
     """The search after `until` trials in all, or at its end."""
     equations = functools.partial(markets.equations, world)
@@ -75,7 +81,7 @@ def advance(world: World, search: anderson.Search, tolerance: Array, until: Any)
     return anderson.advance(equations, search, tolerance / 2, until)
 
 
-@_program
+@functools.partial(tiered, cells=_cells_of_ends)
 def conclude(inputs: PathInputs, world: World, root: Root) -> Transition:
     """The result of a search that has ended. A failure holds no NaN, and is for raising."""
     return _result(inputs, world, root, _status(inputs, world, root), traced=False)

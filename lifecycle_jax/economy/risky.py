@@ -23,13 +23,13 @@ from ..risk.finite.result import result_of
 from ..risk.finite.risks import Risks, default_shares, read_risks, status_of
 from ..risk.finite.solution import Solution, solve
 from ..risk.finite.welfare import gain_between
-from ..risk.pooling import over_types
 from ..risk.status import or_nan, rough_means
 from .calendar import ByCohort
 from .households import Behavior, Each, Households, Lives
 from .part_year import with_time_of
 
 RISK = ("shock", "shock_transition", "shock_shares")
+_BLOCK = 4  # lives whose gains a CPU finds at once, so that a slow search holds up only a few
 
 
 def risk_inputs(
@@ -67,6 +67,9 @@ class Risky(Households):
     points: int = eqx.field(static=True)
     starts: Start | None = None
     """On a path, the old steady state's households, by type and age."""
+
+    def cells(self, periods: int) -> int:
+        return super().cells(periods) * len(self.risks.shares) * self.points
 
     def respond(self, params: Params) -> Behavior:
         def one(params: Params, start: Start | None) -> tuple:
@@ -123,15 +126,16 @@ class Risky(Households):
             return gain_between(old._lived(), judged, new[1], leisure).gain
 
         own = (new.detail, scale), len(shape), _rows(shape)
-        return _each(one, new.params, (old.detail, len(earlier), index), own)
+        return _each(one, new.params, (old.detail, len(earlier), index), own, cpu_block=_BLOCK)
 
     def doubts(self, lives: Lives) -> list[str]:
-        return rough_means(_mean_error(lives.detail), "grid_points")
+        detail = jax.device_get(lives.detail)
+        types = (_of_type(detail, index) for index in np.ndindex(lives.plan.status.shape))
+        return rough_means(max(life.mean_error for life in types), "grid_points")
 
 
-@jax.jit
-def _mean_error(life: LifeCycle) -> Array:
-    return over_types(lambda life: life.mean_error, life).max()
+def _of_type(lives: LifeCycle, index: tuple[int, ...]) -> LifeCycle:
+    return jax.tree.map(lambda x: np.asarray(x[index]), lives)
 
 
 def _rows(shape: tuple[int, ...]) -> Int[np.ndarray, "..."]:
@@ -142,7 +146,12 @@ def _first_ages(cohorts: int, ages: int) -> Int[np.ndarray, " cohorts"]:
     return np.maximum(ages - 1 - np.arange(cohorts), 0)
 
 
-def _each(function: Callable, params: Params, *tables: tuple[PyTree, int, np.ndarray]) -> Any:
+def _each(
+    function: Callable,
+    params: Params,
+    *tables: tuple[PyTree, int, np.ndarray],
+    cpu_block: int | None = None,
+) -> Any:
     """`function(params, *rows)` for each household.
 
     A table is a pytree, the number of leading axes that count its rows, and each household's row.
@@ -154,4 +163,5 @@ def _each(function: Callable, params: Params, *tables: tuple[PyTree, int, np.nda
         )
 
     flat = [jax.tree.map(lambda x, n=n: x.reshape(-1, *x.shape[n:]), tree) for tree, n, _ in tables]
-    return each_household(one, params, *(jnp.asarray(rows)[..., None] for *_, rows in tables))
+    rows = (jnp.asarray(rows)[..., None] for *_, rows in tables)
+    return each_household(one, params, *rows, cpu_block=cpu_block)

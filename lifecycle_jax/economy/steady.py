@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from ..base.progress import is_tracing
 from ..core.status import Status
 from ..models.lexis import stable_population
-from ..numerics.compiling import program
+from ..numerics.compiling import tiered
 from ..numerics.implicit import Root, implicit, target_residual
 from ..numerics.isolation import isolate
 from ..numerics.relaxation import relax, solve_linear
@@ -22,6 +22,8 @@ from .results import SteadyState, reported, withheld
 from .setting import Setting
 from .status import status_of
 from .world import Prices, Stocks, Unknowns, World, log_intensity, prices_at, problems
+
+_CALL = 50_000  # the fewest cells that a steady state counts as, so that 60 have it optimized
 
 
 class End(NamedTuple):
@@ -51,7 +53,11 @@ def settle(end: End, first_age: int | None) -> Settled:
     return _settle(end, first_age, traced=is_tracing(end))
 
 
-@program
+def _cells_of(end: End, *_: object, **__: object) -> int:
+    return max(end.households.cells(end.setting.efficiency.size), _CALL)
+
+
+@functools.partial(tiered, cells=_cells_of)
 def _settle(end: End, first_age: int | None, *, traced: bool) -> Settled:
     world = world_of(jax.lax.stop_gradient(end), first_age)
     root = _search(world)

@@ -75,6 +75,11 @@ def cache_programs(folder: str | os.PathLike | None = None) -> None:
     compilation_cache.reset_cache()
 
 
+def is_on() -> bool:
+    """Whether programs are kept."""
+    return _store is not None
+
+
 def context(arrays: list[Any]) -> str | None:
     """What a trace depends on beside its code and static arguments. None if nothing is kept."""
     if _store is None:

@@ -17,7 +17,7 @@ from ..base.progress import is_tracing
 from . import cache
 from .devices import WHOLE, local_devices
 from .jaxprs import Size, no_collection
-from .xla import SMALL, call_uncommitted, compiler_options
+from .xla import SMALL, call_uncommitted, compiler_options, optimizers_are_off
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -83,12 +83,13 @@ def program(
 
 
 def tiered(
-    function: Callable[Arguments, Returned], cells: Callable[Arguments, int]
+    function: Callable[Arguments, Returned], cells: Callable[..., int], *, is_hot: bool = False
 ) -> Callable[Arguments, Returned]:
     """A `program` that takes far longer to optimize than to run a few times.
 
     It is left unoptimized until its calls with the same shapes have worked through so many
-    `cells` that optimizing would have paid.
+    `cells` that optimizing would have paid. If it `is_hot`, as the loop of a search is, that pays
+    at once where programs are kept for later runs.
     """
     quick, optimized = program(function, sys.maxsize, brief=True), program(function)
 
@@ -99,13 +100,12 @@ def tiered(
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
         (arrays, static), size = _split((args, kwargs)), cells(*args, **kwargs)
-        if is_tracing(arrays) or size > _WORTH_OPTIMIZING / 4 or jax.default_backend() != "cpu":
+        is_long = size > _WORTH_OPTIMIZING / 4 or (is_hot and cache.is_on())
+        if is_long or is_tracing(arrays) or jax.default_backend() != "cpu":
             return optimized(*args, **kwargs)
         work = work_of(static, *[x.shape for x in arrays])
         work[0] += size
-        is_due = work[0] > _WORTH_OPTIMIZING and not jax.config.read(
-            "jax_disable_most_optimizations"
-        )
+        is_due = work[0] > _WORTH_OPTIMIZING and not optimizers_are_off()
         return (optimized if is_due else quick)(*args, **kwargs)
 
     return call

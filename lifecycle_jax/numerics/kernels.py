@@ -17,6 +17,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .xla import series_beats_log
+
 _LANES = 16  # elements that are worked on side by side
 _MOST_SLICES = 8  # each slice compiles its own copy of what is summed
 _FACTORS = 8  # in a group of a running product
@@ -53,7 +55,8 @@ _log.defjvps(lambda dx, _, x: dx / x)
 @jax.custom_batching.custom_vmap
 def _log_of_any(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The series is forty operations to compile in every kernel that uses it, so few do without."""
-    found = jnp.log(x) if x.size <= _FEW else _by_device(_log_by_series, jnp.log, x)
+    pays = x.size > _FEW and series_beats_log()
+    found = _by_device(_log_by_series, jnp.log, x) if pays else jnp.log(x)
     return jnp.where((x >= jnp.finfo(x.dtype).tiny) & (x < jnp.inf), found, jnp.nan)
 
 

@@ -41,15 +41,29 @@ def compiler_options(size: Size, small: int = SMALL, brief: bool | None = None) 
     if jax.default_backend() != "cpu":
         return {}
     quick = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": cores()}
-    is_off = jax.config.read("jax_disable_most_optimizations")
+    is_off = optimizers_are_off()
     is_off &= brief is not False or "JAX_DISABLE_MOST_OPTIMIZATIONS" in os.environ
     if is_off or (size.widest <= small if brief else size.widest <= _TINY and not size.has_loops):
         wanted = quick | {"xla_backend_optimization_level": 0}
-    elif size.widest <= small or jax.config.values.get("jax_optimization_level") == "O1":
+    elif size.widest <= small or _is_at_level_one():
         wanted = quick | {"xla_backend_optimization_level": 1}
     else:  # XLA uses vectors of 256 bits even where a CPU has 512
         wanted = {"xla_cpu_prefer_vector_width": 512}
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
+
+
+def optimizers_are_off() -> bool:
+    """Whether JAX is set to compile all programs without them."""
+    return jax.config.read("jax_disable_most_optimizations")
+
+
+def series_beats_log() -> bool:
+    """Whether a CPU would vectorize a series, but not `jnp.log` in float64."""
+    return jax.__version_info__[:2] < (0, 12) and not (optimizers_are_off() or _is_at_level_one())
+
+
+def _is_at_level_one() -> bool:
+    return jax.config.values.get("jax_optimization_level") == "O1"
 
 
 @functools.cache

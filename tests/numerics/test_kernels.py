@@ -8,6 +8,13 @@ import pytest
 from lifecycle_jax.numerics import kernels, xla
 
 
+@pytest.fixture(autouse=True)
+def _with_the_series(monkeypatch):
+    """Without the optimizers, as here, the logarithm would do without it."""
+    monkeypatch.setattr(kernels, "series_beats_log", lambda: True)
+    kernels._log_by_size.clear_cache()
+
+
 def test_power_is_right_to_rounding_over_the_whole_range():
     rng = np.random.default_rng(0)
     edges = np.sqrt([0.5, 2])[:, None] * (1 + 2.0**-52 * np.arange(-3, 4))[None, :]

@@ -50,6 +50,10 @@ def gain_between(
         first, aim, estate = start, new_kept.level[0], money * saving.budget.A / judge.budget.A
         periods = periods._replace(saving=judge)
 
+    # For those who are left with nothing, the value holds a finite stand-in for -inf.
+    destitute = new_kept.grids.wealth[start][None, :] < new_kept.grids.least[start]
+    ruined = (new_params.gamma <= 1) & (destitute & (new_mass[start] > 0)).any()
+
     def added(factor: Array) -> Array:
         def changed(choice: Choice) -> Choice:
             (consumption, labor, _), most = (
@@ -65,12 +69,10 @@ def gain_between(
         )
         _, levels = find_policies(periods, grids, given)
         assert levels is not None
-        return opening_level(periods, grids, given, levels, first, mass[first]) - aim
+        level = opening_level(periods, grids, given, levels, first, mass[first])
+        return jnp.where(ruined, factor - 1, level - aim)  # the ruined would hold up a batch
 
     found = equivalent(added, jnp.zeros_like(aim))
-    # For those who are left with nothing, the value holds a finite stand-in for -inf.
-    destitute = new_kept.grids.wealth[start][None, :] < new_kept.grids.least[start]
-    ruined = (new_params.gamma <= 1) & (destitute & (new_mass[start] > 0)).any()
     solved_both = (kept.status == 0) & (new_kept.status == 0)
     gain = jnp.where(solved_both, jnp.where(ruined, -1, found.gain), jnp.nan)
     return Equivalent(gain, solved_both & (found.ok | ruined))

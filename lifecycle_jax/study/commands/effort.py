@@ -21,7 +21,7 @@ _GENERAL = (*NESTED, "bequest_weight", "pension_accrual", "account_months")
 def is_brief(study: Study, command: str) -> bool:
     """Whether `command` would solve few enough periods for this study.
 
-    An equilibrium counts as one solve: it takes as many times longer to compile as to run.
+    A steady state counts as one solve: it takes as many times longer to compile as to run.
     """
     content, options, inputs = study.content, study.content.calibrate, study.inputs
     if content.shocks and study.model in HOUSEHOLDS and command == "calibrate":
@@ -43,4 +43,5 @@ def is_brief(study: Study, command: str) -> bool:
     whole_lives = content.retirement or (shocks and not content.economy)
     if content.after is not None and command == "solve" and not whole_lives:
         factors.append(periods + content.after.get("years", _YEARS))
+        factors += [_SEARCHES] * bool(content.economy)
     return math.prod(factors) <= _BRIEF

@@ -16,8 +16,9 @@ from ...core.params import Params
 from ...core.plan import Plan
 from ...economy import Economy, SteadyState, Transition, Types, steady_state
 from ...economy.reports import has_government
-from ...economy.risky import RISK, over_types
+from ...economy.risky import RISK
 from ...risk import LifeCycle
+from ...risk.pooling import over_types
 from ..files.forms import assembled
 from ..files.keywords import ages_of, value_of
 from ..output.panels import panels_of, reform_panels
