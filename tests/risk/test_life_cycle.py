@@ -252,3 +252,14 @@ def test_float32_follows_the_params_even_at_the_natural_limit():
     assert np.isfinite(found.value).all()
     assert_allclose(found.mean_wealth, expected.mean_wealth, atol=1e-5)
     assert_allclose(found.utility, expected.utility, rtol=1e-4)
+
+
+def test_a_state_with_nothing_at_birth_is_named():
+    shock = np.where(np.arange(len(SHOCK)) == 1, 0, SHOCK)
+    with pytest.raises(lc.NoSolutionError, match="starts in state 1 has nothing to consume"):
+        solve(worker(F=np.where(PERIOD < 9, 0, 0.15), k1=0.0, k_min=0 * PERIOD), shock)
+
+
+def test_a_share_of_health_by_state_says_that_it_replaces_the_households():
+    with pytest.warns(lc.InputWarning, match="replaces the household's own"):
+        solve(worker(), points=COARSE, health_share=np.full(len(SHOCK), 0.2))

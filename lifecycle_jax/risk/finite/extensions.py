@@ -176,8 +176,11 @@ def _check(params: Params, risks: Risks, lived: np.ndarray) -> None:
                 message, field=field, period=period if period is None else period + 1
             )
     if risks.initial_wealth is not None and params.k1:
-        message = f"initial_wealth replaces k1, which is {params.k1:.6g}."
-        warn(f"{message} Add it to the values if you meant both.", RiskWarning)
+        warn(
+            f"The distribution of initial_wealth replaces the household's own (k1), which is "
+            f"{params.k1:.6g}. Add it to the values if you meant both.",
+            RiskWarning,
+        )
     if (stocks := risks.stocks) is not None:
         worst = np.where(np.asarray(stocks.chances) > 0, stocks.values, np.inf).min(-1)
         for period in np.flatnonzero(lived & (lived.cumsum() > 1) & (worst > params.B))[

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ...base.checks import Numbers, count, is_traced, name_period
-from ...base.errors import NoSolutionError, ParameterError, warn
+from ...base.errors import InputWarning, NoSolutionError, ParameterError, warn
 from ...core import status as core_status
 from ...core.batch import checked
 from ...core.life import life_of
@@ -85,6 +85,12 @@ def solve_life_cycle(
     by_state = {"shock": shock, "transfer": transfer}
     by_state |= {"health_share": health_share, "survival": survival}
     lived = (params.beta if is_traced(params.beta) else np.asarray(params.beta)) != 0
+    if health_share is not None and not is_traced(params) and np.asarray(params.q).any():
+        warn(
+            "The health_share by state replaces the household's own (q), which has no effect. Add "
+            "it to each state's if you meant both, and else leave it out.",
+            InputWarning,
+        )
     if transition is None and np.shape(shock if shock is not None else [1])[-1:] != (1,):
         raise ParameterError(
             "shock has several states, so it needs a transition.", field="transition"
