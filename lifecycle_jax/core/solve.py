@@ -24,7 +24,7 @@ from .validation import report
 
 _PERIODS = 2560  # of all households in a CPU's block, in closed form
 _MANY = 8192  # from here on it starts in float32, with twice the lanes
-_CELLS = 30_000  # that a general household counts as, so that 100 have its solver optimized
+_CELLS = 400  # that a general household's period counts as: about 100 lives get it optimized
 _SHARE = 2048 * 80  # household-periods that a thread takes at once
 
 
@@ -96,8 +96,12 @@ def _solve(params: Params, method: Method) -> Plan:
     return each_household(lambda one: optimum(one, method), params)
 
 
+def _cells_of(params: Params, _: Method) -> int:
+    return _CELLS * max(x.size for x in jax.tree.leaves(params))
+
+
 _solve_closed = program(_solve)
-_solve_general = tiered(_solve, lambda params, _: _CELLS * math.prod(batch_shape(params)))
+_solve_general = tiered(_solve, _cells_of)
 
 
 @program

@@ -28,7 +28,8 @@ def warn_of_unused(
     before: Economy, after: Economy | None = None, hold: str = "share", rule: DebtRule | None = None
 ) -> bool:
     """Warn of what is set, or what a reform changes, to no effect. True if there was any."""
-    old, new = dict(_ignored(before)), dict(_ignored(before if after is None else after))
+    old = dict(_ignored(before))
+    new = old if after is None else dict(_ignored(after))
     changed = [] if after is None else _changed(before, after)
     found = {k: x for k, x in old.items() if (k in new or k in changed) and _is_set(before, k)}
     if after is not None:

@@ -43,43 +43,8 @@ def program(
         brief: True if its work is brief beside that of calling it, so that it needs no optimizing.
             False to optimize it even where the command line has turned that off.
     """
-
-    def flat(static: _Static, *arrays: Array) -> tuple[list[Array], _Static]:
-        args, kwargs = static.join(arrays)
-        return _split(cast(Any, function)(*args, **kwargs))
-
-    flat.__name__ = function.__name__
-    nested, options = jax.jit(flat), functools.partial(compiler_options, small=small, brief=brief)
-
-    first_call = threading.RLock()
-
-    @functools.lru_cache(_HELD)
-    def held(*_: Hashable) -> list[Callable[..., Any]]:
-        return []
-
-    @functools.wraps(function)
-    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        arrays, static = _split((args, kwargs))
-        if is_tracing(arrays) or jax.config.jax_disable_jit:  # type: ignore
-            arrays, static = nested(static, *arrays)
-            return static.join(arrays)
-        # `jit` tells the rest apart by itself, but a program from the cache cannot.
-        context = cache.context(arrays)
-        if compiled := held(static, context, *[x.shape for x in arrays]):
-            arrays, result = compiled[0](*arrays)
-            return result.join(arrays)
-        name = function.__module__, function.__qualname__
-        is_kept = context and "<" not in function.__qualname__  # not a closure
-        identity = (name, static, context) if is_kept else None
-        with first_call:  # other threads wait for this one's program
-            with _TRACING:  # which catches warnings, as only one thread may
-                made = compiled or [_compile(nested, static, arrays, identity, options)]
-            arrays, result = made[0](*arrays)
-            compiled[:] = made
-        return result.join(arrays)
-
-    _PROGRAMS.add(call)
-    return call
+    compiled = _Compiled(function, small, brief)
+    return _calling(function, lambda *_: compiled)
 
 
 def tiered(
@@ -91,24 +56,73 @@ def tiered(
     `cells` that optimizing would have paid. If it `is_hot`, as the loop of a search is, that pays
     at once where programs are kept for later runs.
     """
-    quick, optimized = program(function, sys.maxsize, brief=True), program(function)
+    quick, optimized = _Compiled(function, sys.maxsize, True), _Compiled(function, 0, None)
 
     @functools.lru_cache(_HELD)
-    def work_of(*_: Hashable) -> list[int]:
+    def work_of(key: Hashable) -> list[int]:
         return [0]
+
+    def pick(key: Hashable, args: tuple, kwargs: dict[str, Any]) -> _Compiled:
+        if (work := work_of(key))[0] <= _WORTH_OPTIMIZING:
+            size = cells(*args, **kwargs)
+            pays = size > _WORTH_OPTIMIZING / 4 or (is_hot and cache.is_on())
+            if pays or jax.default_backend() != "cpu":
+                return optimized
+            work[0] += size * (not optimizers_are_off())
+        return optimized if work[0] > _WORTH_OPTIMIZING else quick
+
+    return _calling(function, pick)
+
+
+def _calling(
+    function: Callable[Arguments, Returned], pick: Callable[..., "_Compiled"]
+) -> Callable[Arguments, Returned]:
+    """`function` as a plain `jit` inside a trace, and else in the form that `pick` gives."""
+
+    def flat(static: _Static, *arrays: Array) -> tuple[list[Array], _Static]:
+        args, kwargs = static.join(arrays)
+        return _split(cast(Any, function)(*args, **kwargs))
+
+    flat.__name__ = function.__name__
+    nested = jax.jit(flat)
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        (arrays, static), size = _split((args, kwargs)), cells(*args, **kwargs)
-        is_long = size > _WORTH_OPTIMIZING / 4 or (is_hot and cache.is_on())
-        if is_long or is_tracing(arrays) or jax.default_backend() != "cpu":
-            return optimized(*args, **kwargs)
-        work = work_of(static, *[x.shape for x in arrays])
-        work[0] += size
-        is_due = work[0] > _WORTH_OPTIMIZING and not optimizers_are_off()
-        return (optimized if is_due else quick)(*args, **kwargs)
+        arrays, static = _split((args, kwargs))
+        if is_tracing(arrays) or jax.config.jax_disable_jit:  # type: ignore
+            arrays, result = nested(static, *arrays)
+        else:
+            key = static, *[x.shape for x in arrays]
+            arrays, result = pick(key, args, kwargs).run(nested, key, arrays)
+        return result.join(arrays)
 
+    _PROGRAMS.add(call)
     return call
+
+
+class _Compiled:
+    """A function's compiled forms, for one setting of the compiler."""
+
+    def __init__(self, function: Callable, small: int, brief: bool | None) -> None:
+        self.name = function.__module__, function.__qualname__
+        self.options = functools.partial(compiler_options, small=small, brief=brief)
+        self.first_call = threading.RLock()
+        self.held = functools.lru_cache(_HELD)(lambda *_: [])
+
+    def run(self, nested: Any, key: tuple, arrays: list[Array]) -> tuple[list[Array], "_Static"]:
+        """`nested` of the arrays, where `key` is its static argument and their shapes."""
+        # `jit` tells the rest apart by itself, but a program from the cache cannot.
+        context = cache.context(arrays)
+        if compiled := self.held(key, context):
+            return compiled[0](*arrays)
+        is_kept = context and "<" not in self.name[1]  # not a closure
+        identity = (self.name, key[0], context) if is_kept else None
+        with self.first_call:  # other threads wait for this one's program
+            with _TRACING:  # which catches warnings, as only one thread may
+                made = compiled or [_compile(nested, key[0], arrays, identity, self.options)]
+            found = made[0](*arrays)
+            compiled[:] = made
+        return found
 
 
 def is_program(function: object) -> bool:

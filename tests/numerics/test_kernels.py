@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lifecycle_jax.numerics import kernels, xla
+from lifecycle_jax.numerics import compiling, kernels, xla
 
 
 @pytest.fixture(autouse=True)
@@ -61,3 +61,20 @@ def test_only_a_cpu_gets_the_tuned_form(kernel, sign):
             np.ones((8, 80))
         )
         assert (sign in exported.mlir_module()) == (platform == "cpu")
+
+
+def test_a_program_is_optimized_once_its_work_would_pay_for_that(monkeypatch):
+    made = []
+
+    def options(size, small, brief):
+        made.append(("quick" if brief else "optimized", size.widest))
+        return {}
+
+    monkeypatch.setattr(compiling, "compiler_options", options)
+    monkeypatch.setattr(compiling, "optimizers_are_off", lambda: False)
+    double = compiling.tiered(lambda x: 2 * x, cells=lambda x: 700_000 * len(x))
+    for call in range(1, 7):
+        assert double(np.full(1, call)) == 2 * call
+        assert made == [("quick", 1), ("optimized", 1)][: 1 + (call > 4)]
+    double(np.ones(2))
+    assert made[2:] == [("optimized", 2)]

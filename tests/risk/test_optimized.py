@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 import lifecycle_jax as lc
 from lifecycle_jax import risk
 from lifecycle_jax.base import memory
-from lifecycle_jax.numerics import compiling
 
 from .examples import wage_risk, worker
 
@@ -44,20 +43,6 @@ def test_a_batch_of_lives_and_its_gradient_survive_the_optimizers(tmp_path, user
     )
     assert_allclose(values, at, rtol=1e-10)
     assert_allclose(slopes, (above - below) / 2e-7, rtol=1e-5)
-
-
-def test_a_program_is_optimized_once_its_work_would_pay_for_that(monkeypatch):
-    made = []
-
-    def program(function, *_, brief=None):
-        return lambda x: made.append("quick" if brief else "optimized")
-
-    monkeypatch.setattr(compiling, "program", program)
-    monkeypatch.setattr(compiling.jax.config, "read", lambda _: False)
-    function = compiling.tiered(abs, cells=lambda x: 700_000 * len(x))
-    for size in (1, 1, 1, 1, 1, 2):
-        function(np.ones(size))
-    assert made == ["quick"] * 4 + ["optimized"] * 2
 
 
 def test_what_would_not_fit_in_memory_is_refused_before_compiling(monkeypatch):

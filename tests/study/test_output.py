@@ -61,6 +61,16 @@ def test_a_column_of_zeros_is_a_note_in_the_report(saved):
     assert "These are 0 in every year: Transfers." in page
 
 
+def test_a_record_of_format_2_opens_whole_and_is_fitted_again():
+    path = Path(__file__).with_name("record-format-2.json")
+    record, stored = lc.study.load_record(path), json.loads(path.read_text("utf-8"))
+    assert record.summary == stored["summary"]
+    assert record.tables.keys() == stored["tables"].keys()
+    assert "report.html" in [file.name for file in lc.study.save(record, "again")]
+    again = lc.study.calibrate(lc.study.load(path), solution=False).summary
+    assert again["estimate"] == pytest.approx(record.summary["estimate"], rel=1e-7)
+
+
 def test_a_record_of_format_1_still_opens():
     path = Path(__file__).with_name("record-format-1.json")
     record = lc.study.load_record(path)
