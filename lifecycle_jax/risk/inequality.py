@@ -154,7 +154,7 @@ def _by_group(
         mass = mass.sum(1, keepdims=True)
     values, mass = or_else(status == 0, (jnp.broadcast_to(values, mass.shape), mass), (0, 0))
 
-    def of_group(rows: Array, weights: Array) -> Array:
+    def of_group(rows: Array | np.ndarray, weights: Array) -> Array:
         shares = (weights[:, None, None].astype(mass.dtype) * mass[rows]).reshape(-1, mass.shape[2])
         empty = (total := shares.sum()) == 0
         shares = jnp.where(empty, 1 / shares.size, shares / jnp.where(empty, 1, total))
