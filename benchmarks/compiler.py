@@ -8,7 +8,7 @@ from unittest import mock
 import jax
 
 import lifecycle_jax as lc
-from lifecycle_jax.numerics import xla
+from lifecycle_jax.numerics import kernels, xla
 from lifecycle_jax.numerics.jaxprs import Size
 
 from .harness import Row, main, race
@@ -45,13 +45,16 @@ def run() -> Iterator[Row]:
         options = {"options": lc.risk.WorkOrNot(0.5, 0.1), "taste_scale": 0.1, "grid_points": 50}
         return lc.risk.solve_life_cycle(params, **options).mean_wealth
 
-    for name, work in {
-        "1,024 general households, with loops as one kernel": (lc.solve_batch, general),
-        "a life with options, with values computed once": (working, one),
+    no_marks = mock.patch.object(xla, "_LAST_TESTED", (0, 0))
+    no_series = mock.patch.object(kernels, "series_beats_log", bool)
+    for name, (without, *work) in {
+        "1,024 general households, with loops as one kernel": (no_marks, lc.solve_batch, general),
+        "a life with options, with values computed once": (no_marks, working, one),
+        "16,384 households, with a series for the logarithm": (no_series, lc.solve_batch, closed),
     }.items():
         calls = [compiled(*work, plain=False)[1]]
         jax.clear_caches()
-        with mock.patch.object(xla, "_LAST_TESTED", (0, 0)):
+        with without:
             calls.append(compiled(*work, plain=False)[1])
         jax.clear_caches()
         ours, theirs = race(*calls)

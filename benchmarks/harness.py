@@ -43,6 +43,13 @@ def first_call(function: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
+def warmed(function: Callable[[], Any], calls: int = 100) -> Callable[[], Any]:
+    """`function`, after enough calls that a program which starts unoptimized has been optimized."""
+    for _ in range(calls):
+        first_call(function)
+    return function
+
+
 def best_of(function: Callable[[], Any], repeats: int = 7) -> float:
     """The shortest of several calls, after one that compiles and warms up."""
     first_call(function)

@@ -20,7 +20,7 @@ from HARK.utilities import make_assets_grid
 
 import lifecycle_jax as lc
 
-from .harness import Row, first_call, largest_gap, main, race
+from .harness import Row, first_call, largest_gap, main, race, warmed
 
 AGES, STATES, POINTS, LIVES = 80, 7, 200, 32
 INPUTS = {"last_age": 100, "wage": 1.0, "interest": 0.03, "discount": 0.97, "pension": 0.1}
@@ -149,7 +149,7 @@ def run() -> list[Row]:
     slope = jax.jit(jax.grad(lambda *x: ours(*x)[-1].sum(), (0, 1, 2)))
     ours_time, whole_time, loop_time, slope_time = race(
         lambda: ours(params, *risk),
-        whole,
+        warmed(whole, 15),
         lambda: loop(*arrays, *numbers),
         lambda: slope(params, *risk),
     )

@@ -20,7 +20,7 @@ from lifecycle_jax.economy import Economy, steady_state, transition
 from lifecycle_jax.study.kinds.economy import economy_of
 from lifecycle_jax.study.kinds.setup import setup_of
 
-from .harness import Row, best_of, first_call, main, race
+from .harness import Row, best_of, first_call, main, race, warmed
 
 YEARS = 320
 
@@ -45,7 +45,8 @@ def peer(e: Economy) -> dict[str, float] | None:
 
 def steady_rows() -> Iterator[Row]:
     e = economy()
-    compiling, ours = first_call(lambda: steady_state(e)), best_of(lambda: steady_state(e), 20)
+    compiling = first_call(lambda: steady_state(e))
+    ours = best_of(warmed(lambda: steady_state(e)), 20)
     state, theirs = steady_state(e), peer(e)
     seconds, gap = None, None
     if theirs is not None:

@@ -30,12 +30,12 @@ ECONOMY = f"""
 import json, sys, jax
 from lifecycle_jax.economy import steady_state, transition
 sys.path.insert(0, {str(HERE.parent)!r})
-from benchmarks.harness import best_of
+from benchmarks.harness import best_of, warmed
 from benchmarks.transition import TOLERANCE, YEARS, economies
 jax.config.update("jax_enable_x64", True)
 before, after = economies()
 calls = lambda: steady_state(before), lambda: transition(before, after, YEARS, tolerance=TOLERANCE)
-print(json.dumps([(best_of(call, 40), call().interest.tolist()) for call in calls]))
+print(json.dumps([(best_of(warmed(call), 40), call().interest.tolist()) for call in calls]))
 """
 
 

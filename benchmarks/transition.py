@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from lifecycle_jax.economy import Economy, Transition, transition
 
-from .harness import Row, first_call, main, race
+from .harness import Row, first_call, main, race, warmed
 
 Array = np.ndarray
 Values = np.ndarray | float
@@ -229,7 +229,7 @@ def run() -> list[Row]:
     def theirs(loop: bool) -> Array:
         return gauss_seidel(*on_host, damping, TOLERANCE, loop=loop)[0]
 
-    ours_time, *times = race(ours, lambda: theirs(True), lambda: theirs(False))
+    ours_time, *times = race(warmed(ours, 12), lambda: theirs(True), lambda: theirs(False))
     found, peer = ours(), f"Gauss-Seidel at its best damping, {damping:.2f} ({rounds} rounds)"
     peers = {True: "over a NumPy household", False: "over NumPy arrays of all cohorts"}
     return [

@@ -1,5 +1,6 @@
 """Linear systems between a few paths, whose Jacobian depends mostly on the lag."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import jax
@@ -53,14 +54,15 @@ class Preconditioner(NamedTuple):
         response = jnp.where(jnp.isfinite(response).all(), response, -self.impulse)
         responses, years = self.responses.at[self.probes].set(response), response.shape[-1]
         padded = jnp.pad(responses, ((0, 0), (0, 0), (0, self._length - years)))
-        spectrum = jnp.fft.rfft(jnp.roll(padded, -(years // 2), -1))
+        spectrum = _each_path(jnp.fft.rfft, jnp.roll(padded, -(years // 2), -1))
         inverses = jax.vmap(lambda matrix: invert(matrix.T)[0], -1, -1)(spectrum)
         return Preconditioner(responses, self.probes + 1, inverses)
 
     def solve(self, b: Paths) -> Paths:
         """Roughly, the x that the Jacobian maps to `b`."""
-        spectrum = jnp.sum(self.inverses * jnp.fft.rfft(b, self._length)[None], 1)
-        return jnp.fft.irfft(spectrum, self._length)[:, : b.shape[-1]]
+        padded = jnp.pad(b, ((0, 0), (0, self._length - b.shape[-1])))
+        spectrum = jnp.sum(self.inverses * _each_path(jnp.fft.rfft, padded)[None], 1)
+        return _each_path(jnp.fft.irfft, spectrum)[:, : b.shape[-1]]
 
     @property
     def _length(self) -> int:
@@ -69,6 +71,12 @@ class Preconditioner(NamedTuple):
     @property
     def _dtype(self) -> jnp.dtype:
         return self.responses.dtype
+
+
+def _each_path(transform: Callable[[Array], Array], paths: Array) -> Array:
+    """One at a time: with JAX 0.12, XLA may lay out several by columns, and then refuse them."""
+    found = jax.lax.map(transform, paths.reshape(-1, paths.shape[-1]))
+    return found.reshape(*paths.shape[:-1], -1)
 
 
 def solve_linear(product: Linear, b: Paths) -> Paths:
