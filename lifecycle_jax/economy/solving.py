@@ -162,6 +162,9 @@ def _steady_states(
         return settled.output_per_person, settled
 
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), first, last)
-    _, both = jax.lax.scan(each, first.setting.held_output, stacked)
+    if levels:
+        _, both = jax.lax.scan(each, first.setting.held_output, stacked)
+    else:  # the gradient of a scan takes a kernel for each array that it stores
+        _, both = jax.vmap(each, (None, 0))(first.setting.held_output, stacked)
     old, new = (jax.tree.map(operator.itemgetter(i), both) for i in range(2))
     return old, new, holding(last, old.output_per_person)
