@@ -1,11 +1,11 @@
 """The stationary distribution of households over states and assets, checked and explained."""
 
-import jax
 import jax.numpy as jnp
 
 from ...base.checks import Numbers, is_traced
 from ...base.display import require_one
 from ...base.errors import NoSolutionError, ParameterError, warn
+from ...numerics.compiling import program
 from ...numerics.fixed_point import MAX_ITERATIONS, TOLERANCE, Progress, Stop
 from .. import markov
 from ..decisions import OnGrid
@@ -82,7 +82,7 @@ def _require_policy(household: Household, policy: Policy) -> None:
         )
 
 
-@jax.jit
+@program
 def _stationary(given: Household, policy: Policy, stop: Stop) -> tuple[Stationary, Progress]:
     statistics, status, progress = find_statistics(given, policy, stop)
     iterations = progress.iterations.astype(jnp.int32)
