@@ -130,12 +130,8 @@ class Risky(Households):
 
     def doubts(self, lives: Lives) -> list[str]:
         detail = jax.device_get(lives.detail)
-        types = (_of_type(detail, index) for index in np.ndindex(lives.plan.status.shape))
+        types = (in_period(detail, index) for index in np.ndindex(lives.plan.status.shape))
         return rough_means(max(life.mean_error for life in types), "grid_points")
-
-
-def _of_type(lives: LifeCycle, index: tuple[int, ...]) -> LifeCycle:
-    return jax.tree.map(lambda x: np.asarray(x[index]), lives)
 
 
 def _rows(shape: tuple[int, ...]) -> Int[np.ndarray, "..."]:

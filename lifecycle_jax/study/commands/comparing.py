@@ -18,7 +18,7 @@ from ..files.loading import Study
 from ..files.schema import Compare, Gap
 from ..kinds.base import Findings
 from ..kinds.briefing import briefing
-from ..kinds.changes import Future, future_of
+from ..kinds.changes import Future, free_years_of, future_of
 from ..kinds.futures import YEARS
 from ..kinds.headline import View, view_of
 from ..kinds.reform import Solved, solve_changes
@@ -67,7 +67,7 @@ def _compare(study: Study, wrt: Sequence[str] | None) -> Findings:
     solved = solve_changes(setup, future, future.reforms, floats=asked)
     with dated(future.start_year):
         view = view_of(setup, future, options, solved[0].inputs, len(solved[0].result.year))
-        floats = bool(solved[0].inputs.get("debt_rule.free_years")) and options.gap is None
+        floats = bool(free_years_of(solved[0].inputs)) and options.gap is None
         aim = _aim(options, future, solved, view) if asked or floats else None
         gaps = [] if aim is None else _gaps(solved, aim)
         found = briefing(setup, future, solved, view, gaps, aim)

@@ -139,3 +139,8 @@ def _rule_inputs(rule: Debt, start_year: int | None) -> Inputs:
     given = {"free_years": None if free is None else float(free)}
     given |= {"speed": rule.speed, "setting": rule.setting}
     return {name: x for name, x in given.items() if x is not None}
+
+
+def free_years_of(inputs: Inputs) -> int:
+    """The years in which debt floats, which without a debt rule are none."""
+    return int(inputs.get("debt_rule.free_years", 0))

@@ -11,7 +11,7 @@ from ...economy import Transition
 from ...economy.economy import instruments_of
 from ..files.schema import Compare
 from ..labels import in_words, quantity
-from .changes import Future
+from .changes import Future, free_years_of
 from .setup import Inputs, Setup
 from .wording import name_input
 
@@ -31,7 +31,7 @@ class View(NamedTuple):
 def view_of(setup: Setup, future: Future, options: Compare, inputs: Inputs, years: int) -> View:
     """By default, the year in which debt stops floating, and about a lifetime."""
     ages, offset = len(setup.ages), (future.start_year or 1) - 1
-    free = int(inputs.get("debt_rule.free_years", 0))
+    free = free_years_of(inputs)
     year = free + 1 if free else min(_USUAL_YEAR, (ages + 1) // 2, years)
     year = year if options.year is None else options.year - offset
     through = min(max(ages, 20, year + ages // 2), years)

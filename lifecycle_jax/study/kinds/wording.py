@@ -12,7 +12,7 @@ from ...models.lexis import run_on
 from ..files.keywords import rules_in, value_of
 from ..files.rates import is_rate
 from ..labels import in_words, quantity
-from .changes import Future
+from .changes import Future, free_years_of
 from .reform import Solved, freed_instruments
 from .setup import Inputs, Setup
 
@@ -50,7 +50,7 @@ def in_sentences(setup: Setup, future: Future, solved: Solved, base: Solved | No
     names = [closing if name == _SETTING else name for name in names]
     names += freed_instruments(old, new)
     said = [
-        x + ", for as long as debt floats" * (name == closing and bool(_free_years(new)))
+        x + ", for as long as debt floats" * (name == closing and bool(free_years_of(new)))
         for name in dict.fromkeys(names)
         if (x := _change(setup, name, old, new))
     ]
@@ -69,13 +69,9 @@ def _shown(inputs: Inputs, solved: Solved) -> Inputs:
     shown = dict(inputs)
     for name in instruments_of(inputs["closes"]):
         setting = np.asarray(inputs.get(_SETTING, np.nan))
-        setting = setting[: _free_years(inputs) or 1] if setting.ndim else setting
+        setting = setting[: free_years_of(inputs) or 1] if setting.ndim else setting
         shown[name] = np.where(np.isnan(setting), getattr(solved.result.initial, name), setting)
     return shown
-
-
-def _free_years(inputs: Inputs) -> int:
-    return int(inputs.get("debt_rule.free_years", 0))
 
 
 def _change(setup: Setup, name: str, old: Inputs, new: Inputs) -> str | None:
@@ -155,6 +151,6 @@ def _budget(future: Future, solved: Solved) -> str:
         return f"{subject} balances the budget each year{held}"
     speed = _percent(float(inputs.get("debt_rule.speed", 0.1)))
     rule = f"{subject} moves so that each year debt covers {speed} of the way back to {debt}"
-    if free := _free_years(inputs):
+    if free := free_years_of(inputs):
         return f"until {name_year(free)}, debt takes up the deficit. After that, {rule}"
     return rule
